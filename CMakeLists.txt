@@ -36,8 +36,10 @@ if(SKBUILD)
   target_link_libraries(_native PRIVATE pqpbo)
   if(NOT MSVC)
     # These only pass arrays on, and full optimisation doubles the time that they take to build.
-    set_source_files_properties(native/bindings/column_inputs.cpp native/bindings/columns.cpp
-                                native/bindings/module.cpp PROPERTIES COMPILE_OPTIONS -O1)
+    set_source_files_properties(native/bindings/classic.cpp native/bindings/column_inputs.cpp
+                                native/bindings/columns.cpp
+                                native/bindings/module.cpp native/bindings/network.cpp
+                                PROPERTIES COMPILE_OPTIONS -O1)
   endif()
   install(TARGETS _native DESTINATION napari_pqpbo)
   install(FILES napari.yaml DESTINATION napari_pqpbo)

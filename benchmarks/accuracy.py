@@ -1,32 +1,75 @@
 """The figures of docs/accuracy.md that score.py does not give.
 
     python benchmarks/accuracy.py DATA                 all of them
-    python benchmarks/accuracy.py DATA --only marks    exclusion, tubes or marks
+    python benchmarks/accuracy.py DATA --only graph    one of them
 
 DATA is the folder of labelled images.
 """
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from labelled import Labelled
-from scipy import ndimage
+import pandas as pd
+from labelled import Labelled, segment
 
 import napari_pqpbo as pq
 from napari_pqpbo.samples import nerve_bundle
 
-REPORTED_MARKS = (0, 1, 3, 5)
-MARGIN = 3  # Voxels around an object's two outlines.
+MOST = 6  # Images of a set.
+# With no cost or limit on slopes, each ray ends at the median of the network's chances.
+STAGES: dict[str, dict[str, Any]] = {
+    "each ray alone": {"smoothness": 0, "max_jump": 1000, "exclusion": False},
+    "with smoothness": {"exclusion": False},
+    "with exclusion": {},
+}
+CROWDED = ("walls3d", "organoid_cells3d", "blastocyst_dapi")
 
 
-def exclusion(labelled: Labelled) -> None:
-    for name, dataset in labelled.score.DATASETS.items():
-        cases = labelled.cases(name)
-        for on in (True, False):
-            ious = labelled.score.product_ious(cases, {**dataset.settings, "exclusion": on}, False)
-            figures = ", ".join(f"{surface} {iou:.3f}" for surface, iou in ious.items())
-            print(f"{name}, exclusion {'on' if on else 'off'}: {figures}", flush=True)
+def mean_iou(labelled: Labelled, cases: list[Any], settings: pq.Settings) -> float:
+    ious = (labelled.score.object_ious(segment(c, settings).labels, c.truth) for c in cases)
+    return float(np.mean([each.mean() for each in ious]))
+
+
+def graph(labelled: Labelled) -> None:
+    rows = {}
+    for name in [*labelled.names(train=False), *CROWDED]:
+        cases = labelled.cases(name, MOST)
+        rows[name] = {
+            stage: mean_iou(labelled, cases, labelled.settings(name, **given))
+            for stage, given in STAGES.items()
+        }
+    print(pd.DataFrame(rows).T.round(3).to_string())
+
+
+def doubt(labelled: Labelled) -> None:
+    for costs in ("learned", "classic"):
+        wrong, flagged = [], []
+        for name in labelled.names(train=False):
+            for case in labelled.cases(name, MOST):
+                result = segment(case, labelled.settings(name, costs=costs))
+                wrong += list(labelled.score.object_ious(result.labels, case.truth) < 0.5)
+                flagged += list(result.table.doubtful)
+        caught, others = (np.mean(np.array(flagged)[np.array(wrong) == w]) for w in (True, False))
+        print(
+            f"{costs}: doubtful flags {caught:.0%} of the {sum(wrong)} objects whose IoU is below "
+            f"0.5, and {others:.0%} of the other {len(wrong) - sum(wrong)}"
+        )
+
+
+def nerves(labelled: Labelled) -> None:
+    """On the one image of the nerves that training leaves out."""
+    cases = labelled.cases("nerves2d")[-1:]
+    for costs, surfaces in (("classic", 2), ("learned", 1)):
+        settings = labelled.settings("nerves2d", costs=costs, surfaces=surfaces)
+        print(f"fibres, {costs}: {mean_iou(labelled, cases, settings):.3f}")
+    (case,) = cases
+    for costs, labels in (
+        ("classic", segment(case, labelled.settings("nerves2d")).inner_labels),
+        ("learned", segment(case, pq.Settings("dark")).labels),
+    ):
+        print(f"axons, {costs}: {labelled.score.object_ious(labels, case.inner_truth).mean():.3f}")
 
 
 def tubes(labelled: Labelled) -> None:
@@ -40,52 +83,14 @@ def tubes(labelled: Labelled) -> None:
         print(f"generated tubes, {name}: mean {each.mean():.3f}, worst bundle {each.min():.3f}")
 
 
-def worst_place(ours: np.ndarray, truth: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-    """The point of the true outline that is nearest to the middle of the thickest error."""
-    errors = [np.pad(each, 1) for each in (truth & ~ours, ours & ~truth)]
-    depths = np.maximum(*(ndimage.distance_transform_edt(each, spacing) for each in errors))
-    middle = np.array(np.unravel_index(np.argmax(depths), depths.shape)) - 1
-    # The outline runs between the voxels.
-    outline = np.concatenate(
-        [np.argwhere(np.diff(truth, axis=k)) + half for k, half in enumerate(np.eye(3) / 2)]
-    )
-    return outline[np.argmin(np.linalg.norm((outline - middle) * spacing, axis=1))]
-
-
-def marks(labelled: Labelled, name: str) -> None:
-    (case,) = labelled.cases(name)
-    notes = pq.Annotation(case.image, labelled.settings(name), case.spacing)
-    ids = notes.add(case.centres)
-    true_boxes = ndimage.find_objects(case.truth)
-    for count in range(max(REPORTED_MARKS) + 1):
-        labels = notes.labels.copy()
-        if count in REPORTED_MARKS:
-            iou = labelled.score.object_ious(labels, case.truth).mean()
-            unmet = notes.result.table.unmet_marks.sum()
-            print(f"{name}, {count} marks each: {iou:.3f}; {unmet} could not hold", flush=True)
-        for label, *boxes in zip(ids, ndimage.find_objects(labels), true_boxes, strict=True):
-            spans = zip(*boxes, strict=True)
-            box = tuple(
-                slice(max(min(a.start, b.start) - MARGIN, 0), max(a.stop, b.stop) + MARGIN)
-                for a, b in spans
-            )
-            if count < max(REPORTED_MARKS):
-                point = worst_place(labels[box] == label, case.truth[box] == label, case.spacing)
-                notes.mark(label, point + np.array([axis.start for axis in box]), "boundary")
-
-
 def main() -> None:
+    parts = {part.__name__: part for part in (graph, doubt, nerves, tubes)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of labelled images")
-    parser.add_argument("--only", choices=["exclusion", "tubes", "marks"])
+    parser.add_argument("--only", choices=parts)
     arguments = parser.parse_args()
-    labelled = Labelled(arguments.data)
-    if arguments.only in (None, "exclusion"):
-        exclusion(labelled)
-    if arguments.only in (None, "tubes"):
-        tubes(labelled)
-    if arguments.only in (None, "marks"):
-        marks(labelled, "blastocyst_dapi")
+    for name in [arguments.only] if arguments.only else parts:
+        parts[name](Labelled(arguments.data))
 
 
 if __name__ == "__main__":

@@ -15,11 +15,17 @@ class Labelled:
         sys.path.insert(0, str(data.resolve().parent / "tools"))
         self.score: ModuleType = importlib.import_module("score")
 
-    def cases(self, name: str, every: int = 1) -> list[Any]:
-        return list(self.score.cases(self.data / name, self.score.DATASETS[name].spacing, every))
+    def names(self, train: bool) -> list[str]:
+        folders = sorted(path.parent for path in self.data.glob("*/meta.json"))
+        return [folder.name for folder in folders if self.score.meta(folder)["train"] == train]
+
+    def cases(self, name: str, most: int | None = None) -> list[Any]:
+        return list(self.score.load(self.data / name, most)[0])
 
     def settings(self, name: str, **more: Any) -> pq.Settings:
-        return pq.Settings(**self.score.DATASETS[name].settings, **more)
+        about = self.score.meta(self.data / name)
+        given = {key: about[key] for key in ("appearance", "surfaces") if key in about}
+        return pq.Settings(**given | more)
 
 
 def segment(case: Any, settings: pq.Settings, threads: int | None = None) -> pq.Segmentation:

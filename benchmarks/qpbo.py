@@ -62,12 +62,12 @@ def grids(opposed: float) -> Iterator[Problem]:
 def layered_graphs(data: Path, datasets: dict[str, int]) -> Iterator[Problem]:
     """So many images of each set, evenly spread by their number of nuclei."""
     sys.path.insert(0, str(data.resolve().parent / "tools"))
-    from score import DATASETS, cases
+    from score import cases, meta
     from slg_energy import nuclei_energy
 
     for dataset, count in datasets.items():
         every = 4 if dataset == "nuclei2d" else 1
-        found = cases(data / dataset, DATASETS[dataset].spacing, every)
+        found = cases(data / dataset, meta(data / dataset)["spacing"], every)
         crowded = [case for case in found if len(case.centres) >= FEWEST_NUCLEI]
         crowded.sort(key=lambda case: len(case.centres))
         for rank in (np.arange(count) + 0.5) / count:

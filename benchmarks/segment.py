@@ -57,7 +57,7 @@ def against_qpbo(labelled: Labelled, name: str, count: int, rays: int, steps: in
 def against_watershed(labelled: Labelled, name: str) -> Pairs:
     for case in labelled.cases(name):
         repeats = REPEATS if case.truth.ndim == 2 else 1
-        theirs = seconds(partial(labelled.score.seeded_watershed, case, False), repeats)
+        theirs = seconds(partial(labelled.score.seeded_watershed, case, "auto"), repeats)
         yield theirs, seconds(partial(segment, case, pq.Settings(), 2))
 
 

@@ -1,11 +1,10 @@
-// What the column engine is given: images, rays, plans and seeds.
+// What the column engine is given: images, rays, settings and seeds.
 #include <pybind11/stl.h>
 
 #include <string>
 
 #include "bindings/arrays.hpp"
 #include "bindings/columns.hpp"
-#include "columns/fit/plan.hpp"
 #include "detail/vectorised.hpp"
 
 namespace pqpbo::bindings {
@@ -13,10 +12,6 @@ namespace {
 
 namespace py = pybind11;
 using namespace columns;
-
-void require(bool holds, const char* otherwise) {
-  if (!holds) throw py::value_error(otherwise);
-}
 
 // Keeps a Python object alive for as long as any thread needs it.
 template <class Object>
@@ -84,11 +79,13 @@ std::shared_ptr<Rays> make_sphere(const Array<double>& directions, std::vector<F
   return std::make_shared<Rays>(std::move(units), std::move(faces));
 }
 
-Stain make_stain(Look look, Mix mix, const std::map<std::string, float>& constants,
-                 std::vector<Weights> lesson) {
-  Stain stain{look, std::move(mix), {}, std::move(lesson)};
-  for (const auto& [name, member] : recipe_constants()) stain.recipe.*member = constants.at(name);
-  return stain;
+SceneSettings make_settings(int surfaces, SharedRays rays, int steps, double max_radius,
+                            double smoothness, int max_jump, double min_wall, double max_wall,
+                            double gap, bool exclusion) {
+  require(surfaces >= 1 && surfaces <= 2 && steps >= 4 && steps <= 10'000,
+          "the surfaces or steps are out of range");
+  return {surfaces, rays,     steps,    max_radius, smoothness,
+          max_jump, min_wall, max_wall, gap,        exclusion};
 }
 
 Seeds make_seeds(const Array<std::int64_t>& lengths, const Array<double>& points,
@@ -114,6 +111,17 @@ void set_mask(Seeds& seeds, std::size_t index, Index low, const Array<std::uint8
 
 }  // namespace
 
+SeedEdits edits_of(const Ids& ids, const Seeds& seeds) {
+  if (ids.size() != std::ssize(seeds.items)) throw py::value_error("each seed needs an id");
+  SeedEdits edits;
+  const std::int32_t* id = ids.data();
+  for (const Seed& seed : seeds.items) {
+    const bool gone = seed.line.empty() && !seed.mask;
+    edits.emplace_hint(edits.end(), *id++, gone ? std::nullopt : std::optional(seed));
+  }
+  return edits;
+}
+
 void bind_column_inputs(py::module_& module) {
   py::class_<Channels>(module, "Image").def(py::init(&make_image));
 
@@ -122,32 +130,12 @@ void bind_column_inputs(py::module_& module) {
       .def(py::init(&make_sphere))
       .def_property_readonly("faces", &Rays::faces);
 
-  py::enum_<Look>(module, "Look")
-      .value("filled", Look::kFilled)
-      .value("rim", Look::kRim)
-      .value("core", Look::kCore)
-      .value("sheath", Look::kSheath)
-      .value("foreground", Look::kForeground)
-      .value("boundary", Look::kBoundary)
-      .value("stained", Look::kStained);
+  py::class_<SceneSettings>(module, "SceneSettings")
+      .def(py::init(&make_settings), py::arg("surfaces"), py::arg("rays").none(false),
+           py::arg("steps"), py::arg("max_radius"), py::arg("smoothness"), py::arg("max_jump"),
+           py::arg("min_wall"), py::arg("max_wall"), py::arg("gap"), py::arg("exclusion"));
 
-  module.def("built_in_recipe", [](Look look, bool solid) {
-    const Recipe recipe = built_in_recipe(look, solid);
-    py::dict constants;
-    for (const auto& [name, member] : recipe_constants()) constants[name] = recipe.*member;
-    return constants;
-  });
-
-  py::class_<Stain>(module, "Stain").def(py::init(&make_stain));
-
-  using SharedRays = std::shared_ptr<Rays>;
-  py::class_<Plan>(module, "Plan")
-      .def(py::init<std::vector<Stain>, SharedRays, SharedRays, SharedRays, int, double, double,
-                    double, int, double, double, double, bool>(),
-           py::arg("stains"), py::arg("rays").none(false), py::arg("rough_rays").none(false),
-           py::arg("probe_rays").none(false), py::arg("steps"), py::arg("radius"),
-           py::arg("max_radius"), py::arg("smoothness"), py::arg("max_jump"), py::arg("min_wall"),
-           py::arg("max_wall"), py::arg("gap"), py::arg("exclusion"));
+  py::class_<CostModel, std::shared_ptr<CostModel>>(module, "CostModel");
 
   py::class_<Seeds>(module, "Seeds")
       .def(py::init(&make_seeds))

@@ -5,7 +5,6 @@
 
 #include "bindings/arrays.hpp"
 #include "bindings/interruptible.hpp"
-#include "columns/fit/measure.hpp"
 #include "columns/scene.hpp"
 #include "columns/solve/explicit_terms.hpp"
 
@@ -14,53 +13,10 @@ namespace {
 
 namespace py = pybind11;
 using namespace columns;
-using Ids = Array<std::int32_t>;
 
-void require_channels(const Channels& image, const Stain& stain) {
-  if (std::ssize(stain.mix) != image.count) throw py::value_error("a mix has the wrong length");
-}
-
-std::unique_ptr<Scene> make_scene(const Channels& image, const Plan& plan) {
-  if (plan.surfaces() < 1 || plan.surfaces() > 2 || plan.steps < 4 || plan.steps > 10'000) {
-    throw py::value_error("the plan's surfaces or steps are out of range");
-  }
-  for (const Stain& stain : plan.stains) require_channels(image, stain);
-  return std::make_unique<Scene>(image.image, plan);
-}
-
-SeedEdits edits_of(const Ids& ids, const Seeds& seeds) {
-  if (ids.size() != std::ssize(seeds.items)) throw py::value_error("each seed needs an id");
-  SeedEdits edits;
-  const std::int32_t* id = ids.data();
-  for (const Seed& seed : seeds.items) {
-    const bool gone = seed.line.empty() && !seed.mask;
-    edits.emplace_hint(edits.end(), *id++, gone ? std::nullopt : std::optional(seed));
-  }
-  return edits;
-}
-
-// For each of the first `count` seeds, [surface, column, k]: a study's row, then the column's
-// origin and its step. Leaves the scene as it is.
-py::list study(const Scene& scene, const Ids& ids, const Seeds& seeds, std::size_t count,
-               int threads, const py::object& progress) {
-  std::vector<Survey::Study> studies;
-  run_interruptibly(progress, [&, edits = edits_of(ids, seeds)](Monitor& monitor) mutable {
-    studies = Survey(scene.image(), scene.plan()).study(std::move(edits), count, threads, monitor);
-  });
-  py::list arrays;
-  for (const auto& [lattice, rows] : studies) {
-    std::vector<float> wider;
-    int c = 0;
-    for (auto row = rows.begin(); row != rows.end();
-         row += kStudyWidth, c = (c + 1) % lattice.columns()) {
-      wider.insert(wider.end(), row, row + kStudyWidth);
-      for (const Vec& each : {lattice.point(c, 0), lattice.point(c, 1) - lattice.point(c, 0)}) {
-        for (const double value : each.v) wider.push_back(static_cast<float>(value));
-      }
-    }
-    arrays.append(to_array(std::move(wider)).reshape({-1, lattice.columns(), kStudyWidth + 6}));
-  }
-  return arrays;
+std::unique_ptr<Scene> make_scene(const Channels& image, const std::shared_ptr<CostModel>& costs) {
+  require(costs && costs->suits(image.count), "the costs do not suit the image's channels");
+  return std::make_unique<Scene>(image.image, costs);
 }
 
 py::tuple update(Scene& scene, const Ids& ids, const Seeds& seeds, int threads,
@@ -70,13 +26,14 @@ py::tuple update(Scene& scene, const Ids& ids, const Seeds& seeds, int threads,
   run_interruptibly(progress, [&](Monitor& monitor) {
     change = scene.update(std::move(edits), threads, monitor);
   });
-  return py::make_tuple(to_array(std::move(change.ids)), change.region.low, change.region.high);
+  return py::make_tuple(to_array(std::move(change.ids)), change.region.low, change.region.high,
+                        change.solve_seconds);
 }
 
 // Returns rows of id, voxels, inner voxels, the three sums of indices, and voxels at the border.
 Array<std::int64_t> paint_into(const Scene& scene, Index low, Ids& labels, std::optional<Ids> inner,
                                int threads, const py::object& progress) {
-  if (labels.ndim() != 3 || inner.has_value() != (scene.plan().surfaces() == 2) ||
+  if (labels.ndim() != 3 || inner.has_value() != (scene.settings().surfaces == 2) ||
       (inner && inner->size() != labels.size())) {
     throw py::value_error("the canvas has the wrong shape");
   }
@@ -94,19 +51,20 @@ Array<std::int64_t> paint_into(const Scene& scene, Index low, Ids& labels, std::
   return to_array(std::move(rows)).reshape({-1, 7});
 }
 
-// Returns rows of a Report's fields, and the supports.
+// Returns rows of a Report's whole numbers, and rows of its support and confidence.
 py::tuple reports(const Scene& scene, const Ids& ids) {
   std::vector<std::int64_t> rows;
-  std::vector<double> supports;
+  std::vector<double> shares;
   for (py::ssize_t k = 0; k < ids.size(); ++k) {
     const Report& report = scene.report(ids.data()[k]);
     rows.insert(rows.end(), report.region.low.begin(), report.region.low.end());
     rows.insert(rows.end(), report.region.high.begin(), report.region.high.end());
     rows.insert(rows.end(), {report.stations, report.unlabeled, report.energy, report.twice_gap,
                              report.at_limit});
-    supports.push_back(report.support);
+    shares.insert(shares.end(), {report.support, report.confidence});
   }
-  return py::make_tuple(to_array(std::move(rows)).reshape({-1, 11}), to_array(std::move(supports)));
+  return py::make_tuple(to_array(std::move(rows)).reshape({-1, 11}),
+                        to_array(std::move(shares)).reshape({-1, 2}));
 }
 
 // For every object: its extent and its sights, as pairs of corners; and whether it is joined.
@@ -131,7 +89,7 @@ py::tuple dependence(const Scene& scene, const std::vector<int>& ids) {
 py::tuple outlines(const Scene& scene, const Ids& ids) {
   std::vector<double> frames;
   std::vector<Height> heights;
-  const int rays = scene.plan().rays->size(), surfaces = scene.plan().surfaces();
+  const int rays = scene.settings().rays->size(), surfaces = scene.settings().surfaces;
   for (py::ssize_t k = 0; k < ids.size(); ++k) {
     const Member* member = scene.member(ids.data()[k]);
     if (!member) continue;
@@ -160,8 +118,8 @@ py::tuple list_terms(const Scene& scene, const Ids& ids, double most_bytes, int 
   }
   ExplicitTerms terms;
   run_interruptibly(py::none(), [&](Monitor& monitor) {
-    const Plan& plan = scene.plan();
-    terms = explicit_terms(bodies, plan.exclusion, plan.gap, most_bytes, threads, monitor);
+    const SceneSettings& settings = scene.settings();
+    terms = explicit_terms(bodies, settings.exclusion, settings.gap, most_bytes, threads, monitor);
   });
   return py::make_tuple(to_array(std::move(terms.unary)).reshape({-1, 2}),
                         to_array(std::move(terms.pairs)).reshape({-1, 2}),
@@ -169,35 +127,12 @@ py::tuple list_terms(const Scene& scene, const Ids& ids, double most_bytes, int 
                         to_array(std::move(terms.block)));
 }
 
-// Returns [chosen, sign, (score, radius, z, y, x)].
-Array<double> measure_seeds(const Channels& image, const Stain& stain,
-                            const std::shared_ptr<Rays>& rays, const Seeds& seeds,
-                            const std::vector<int>& chosen, double hollow, double most, bool alone,
-                            int threads, const py::object& progress) {
-  require_channels(image, stain);
-  if (!rays ||
-      std::ranges::any_of(seeds.items, [](const Seed& each) { return each.line.empty(); })) {
-    throw py::value_error("measuring needs rays and lines");
-  }
-  std::vector<double> rows;
-  run_interruptibly(progress, [&](Monitor& monitor) {
-    for (const auto& pair : measure(image.image, stain, rays, seeds.items, chosen, hollow, most,
-                                    alone, threads, monitor)) {
-      for (const Finding& each : pair) {
-        rows.insert(rows.end(),
-                    {each.score, each.radius, each.centre[0], each.centre[1], each.centre[2]});
-      }
-    }
-  });
-  return to_array(std::move(rows)).reshape({-1, 2, 5});
-}
-
 }  // namespace
 
 void bind_columns(py::module_& module) {
   bind_column_inputs(module);
-  module.attr("FEATURES") = kFeatures;
-  module.def("measure", &measure_seeds);
+  bind_classic(module);
+  bind_network(module);
   py::class_<Scene>(module, "Scene")
       .def(py::init(&make_scene))
       .def("update", &update)
@@ -206,7 +141,6 @@ void bind_columns(py::module_& module) {
       .def("reports", &reports)
       .def("kept_marks", &Scene::kept_marks)
       .def("dependence", &dependence)
-      .def("study", &study)
       .def("outlines", &outlines)
       .def("explicit_terms", &list_terms);
 }

@@ -1,11 +1,19 @@
-// Types that the two halves of the column engine's bindings share.
+// What the parts of the column engine's bindings share.
 #pragma once
 
 #include <pybind11/pybind11.h>
 
-#include "columns/fit/plan.hpp"
+#include "bindings/arrays.hpp"
+#include "columns/fit/shape_fitter.hpp"
 
 namespace pqpbo::bindings {
+
+using Ids = Array<std::int32_t>;
+using SharedRays = std::shared_ptr<columns::Rays>;
+
+inline void require(bool holds, const char* otherwise) {
+  if (!holds) throw pybind11::value_error(otherwise);
+}
 
 struct Channels {
   columns::Image image;
@@ -17,6 +25,10 @@ struct Seeds {
   std::vector<columns::Seed> items;
 };
 
+columns::SeedEdits edits_of(const Ids& ids, const Seeds& seeds);
+
 void bind_column_inputs(pybind11::module_& module);
+void bind_classic(pybind11::module_& module);
+void bind_network(pybind11::module_& module);
 
 }  // namespace pqpbo::bindings

@@ -23,9 +23,10 @@ std::vector<Dependence> Scene::dependence(const std::vector<int>& ids) const {
   }
 
   std::vector<Dependence> all;
-  for (const auto& [id, entry] : survey_.entries()) {
+  for (const auto& [id, entry] : fitter_.entries()) {
     Dependence& own = all.emplace_back(Dependence{{}, entry.sights, joined.contains(id)});
-    for (const Sketch& sketch : entry.sketches) {
+    for (int round = 0; round < kRounds; ++round) {
+      const Sketch& sketch = entry.sketches[costs_->visible_round(round)];
       for (int k = 0; k < static_cast<int>(sketch.surfaces[0].size()); ++k) {
         own.extent.include(
             Neighbourhood::influence({&sketch.surfaces[0], entry.seed.mask.get()}, k, image_.grid));
@@ -37,7 +38,7 @@ std::vector<Dependence> Scene::dependence(const std::vector<int>& ids) const {
       own.extent.include(scale * vec(region.high[0] - 1, region.high[1] - 1, region.high[2] - 1));
     }
     if (!entry.body) continue;
-    for (const Box& box : contact_boxes({entry.body.get(), &member(id)->upper}, plan_.gap)) {
+    for (const Box& box : contact_boxes({entry.body.get(), &member(id)->upper}, settings().gap)) {
       own.extent.include(box);
     }
   }

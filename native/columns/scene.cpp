@@ -1,5 +1,6 @@
 #include "columns/scene.hpp"
 
+#include <chrono>
 #include <stdexcept>
 #include <utility>
 
@@ -9,15 +10,15 @@
 namespace pqpbo::columns {
 namespace {
 
-constexpr double kSurveyShare = 0.45;  // Of the progress; solving has the rest.
+constexpr double kFittingShare = 0.45;  // Of the progress; solving has the rest.
 
 }  // namespace
 
-Scene::Scene(Image image, Plan plan)
+Scene::Scene(Image image, std::shared_ptr<const CostModel> costs)
     : image_(std::move(image)),
-      plan_(std::move(plan)),
-      survey_(image_, plan_),
-      crowd_(plan_.exclusion, plan_.gap) {}
+      costs_(std::move(costs)),
+      fitter_(image_, *costs_),
+      solver_(settings().exclusion, settings().gap) {}
 
 const std::map<int, Scene::Shown>& Scene::shown() const {
   if (!whole_) throw std::logic_error("the scene was left unfinished");
@@ -25,29 +26,30 @@ const std::map<int, Scene::Shown>& Scene::shown() const {
 }
 
 const Member* Scene::member(int id) const {
-  return shown().at(id).body ? &crowd_.member(id) : nullptr;
+  return shown().at(id).body ? &solver_.member(id) : nullptr;
 }
 
 std::vector<bool> Scene::kept_marks(int id) const {
   std::vector<bool> kept;
   const Shown& own = shown().at(id);
-  for (const Mark& mark : survey_.entries().at(id).seed.marks) {
+  for (const Mark& mark : fitter_.entries().at(id).seed.marks) {
     kept.push_back(own.body && keeps(own.body->lattice, own.heights, mark));
   }
   return kept;
 }
 
 Scene::Shown Scene::describe(int id) const {
-  const Survey::Entry& entry = survey_.entries().at(id);
+  const ShapeFitter::Entry& entry = fitter_.entries().at(id);
   Shown now{entry.body, {}, entry.seed.mask, {}};
   Report& report = now.report;
   if (now.body) {
-    const Member& member = crowd_.member(id);
+    const Member& member = solver_.member(id);
     const Lattice& lattice = now.body->lattice;
     now.heights = member.heights;
     report.stations = lattice.stations();
     report.energy = now.body->graph.energy(now.heights);
     report.support = now.body->support;
+    if (now.body->confidence) report.confidence = *now.body->confidence;
     for (const Patch& patch : member.patches) report.twice_gap += patch.twice_gap;
     for (std::size_t c = 0; c < now.heights.size(); ++c) {
       report.unlabeled += member.open[c] - member.sure[c];
@@ -66,15 +68,18 @@ Scene::Change Scene::update(SeedEdits edits, int threads, Monitor& monitor) {
   whole_ = false;
   Change change;
   for (const auto& [id, seed] : edits) change.ids.push_back(id);
-  const BodyEdits bodies = survey_.update(std::move(edits), threads, monitor, kSurveyShare);
-  const std::vector<int> solved = crowd_.update(bodies, threads, monitor, 1 - kSurveyShare);
+  const BodyEdits bodies = fitter_.update(std::move(edits), threads, monitor, kFittingShare);
+  const auto start = std::chrono::steady_clock::now();
+  const std::vector<int> solved = solver_.update(bodies, threads, monitor, 1 - kFittingShare);
+  change.solve_seconds =
+      std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   const auto middle = change.ids.insert(change.ids.end(), solved.begin(), solved.end());
   std::inplace_merge(change.ids.begin(), middle, change.ids.end());
   change.ids.erase(std::unique(change.ids.begin(), change.ids.end()), change.ids.end());
 
   std::vector<Shown> fresh(change.ids.size());
   parallel_for(fresh.size(), threads, monitor, [&](std::size_t index) {
-    if (survey_.entries().contains(change.ids[index])) fresh[index] = describe(change.ids[index]);
+    if (fitter_.entries().contains(change.ids[index])) fresh[index] = describe(change.ids[index]);
   });
   for (std::size_t index = 0; index < fresh.size(); ++index) {
     Shown &before = shown_[change.ids[index]], &now = fresh[index];

@@ -1,10 +1,10 @@
 // An image, and the objects in it, kept solved as their seeds change: the engine's entry point.
 //
-// What a scene holds depends on the image, the plan, the seeds and the order of their ids. It
+// What a scene holds depends on the image, the costs, the seeds and the order of their ids. It
 // depends on neither the order of edits nor the thread count.
 #pragma once
 
-#include "columns/fit/survey.hpp"
+#include "columns/fit/shape_fitter.hpp"
 #include "columns/image/paint.hpp"
 
 namespace pqpbo::columns {
@@ -17,6 +17,7 @@ struct Report {
   std::int64_t twice_gap = 0;  // Summed over all objects: the energy above the bound, doubled.
   std::int64_t at_limit = 0;   // Columns that stay inside to their end, within the image.
   double support = 1;
+  double confidence = std::numeric_limits<double>::quiet_NaN();
 };
 
 // How one object's solution hangs on others, for solving a scene in parts.
@@ -28,13 +29,14 @@ struct Dependence {
 
 class Scene {
  public:
-  Scene(Image image, Plan plan);
+  Scene(Image image, std::shared_ptr<const CostModel> costs);
   Scene(const Scene&) = delete;
   Scene& operator=(const Scene&) = delete;
 
   struct Change {
-    std::vector<int> ids;  // Objects that came, went or were solved again, in order.
-    Region region;         // Holds every voxel whose label may have changed.
+    std::vector<int> ids;      // Objects that came, went or were solved again, in order.
+    Region region;             // Holds every voxel whose label may have changed.
+    double solve_seconds = 0;  // From finished costs to final heights.
   };
 
   // Advances the monitor by 1. After an exception, every later call throws std::logic_error.
@@ -49,8 +51,7 @@ class Scene {
   std::vector<bool> kept_marks(int id) const;
   std::vector<Dependence> dependence(const std::vector<int>& ids) const;  // Of all, in order.
 
-  const Plan& plan() const { return plan_; }
-  const Image& image() const { return image_; }
+  const SceneSettings& settings() const { return costs_->settings(); }
 
  private:
   // What was last painted of an object, to tell whether a new solution looks different.
@@ -67,9 +68,9 @@ class Scene {
   Shown describe(int id) const;
 
   Image image_;
-  Plan plan_;
-  Survey survey_;
-  Crowd crowd_;
+  std::shared_ptr<const CostModel> costs_;
+  ShapeFitter fitter_;
+  ExclusionSolver solver_;
   std::map<int, Shown> shown_;
   bool whole_ = true;
 };

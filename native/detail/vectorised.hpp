@@ -10,6 +10,11 @@ namespace pqpbo {
 inline std::atomic<bool> portable_only{false};
 
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
+#define PQPBO_AVX2 1
+
+inline bool use_avx2() {
+  return __builtin_cpu_supports("avx2") && !portable_only.load(std::memory_order_relaxed);
+}
 
 template <class Loop>
 __attribute__((target("avx2"), flatten)) void run_with_avx2(Loop& loop) {
@@ -18,7 +23,7 @@ __attribute__((target("avx2"), flatten)) void run_with_avx2(Loop& loop) {
 
 template <class Loop>
 void vectorised(Loop&& loop) {
-  if (__builtin_cpu_supports("avx2") && !portable_only.load(std::memory_order_relaxed)) {
+  if (use_avx2()) {
     run_with_avx2(loop);
   } else {
     loop();
@@ -26,6 +31,7 @@ void vectorised(Loop&& loop) {
 }
 
 #else
+#define PQPBO_AVX2 0
 
 template <class Loop>
 void vectorised(Loop&& loop) {

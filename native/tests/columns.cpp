@@ -2,6 +2,8 @@
 #include <numbers>
 #include <random>
 
+#include "columns/costs/classic/classic_costs.hpp"
+#include "columns/costs/network/network_costs.hpp"
 #include "columns/scene.hpp"
 #include "columns/solve/explicit_terms.hpp"
 #include "detail/team.hpp"
@@ -80,7 +82,60 @@ std::shared_ptr<const Rays> sphere() {
 
 enum class Shape { kFlat, kSolid, kTube };
 
-void scenes_agree(Shape shape, int surfaces, bool taught) {
+SceneSettings scene_settings(Shape shape, int surfaces) {
+  SceneSettings settings;
+  settings.surfaces = surfaces;
+  settings.rays = shape == Shape::kSolid ? sphere() : std::make_shared<const Rays>(13);
+  settings.steps = 11;
+  settings.gap = surfaces - 1;
+  return settings;
+}
+
+std::shared_ptr<const CostModel> classic_costs(Shape shape, int surfaces, bool taught) {
+  ClassicSettings settings{scene_settings(shape, surfaces), {}, {}, {}, 8};
+  settings.appearances.assign(
+      surfaces, {Look::kFilled, {1}, built_in_parameters(Look::kFilled, shape == Shape::kSolid)});
+  if (taught) settings.appearances[0].lesson = {Weights{0.2f, 0.1f}};
+  settings.rough_rays = settings.probe_rays = settings.rays;
+  return std::make_shared<const ClassicCosts>(settings);
+}
+
+// Random weights up to `largest`: a model's file may hold any.
+std::shared_ptr<const CostModel> network_costs(Shape shape, int largest) {
+  constexpr int kWidth = 16, kRays = 16, kPooledRays = 4;
+  std::map<std::string, Matrix> arrays;
+  const auto add = [&](const std::string& name, int rows, int columns) {
+    Matrix& matrix = arrays[name] = {rows, columns, {}};
+    for (int k = 0; k < rows * columns; ++k)
+      matrix.values.push_back(static_cast<std::int16_t>(draw(-largest, largest)));
+  };
+  const auto layer = [&](const std::string& name, int inputs, int outputs) {
+    add(name + ".weight", outputs, inputs);
+    add(name + ".bias", outputs, 1);
+  };
+  layer("first", kInputs, kWidth);
+  layer("down", 2 * kWidth, kWidth);
+  layer("up", kWidth, 2 * kWidth);
+  layer("edge", kWidth, kSegmentSteps);
+  layer("judge", 2 * kWidth + 2, kWidth);
+  layer("verdict", kWidth, 2);
+  for (const std::string block : {"early.0", "pooled.0", "late.0"}) {
+    layer(block + ".near", 4 * kWidth, kWidth);
+    layer(block + ".far", 2 * kWidth, kWidth);
+    layer(block + ".out", kWidth, kWidth);
+  }
+  for (const std::string space : {"2d.", "3d."}) {
+    add(space + "beside", kRays, kRays);
+    add(space + "pool", kPooledRays, kRays);
+    add(space + "pooled_beside", kPooledRays, kPooledRays);
+    add(space + "spread", kRays, kPooledRays);
+  }
+  const auto fan = shape == Shape::kSolid ? sphere() : std::make_shared<const Rays>(kRays);
+  return std::make_shared<const NetworkCosts>(NetworkSettings{
+      scene_settings(shape, 1), std::make_shared<const Network>(arrays), fan, {1}, {}});
+}
+
+void scenes_agree(Shape shape, const std::shared_ptr<const CostModel>& costs) {
   const Index size{shape == Shape::kFlat ? 1 : 12, 36, 36};
   std::vector<std::uint8_t> voxels(size[0] * size[1] * size[2]);
   for (auto& voxel : voxels) voxel = static_cast<std::uint8_t>(draw(0, 255));
@@ -90,17 +145,9 @@ void scenes_agree(Shape shape, int surfaces, bool taught) {
                   Type::kU8,
                   {}};
   const Image image{{size, vec(1.5, 1, 1)}, [&](const Region&) { return view; }};
-  Plan plan;
-  plan.stains.assign(surfaces,
-                     {Look::kFilled, {1}, built_in_recipe(Look::kFilled, shape == Shape::kSolid)});
-  if (taught) plan.stains[0].lesson = {Weights{0.2f, 0.1f}};
-  plan.rays = plan.rough_rays = plan.probe_rays =
-      shape == Shape::kSolid ? sphere() : std::make_shared<const Rays>(13);
-  plan.steps = 11;
-  plan.radius = 8;
-  plan.gap = surfaces - 1;
+  const int surfaces = costs->settings().surfaces;
 
-  Scene live(image, plan);
+  Scene live(image, costs);
   SeedEdits all;
   for (int turn = 0; turn < 14; ++turn) {
     const int id = draw(1, 7);
@@ -118,7 +165,7 @@ void scenes_agree(Shape shape, int surfaces, bool taught) {
     live.update({{id, all[id]}}, 3, monitor);
   }
   Monitor monitor;
-  Scene fresh(image, plan);
+  Scene fresh(image, costs);
   fresh.update(all, 1, monitor);
   const auto labels = [&](const Scene& scene, int threads) {
     std::vector<std::int32_t> both(2 * voxels.size());
@@ -135,7 +182,7 @@ void scenes_agree(Shape shape, int surfaces, bool taught) {
     bodies.push_back(live.member(id)->body.get());
     twice_bound += 2 * live.report(id).energy - live.report(id).twice_gap;
   }
-  const ExplicitTerms terms = explicit_terms(bodies, true, plan.gap, 1e9, 2, monitor);
+  const ExplicitTerms terms = explicit_terms(bodies, true, costs->settings().gap, 1e9, 2, monitor);
   qpbo::Energy energy;
   energy.add_nodes(static_cast<qpbo::Node>(terms.block.size()));
   for (qpbo::Node i = 0; i < energy.node_count(); ++i)
@@ -153,6 +200,9 @@ int main() {
   blocks_are_solved_exactly();
   Team team;
   for (const Shape shape : {Shape::kFlat, Shape::kSolid, Shape::kTube}) {
-    for (int trial = 0; trial < 6; ++trial) scenes_agree(shape, 1 + trial % 2, trial % 3 == 0);
+    for (int trial = 0; trial < 6; ++trial)
+      scenes_agree(shape, classic_costs(shape, 1 + trial % 2, trial % 3 == 0));
+    if (shape == Shape::kTube) continue;
+    for (const int largest : {0, 600, 32767}) scenes_agree(shape, network_costs(shape, largest));
   }
 }

@@ -10,7 +10,7 @@ from napari_pqpbo.pixelwise import (
     scribble_cut,
 )
 from napari_pqpbo.pixelwise.boundaries import BoundaryCut, BoundaryGraph, segment_boundaries
-from napari_pqpbo.slg.learn import learn
+from napari_pqpbo.slg.learning.learn import learn
 from napari_pqpbo.slg.model import Model
 from napari_pqpbo.slg.segment import explicit_energy, segment
 from napari_pqpbo.slg.segmentation import Segmentation

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 # The column engine. Points are (z, y, x), and lengths are in the finest spacing.
 
@@ -33,26 +33,13 @@ class Look(Enum):
     boundary = 5
     stained = 6
 
-class Stain:
-    def __init__(
-        self,
-        look: Look,
-        mix: NDArray[np.float64],
-        recipe: dict[str, float],
-        lesson: Sequence[Sequence[float]],
-        /,
-    ) -> None: ...
-
-class Plan:
+class SceneSettings:
     def __init__(
         self,
         *,
-        stains: list[Stain],
+        surfaces: int,
         rays: Rays,
-        rough_rays: Rays,
-        probe_rays: Rays,
         steps: int,
-        radius: float,
         max_radius: float,
         smoothness: float,
         max_jump: int,
@@ -61,6 +48,94 @@ class Plan:
         gap: float,
         exclusion: bool,
     ) -> None: ...
+
+class CostModel: ...
+
+class SurfaceAppearance:
+    def __init__(
+        self,
+        look: Look,
+        mix: NDArray[np.float64],
+        solid: bool,
+        lesson: Sequence[Sequence[float]],
+        /,
+    ) -> None: ...
+
+class ClassicCosts(CostModel):
+    def __init__(
+        self,
+        settings: SceneSettings,
+        appearances: list[SurfaceAppearance],
+        rough_rays: Rays,
+        probe_rays: Rays,
+        radius: float,
+        /,
+    ) -> None: ...
+    def study(
+        self,
+        image: Image,
+        ids: NDArray[np.int32],
+        seeds: Seeds,
+        count: int,
+        threads: int,
+        progress: object,
+        /,
+    ) -> list[NDArray[np.float32]]: ...
+
+class Fan:
+    centre: list[float]
+    axes: list[list[float]]
+    coarse: bool
+    growth: float
+    def __init__(self, centre: ArrayLike, axes: ArrayLike, coarse: bool, /) -> None: ...
+    @staticmethod
+    def around(click: ArrayLike, image: Image, /) -> Fan: ...
+    def radius(self, step: float, /) -> float: ...
+    def features(
+        self,
+        image: Image,
+        mix: ArrayLike,
+        rays: Rays,
+        reach: float,
+        click: ArrayLike,
+        rivals: ArrayLike,
+        marks: Sequence[tuple[int, ArrayLike]],
+        filled: int,
+        rim: int,
+        radius: float,
+        own: bool,
+        /,
+    ) -> NDArray[np.int16]: ...
+    def next(self, image: Image, rays: Rays, radii: ArrayLike, click: ArrayLike, /) -> Fan: ...
+
+class Network:
+    def __init__(self, arrays: dict[str, NDArray[np.int16]], /) -> None: ...
+    def rays(self, flat: bool, /) -> int: ...
+    def run(
+        self, features: NDArray[np.int16], flat: bool, /
+    ) -> tuple[NDArray[np.float32], float, float, NDArray[np.int16], NDArray[np.int16]]: ...
+
+class NetworkCosts(CostModel):
+    def __init__(
+        self,
+        settings: SceneSettings,
+        network: Network,
+        fan_rays: Rays,
+        mix: NDArray[np.float64],
+        filled: int,
+        rim: int,
+        radius: float,
+        /,
+    ) -> None: ...
+    def look(
+        self,
+        image: Image,
+        clicks: NDArray[np.float64],
+        shapes: NDArray[np.float64] | None,
+        threads: int,
+        progress: object,
+        /,
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float32]]: ...
 
 class Seeds:
     def __init__(
@@ -71,10 +146,10 @@ class Seeds:
     def add_mark(self, index: int, kind: int, point: NDArray[np.float64], /) -> None: ...
 
 class Scene:
-    def __init__(self, image: Image, plan: Plan, /) -> None: ...
+    def __init__(self, image: Image, costs: CostModel, /) -> None: ...
     def update(
         self, ids: NDArray[np.int32], seeds: Seeds, threads: int, progress: object, /
-    ) -> tuple[NDArray[np.int32], list[int], list[int]]: ...
+    ) -> tuple[NDArray[np.int32], list[int], list[int], float]: ...
     def paint(
         self,
         low: Sequence[int],
@@ -93,17 +168,13 @@ class Scene:
         self, ids: Sequence[int], /
     ) -> tuple[NDArray[np.float64], NDArray[np.uint8]]: ...
     def kept_marks(self, id: int, /) -> list[bool]: ...
-    def study(
-        self, ids: NDArray[np.int32], seeds: Seeds, count: int, threads: int, progress: object, /
-    ) -> list[NDArray[np.float32]]: ...
     def explicit_terms(
         self, ids: NDArray[np.int32], most_bytes: float, threads: int, /
     ) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]: ...
 
-def built_in_recipe(look: Look, solid: bool, /) -> dict[str, float]: ...
 def measure(
     image: Image,
-    stain: Stain,
+    appearance: SurfaceAppearance,
     rays: Rays,
     seeds: Seeds,
     chosen: list[int],

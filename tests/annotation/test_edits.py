@@ -90,16 +90,34 @@ def test_ids_are_never_used_twice(pair):
         assert pair.add((25.2, 44)).tolist() == [2]
 
 
-def test_estimates_change_only_on_request():
-    notes = pq.Annotation(
-        balls((60, 160), [(30, 12)], 6) | balls((60, 160), [(30, 60), (30, 120)], 18)
-    )
-    notes.add((30, 12))
-    first = notes.settings
-    notes.add([(30, 60), (30, 120)])
-    assert notes.settings == first
-    notes.configure(pq.Settings())
-    assert notes.settings.radius > 2 * first.radius
+@pytest.mark.parametrize(
+    "settings", [pq.Settings(), pq.Settings(costs="classic"), pq.Settings(surfaces=2)]
+)
+def test_nothing_is_fixed_by_the_first_click(settings):
+    image = balls((60, 160), [(30, 12)], 6) | balls((60, 160), [(30, 60), (30, 120)], 18)
+    clicks = [(30, 12), (30, 60), (30, 120)]
+    notes = pq.Annotation(image, settings)
+    stray = notes.add((5, 90))
+    for click in clicks:
+        notes.add(click)
+        notes.solve()
+    notes.remove(stray)
+    whole = pq.segment(image, clicks, settings)
+    assert notes.settings == whole.settings
+    np.testing.assert_array_equal(np.maximum(notes.labels - 1, 0), whole.labels)
+
+
+@pytest.mark.parametrize("settings", [pq.Settings(), pq.Settings(costs="classic")])
+def test_one_more_click_seldom_changes_distant_objects(settings):
+    sample = nuclei((300, 300), 100)
+    notes = pq.Annotation(np.dstack([sample.image, sample.image // 2]), settings, channel_axis=2)
+    notes.add(sample.centres[:80])
+    notes.solve()
+    touched = []
+    for click in sample.centres[80:]:
+        notes.add(click)
+        touched.append(len(notes.solve().ids))
+    assert np.quantile(touched, 0.8) < 25
 
 
 def test_another_tools_labels():

@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 import napari_pqpbo as pq
+from napari_pqpbo import _native
 from napari_pqpbo.annotation import describe
+from napari_pqpbo.samples import nuclei
+from napari_pqpbo.slg.costs import learned
 
 VERSION_1 = Path(__file__).with_name("version-1.pqpbo")
 
@@ -35,12 +38,60 @@ def test_version_1_opens_whole():
     assert objects[5].marks == (("inside", (33, 108)), ("boundary", (20, 100.5)))
     assert objects[5].centre.tolist() == [[20, 108]]
     assert (notes.settings.gap, notes.settings.model.examples) == (0.25, 3)
+    assert notes.settings.costs == "classic"
     assert notes.spacing.tolist() == [0.5, 0.5]
     y, x = np.mgrid[:40, :120]
     np.testing.assert_array_equal(notes.labels == 2, np.hypot(y - 20, x - 36) < 11)
     assert notes.labels[33, 108] == 5
+    estimates = notes.settings
     assert notes.add((2, 2)).tolist() == [6]
+    assert notes.settings == estimates
     assert describe(VERSION_1).source == {"name": "discs"}
+
+
+@pytest.fixture
+def other_weights(monkeypatch):
+    """Calling it gives the network of a later release, which draws other outlines."""
+
+    def change():
+        weights = dict(learned.shipped_weights())
+        weights["first.weight"] = (
+            np.roll(weights["first.weight"], 1, axis=1) // 4 + weights["first.weight"]
+        )
+        monkeypatch.setattr(learned, "shipped_network", lambda: _native.Network(weights))
+
+    return change
+
+
+def test_later_weights_leave_saved_outlines_until_they_are_edited(other_weights, tmp_path):
+    sample, path = nuclei((120, 200), 24), tmp_path / "a.pqpbo"
+    movie = np.stack([sample.image, sample.image])
+    notes = pq.Annotation(movie, time_axis=0)
+    ids = notes.add(sample.centres)
+    notes.carry(1)
+    saved, table = notes.labels.copy(), notes.result.table
+    notes.save(path)
+
+    other_weights()
+    today = pq.segment(sample.image, sample.centres).labels
+    assert sum(((today == k) != (saved == k)).any() for k in ids) > 20
+    for frame in (1, 0):  # Saving again keeps them too, also in a frame that was not shown.
+        notes = pq.Annotation.load(path, movie)
+        notes.frame = frame
+        np.testing.assert_array_equal(notes.labels, saved)
+        np.testing.assert_array_equal(notes.result.table.area, table.area)
+        notes.save(path)
+
+    left, right = ids[np.argsort(sample.centres[:, 1])[[0, -1]]]
+    notes.adjust(left, smoothness=1)
+    assert ((notes.labels == left) != (saved == left)).any()
+    np.testing.assert_array_equal(notes.labels[:, 60:], saved[:, 60:])
+    notes.remove(right)
+    assert right not in notes.labels
+    notes.undo(), notes.undo()
+    np.testing.assert_array_equal(notes.labels, saved)
+    notes.accept(ids)
+    np.testing.assert_array_equal(notes.labels, saved)
 
 
 def test_the_wrong_image_is_refused_but_another_dtype_is_not():
@@ -54,7 +105,7 @@ def test_the_wrong_image_is_refused_but_another_dtype_is_not():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda index: index.update(version=2, novelty=1), "version 2.*update napari-pqpbo"),
+        (lambda index: index.update(version=3, novelty=1), "version 3.*update napari-pqpbo"),
         (lambda index: index.update(format="other"), "not a .pqpbo file"),
         (lambda index: index.update(frame=1), "frame 1 of 1"),
         (lambda index: index.update(next_id=3), "id 3"),

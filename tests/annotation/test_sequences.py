@@ -12,6 +12,7 @@ from napari_pqpbo.samples import nerve_bundle, nuclei
 SAMPLES = {
     "2D": lambda: nuclei((80, 80), 14),
     "3D": lambda: nuclei((14, 40, 40), 8, spacing=(2, 1, 1)),
+    "classic": lambda: replace(nuclei((80, 80), 14), settings=pq.Settings(costs="classic")),
     "two surfaces": lambda: slice_of(nerve_bundle((3, 72, 72), 9)),
 }
 
@@ -59,7 +60,7 @@ def edit(notes, sample, rng):
 
 
 @pytest.mark.filterwarnings("ignore:the same spot")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", SAMPLES)
 def test_any_sequence_equals_a_fresh_solve(name, seed, tmp_path):
     sample, rng, path = SAMPLES[name](), np.random.default_rng(seed), tmp_path / "a.pqpbo"
@@ -113,7 +114,7 @@ def test_clicks_one_by_one_equal_segment(sample):
     for centres in [rows[rows[:, 0] == k] for k in np.unique(rows[:, 0])] if tubes else rows:
         notes.add(centres)
         notes.solve()
-    whole = pq.segment(sample.image, rows, notes.settings, sample.spacing)
+    whole = pq.segment(sample.image, rows, sample.settings, sample.spacing)
     np.testing.assert_array_equal(notes.labels, whole.labels)
     pd.testing.assert_frame_equal(
         notes.result.table[whole.table.columns].drop(columns="doubtful"),

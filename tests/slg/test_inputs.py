@@ -13,6 +13,7 @@ from napari_pqpbo.samples import nuclei
 SAMPLE = nuclei((96, 110), 14)
 IMAGE = (SAMPLE.image / SAMPLE.image.max() * 127).astype(np.uint8)
 CENTRES = SAMPLE.centres
+CLASSIC = pq.Settings(costs="classic")
 
 FORMS = {
     **{
@@ -31,10 +32,12 @@ FORMS = {
 }
 
 
+@pytest.mark.parametrize("settings", [None, CLASSIC])
 @pytest.mark.parametrize("form", FORMS)
-def test_dtype_gain_offset_and_layout_change_nothing(form):
+def test_dtype_gain_offset_and_layout_change_nothing(form, settings):
     np.testing.assert_array_equal(
-        pq.segment(FORMS[form](IMAGE), CENTRES).labels, pq.segment(IMAGE, CENTRES).labels
+        pq.segment(FORMS[form](IMAGE), CENTRES, settings).labels,
+        pq.segment(IMAGE, CENTRES, settings).labels,
     )
 
 
@@ -95,7 +98,12 @@ def test_a_double_click_gives_a_warning_and_one_object():
         ({"centres": [(1, 2, 3)]}, "2 columns"),
         ({"centres": [(1, 2), (np.nan, 3)]}, "NaN.*row 1"),
         ({"centres": [(1, 2), (3,)]}, "equal rows"),
-        ({"image": np.where(IMAGE == 127, np.nan, IMAGE)}, "image holds NaN"),
+        ({"image": np.where(IMAGE == 127, np.nan, IMAGE), "settings": CLASSIC}, "image holds NaN"),
+        (
+            {"image": da.from_array(np.where(IMAGE == 127, np.nan, IMAGE)), "settings": CLASSIC},
+            "image holds NaN",
+        ),
+        ({"image": np.where(IMAGE == 127, -np.inf, IMAGE)}, "such as -inf"),
         (
             {"image": da.from_array(np.where(IMAGE == 127, np.inf, IMAGE))},
             "image holds NaN or infinite",
@@ -139,6 +147,7 @@ def test_odd_settings_on_noise_keep_every_click(seed):
         **maybe(
             appearance=["dark", "bright_rim", "foreground_probability", "boundary_probability"],
             surfaces=[2],
+            costs=["classic"],
             rays=[8, 9, 97],
             steps=[4, 5, 70],
             radius=[1e-6, 2, 1e9],
@@ -182,8 +191,9 @@ def test_extreme_lengths_do_no_harm(length, shape):
     image, centres = np.random.default_rng(0).normal(size=shape), np.outer([2, 6], [1] * len(shape))
     assert pq.segment(image, centres, radii=[length] * 2).labels.max() == 2
     for name in ("radius", "max_radius", "gap", "min_wall", "max_wall"):
-        settings = pq.Settings(surfaces=2, rays=20, **{name: length})
-        assert pq.segment(image, centres, settings).labels.max() == 2
+        for surfaces in (1, 2):
+            settings = pq.Settings(surfaces=surfaces, rays=20, **{name: length})
+            assert pq.segment(image, centres, settings).labels.max() == 2
 
 
 @pytest.mark.parametrize("names", [["Y", "X"], ["axis-0", "axis-1"]])

@@ -47,13 +47,16 @@ def energy_of(result, terms):
     return int(unary.sum(dtype=np.int64) + pairwise.sum(dtype=np.int64))
 
 
+@pytest.mark.parametrize("costs", ["learned", "classic"])
 @pytest.mark.parametrize(("ndim", "rays"), [(2, 24), (3, 48)])
-def test_bound_and_unlabeled_nodes_equal_the_peers(ndim, rays):
+def test_bound_and_unlabeled_nodes_equal_the_peers(ndim, rays, costs):
     with_unlabeled = 0
     for seed in range(900):
         image, centres, radii = crowd(seed, ndim, (3, 5, 4)[seed % 3])
         gap, smoothness = (0, 4)[seed % 2], (1, 0, 6, 1, 0)[seed % 5]
-        settings = pq.Settings("bright", rays=rays, steps=12, gap=gap, smoothness=smoothness)
+        settings = pq.Settings(
+            "bright", rays=rays, steps=12, gap=gap, smoothness=smoothness, costs=costs
+        )
         result = pq.segment(image, centres, settings, radii=radii)
         assert len(result.unlabeled_nodes) == result.unlabeled.sum()
         with_unlabeled += result.unlabeled.any()

@@ -99,7 +99,7 @@ def test_replacing_the_features_keeps_the_objects(live):
     assert (list(objects), objects[1].radius, objects[2].accepted) == ([1, 2, 3, 4, 5], 4, True)
 
 
-def test_estimates_change_only_on_segment(bench):
+def test_estimates_follow_the_clicks(bench):
     y, x = np.mgrid[:80, :160]
     large = [(40, 60), (40, 120)]
     discs = [np.hypot(y - 40, x - 15) < 6, *(np.hypot(y - a, x - b) < 22 for a, b in large)]
@@ -108,8 +108,6 @@ def test_estimates_change_only_on_segment(bench):
     first = bench.widget.settings.estimates.radius
     bench["centres"].add(large)
     bench.wait()
-    assert bench.widget.settings.estimates.radius == first
-    bench.segment()
     assert bench.widget.settings.estimates.radius > 2 * first
 
 

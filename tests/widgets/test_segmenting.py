@@ -231,10 +231,10 @@ def test_no_image(bench):
     assert "Open an image" in bench.message
 
 
-def test_nan_in_the_image(bench, flat):
-    bench.open(np.where(flat.labels == 1, np.nan, flat.image), flat.centres)
+def test_infinity_in_the_image(bench, flat):
+    bench.open(np.where(flat.labels == 1, np.inf, flat.image), flat.centres)
     bench.segment()
-    assert "NaN" in bench.message
+    assert "infinite" in bench.message
     assert len(bench["centres"].data) == 6
 
 

@@ -1,5 +1,8 @@
 #include "columns/fit/limits.hpp"
 
+#include "columns/settings.hpp"
+#include "detail/rank.hpp"
+
 namespace pqpbo::columns {
 namespace {
 
@@ -10,6 +13,7 @@ constexpr double kClearance = 0.6;      // In steps: how far inside or outside a
 constexpr double kLongestSpread = 0.5;  // In radii: the rest of a correction stays at its mark.
 constexpr double kSlack = 0.15;         // For marks that disagree: more spreads less of each.
 constexpr int kSweeps = 30;
+constexpr double kMarkedShare = 0.45;  // Of a mark's distance from the click: the least radius.
 
 // The columns around a point, and the height at which the surface passes through it.
 struct Place {
@@ -99,6 +103,22 @@ void set_limits(Graph& graph, const Lattice& lattice, const Seed& seed,
     if (mark->kind == Mark::Kind::kOutside) try_limit(graph, at.columns, 0, below);
     if (mark->kind == Mark::Kind::kBoundary) try_limit(graph, at.columns, below, above);
   }
+}
+
+void pin_marks(Body& body, const Seed& seed) {
+  for (const Mark& mark : seed.marks) {
+    const bool held =
+        mark.kind == Mark::Kind::kInside && keeps(body.lattice, body.graph.floor, mark);
+    if (held && body.lattice.stations() == 1) body.pins.push_back(mark.point);
+  }
+}
+
+double marked_radius(const Seed& seed) {
+  std::vector<double> distances;
+  for (const Mark& mark : seed.marks) {
+    if (mark.kind != Mark::Kind::kOutside) distances.push_back(norm(mark.point - seed.line[0]));
+  }
+  return distances.empty() || seed.line.size() > 1 ? 0 : kMarkedShare * ranked(distances, 0.49);
 }
 
 bool keeps(const Lattice& lattice, const Heights& heights, const Mark& mark) {

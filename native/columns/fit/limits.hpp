@@ -1,8 +1,8 @@
 // The hard limits of an object's heights: its click, the user's marks, and fixed neighbours.
 #pragma once
 
-#include "columns/fit/plan.hpp"
-#include "columns/solve/graph.hpp"
+#include "columns/body.hpp"
+#include "columns/seed.hpp"
 
 namespace pqpbo::columns {
 
@@ -10,6 +10,13 @@ namespace pqpbo::columns {
 // masks give way to the click, and a mark gives way to both and to later marks.
 void set_limits(Graph& graph, const Lattice& lattice, const Seed& seed,
                 const std::vector<const Mask*>& masks, const Grid& grid);
+
+// Gives a blob the voxels of those inside marks that its limits hold.
+void pin_marks(Body& body, const Seed& seed);
+
+// The radius that most marks on or in a blob call for. One stray mark among several counts for
+// nothing.
+double marked_radius(const Seed& seed);
 
 // Whether the outer surface with these heights keeps a mark, to within a step for a boundary.
 bool keeps(const Lattice& lattice, const Heights& heights, const Mark& mark);

@@ -2,6 +2,9 @@
 
 #include <numbers>
 
+#include "columns/geometry/moments.hpp"
+#include "columns/settings.hpp"
+
 namespace pqpbo::columns {
 namespace {
 
@@ -9,45 +12,24 @@ constexpr double kLeastSemiAxis = 1;  // In voxels.
 constexpr double kMostStretch = 2.2;  // Of a semi-axis, against the radius. More runs away.
 constexpr int kAveraged = 4;          // Stations to each side: steadiness against following bends.
 
-// Of a solid, about the origin of an ellipsoid's own frame.
-struct Moments {
-  double size = 0;
-  Vec first;
-  Mat second;
-
-  void add(const Moments& other, double weight) {
-    size += other.size * weight;
-    first = first + other.first * weight;
-    second = second + other.second * weight;
-  }
-
-  // A triangle (`c` unused) or a tetrahedron with one more corner at the origin.
-  void add_simplex(Vec a, Vec b, Vec c, bool flat) {
-    const double corners = flat ? 3 : 4;
-    const Vec sum = flat ? a + b : a + b + c;
-    const Mat squares = outer(sum, sum) + outer(a, a) + outer(b, b) + outer(c, c) * !flat;
-    add({1, sum * (1 / corners), squares * (1 / (corners * (corners + 1)))},
-        flat ? std::abs(cross(a, b)[0]) / 2 : std::abs(dot(a, cross(b, c))) / 6);
-  }
-
-  Ellipsoid ellipsoid(const Ellipsoid& frame, double stretch) const {
-    if (!(size > 1e-9)) return frame.ball(kLeastSemiAxis);
-    const Vec mean = first * (1 / size);
-    Ellipsoid fitted = frame;
-    fitted.centre = frame.centre + frame.basis * mean;
-    fitted.shape = second * (1 / size) + outer(mean, mean) * -1;
-    if (frame.flat) fitted.shape[0][0] = 1;
-    fitted = fitted.reshaped([](double variance) { return std::sqrt(std::max(variance, 1e-6)); });
-    const double spread = fitted.radius();
-    const double radius =
-        frame.flat ? std::sqrt(size / std::numbers::pi) : std::cbrt(0.75 * size / std::numbers::pi);
-    return fitted.reshaped([&](double axis) {
-      const double ratio =
-          std::clamp(std::pow(axis / spread, stretch), 1 / kMostStretch, kMostStretch);
-      return std::max(radius * ratio, kLeastSemiAxis);
-    });
-  }
-};
+// `moments` are about the centre of `frame`, along its basis.
+Ellipsoid ellipsoid_of(const Moments& moments, const Ellipsoid& frame, double stretch) {
+  const double size = moments.size;
+  if (!(size > 1e-9)) return frame.ball(kLeastSemiAxis);
+  Ellipsoid fitted = frame;
+  fitted.centre = frame.centre + frame.basis * moments.mean();
+  fitted.shape = moments.covariance();
+  if (frame.flat) fitted.shape[0][0] = 1;
+  fitted = fitted.reshaped([](double variance) { return std::sqrt(std::max(variance, 1e-6)); });
+  const double spread = fitted.radius();
+  const double radius =
+      frame.flat ? std::sqrt(size / std::numbers::pi) : std::cbrt(0.75 * size / std::numbers::pi);
+  return fitted.reshaped([&](double axis) {
+    const double ratio =
+        std::clamp(std::pow(axis / spread, stretch), 1 / kMostStretch, kMostStretch);
+    return std::max(radius * ratio, kLeastSemiAxis);
+  });
+}
 
 Moments surface_moments(const Lattice& lattice, int station, const Height* heights,
                         const Grid& grid, std::vector<Vec>& tips) {
@@ -61,11 +43,7 @@ Moments surface_moments(const Lattice& lattice, int station, const Height* heigh
     tips.push_back(to_frame * stride * std::min<double>(heights[ray], exit));
     if (rays.flat()) tips.back()[0] = 0;
   }
-  Moments moments;
-  for (const auto& [a, b, c] : rays.faces()) {
-    moments.add_simplex(tips[a], tips[b], tips[c], rays.flat());
-  }
-  return moments;
+  return Moments::of_star(rays, tips);
 }
 
 }  // namespace
@@ -103,7 +81,7 @@ Ellipsoid mask_ellipsoid(const Mask& mask, const Grid& grid, bool flat) {
   }
   moments.second = moments.second + spacing * spacing * (moments.size / 12);
   const Vec corner = spacing * vec(region.low[0], region.low[1], region.low[2]);
-  return moments.ellipsoid({corner, identity(), identity(), flat}, 1);
+  return ellipsoid_of(moments, {corner, identity(), identity(), flat}, 1);
 }
 
 std::vector<Ellipsoid> refit(const Lattice& lattice, std::span<const Height> heights,
@@ -114,7 +92,7 @@ std::vector<Ellipsoid> refit(const Lattice& lattice, std::span<const Height> hei
   for (int k = 0; k < stations; ++k) {
     const Moments moments =
         surface_moments(lattice, k, &heights[k * lattice.rays().size()], grid, tips);
-    fitted.push_back(moments.ellipsoid(lattice.reach(k), stretch));
+    fitted.push_back(ellipsoid_of(moments, lattice.reach(k), stretch));
   }
   if (stations == 1) return fitted;
   std::vector<Ellipsoid> averaged = fitted;

@@ -3,7 +3,8 @@
 
 #include <span>
 
-#include "columns/fit/plan.hpp"
+#include "columns/geometry/lattice.hpp"
+#include "columns/image/image.hpp"
 
 namespace pqpbo::columns {
 
@@ -14,8 +15,8 @@ std::vector<Ellipsoid> sections(const std::vector<Vec>& line, bool flat);
 // The ellipsoid with the centroid, size and second moments of a mask, which must hold a voxel.
 Ellipsoid mask_ellipsoid(const Mask& mask, const Grid& grid, bool flat);
 
-// The same for each station of a surface, as far as it lies in the image. `stretch` is as in a
-// Recipe. Along a tube, neighbouring stations are averaged.
+// The same for each station of a surface, as far as it lies in the image. `stretch` is as in
+// CostParameters. Along a tube, neighbouring stations are averaged.
 std::vector<Ellipsoid> refit(const Lattice& lattice, std::span<const Height> heights,
                              const Grid& grid, double stretch);
 

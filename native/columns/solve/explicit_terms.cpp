@@ -5,7 +5,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "columns/solve/crowd.hpp"
+#include "columns/solve/exclusion_solver.hpp"
 #include "detail/parallel.hpp"
 
 namespace pqpbo::columns {

@@ -8,6 +8,8 @@
 namespace pqpbo::columns {
 namespace {
 
+constexpr float kCostUnit = 2000;  // Costs are rounded to this many parts.
+
 // Applies mend(higher, lower, most) to both limits of each link until nothing changes. Sweeps
 // alternate in direction, so a change travels the length of a tube in one.
 template <class Mend>
@@ -36,6 +38,20 @@ void mend_links(const Graph& graph, Heights& heights, Mend mend) {
 }
 
 }  // namespace
+
+void Graph::set_costs(std::span<const float> node_costs, double smoothness) {
+  costs.resize(static_cast<std::size_t>(columns()) * steps);
+  for (float unit = kCostUnit;; unit /= 4) {
+    weight = floor_within(smoothness * unit + 0.5, 0, std::numeric_limits<Cost>::max());
+    vectorised([&, count = costs.size(), in = node_costs.data(), out = costs.data()] {
+      for (std::size_t i = 0; i < count; ++i) {
+        const float cost = std::min(3e4f, std::max(-3e4f, in[i] * unit));
+        out[i] = static_cast<Cost>(static_cast<int>(cost + 32768.5f) - 32768);
+      }
+    });
+    if (hard_cost() <= kHardest) return;
+  }
+}
 
 std::int64_t Graph::energy(std::span<const Height> heights) const {
   std::int64_t total = 0;

@@ -53,6 +53,13 @@ struct Graph {
     for (int a = 0; a + count < columns(); ++a) visit(Link{a, a + count, max_wall, -min_wall, 0});
   }
 
+  // A slope crosses so many times the edges that it would on a circle.
+  double edges_crossed() const { return ring ? 1 : 1.9; }
+
+  // Rounds each node's cost and the soft smoothness to integers, as finely as kHardest allows. The
+  // limits must be set.
+  void set_costs(std::span<const float> node_costs, double smoothness);
+
   std::int64_t energy(std::span<const Height> heights) const;
 
   // More than can be gained by breaking any hard constraint, so it can stand for infinity. It also

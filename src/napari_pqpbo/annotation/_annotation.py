@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from napari_pqpbo.annotation import _depth, _file, _voxels
+from napari_pqpbo.annotation import _depth, _estimates, _file, _voxels
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
 from napari_pqpbo.annotation._items import (
@@ -23,11 +23,12 @@ from napari_pqpbo.annotation._items import (
     spot,
     with_voxels,
 )
-from napari_pqpbo.annotation._live import Change, Live, read_only
+from napari_pqpbo.annotation._live import Change, LiveLabels, read_only
 from napari_pqpbo.annotation._result import Result
-from napari_pqpbo.slg.estimate import complete
-from napari_pqpbo.slg.examples import Example
-from napari_pqpbo.slg.learn import learn_from
+from napari_pqpbo.annotation._snapshot import SavedOutlines, Snapshot
+from napari_pqpbo.slg import costs
+from napari_pqpbo.slg.learning.examples import Example
+from napari_pqpbo.slg.learning.learn import learn_from
 from napari_pqpbo.slg.lines import (
     Lines,
     checked_lines,
@@ -37,10 +38,10 @@ from napari_pqpbo.slg.lines import (
     warn_of_repeats,
 )
 from napari_pqpbo.slg.model import Model
-from napari_pqpbo.slg.picture import Floats, Picture
+from napari_pqpbo.slg.scene import Labels
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings
-from napari_pqpbo.slg.stage import Labels
+from napari_pqpbo.slg.volume import Floats, ImageVolume
 from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
 
 Ids = int | Iterable[int]
@@ -56,8 +57,7 @@ class Annotation:
     Parameters
     ----------
     image, settings, spacing, channel_axis, threads
-        As for `segment`. Estimates are made with the first objects, and kept until `configure`,
-        or until every object is removed, or the only one is moved.
+        As for `segment`. Estimates follow the present clicks, whatever their order.
     time_axis : int, optional
         The axis of a time-lapse. Each `frame` has its own objects.
 
@@ -85,12 +85,19 @@ class Annotation:
         self._start(
             Frames(image, spacing, channel_axis, time_axis),
             History(Setup(checked_settings(settings))),
+            {},
             threads,
         )
 
-    def _start(self, frames: Frames, history: History, threads: int | None) -> None:
+    def _start(
+        self, frames: Frames, history: History, loaded: dict[int, Snapshot], threads: int | None
+    ) -> None:
         self._frames, self._history, self._threads = frames, history, thread_count(threads)
-        self._live = Live(self._picture, self._threads)
+        self._live = LiveLabels(self._volume, self._threads)
+        # By frame: as it was loaded; the outlines of that which differ today; and as last saved.
+        self._loaded = loaded
+        self._differing: dict[int, SavedOutlines | None] = {}
+        self._saved = dict(loaded)
 
     # Reading
 
@@ -101,7 +108,7 @@ class Annotation:
 
     @property
     def spacing(self) -> Floats:
-        return self._picture.spacing.copy()
+        return self._volume.spacing.copy()
 
     @property
     def objects(self) -> Mapping[int, Item]:
@@ -122,7 +129,9 @@ class Annotation:
     @property
     def result(self) -> Segmentation:
         """The frame's measurements and meshes. Its table adds accepted, unmet_marks and doubt."""
-        return Result(self._solved())
+        setup = self._history.setup
+        unused = setup.estimated and costs.unused(self._volume, setup.requested, setup.estimated)
+        return Result(self._solved(), unused or [])
 
     @property
     def revision(self) -> int:
@@ -138,7 +147,7 @@ class Annotation:
     def frame(self, frame: int) -> None:
         if not isinstance(frame, Integral) or not 0 <= frame < self._frames.count:
             raise ValueError(f"frame must be from 0 to {self._frames.count - 1}, not {frame!r}")
-        self._frames.picture(int(frame))
+        self._frames.volume(int(frame))
         self._history.frame = int(frame)
 
     def solve(self, progress: Progress | None = None) -> Change:
@@ -152,9 +161,9 @@ class Annotation:
     def locate(self, start: ArrayLike, end: ArrayLike) -> Floats | None:
         """The middle of the first clear object on the line of sight between two points, if any."""
         ends = np.array([start, end], np.float64)
-        if ends.shape != (2, self._picture.ndim) or not np.isfinite(ends).all():
-            raise ValueError(f"start and end must each be {self._picture.ndim} finite numbers")
-        return _depth.locate(self._picture, self.settings, ends[0], ends[1], self._threads)
+        if ends.shape != (2, self._volume.ndim) or not np.isfinite(ends).all():
+            raise ValueError(f"start and end must each be {self._volume.ndim} finite numbers")
+        return _depth.locate(self._volume, self.settings, ends[0], ends[1], self._threads)
 
     # Editing
 
@@ -163,7 +172,7 @@ class Annotation:
 
         A click on the very spot of an earlier one warns, and returns the id of that one.
         """
-        lines = checked_lines(centres, self._picture, self.settings.shape)
+        lines = checked_lines(centres, self._volume, self.settings.shape)
         given, paths = checked_radii(radii, len(lines)), lines.paths()
         self._require_free(lines.middles())
         old = list(self._history.items)
@@ -197,11 +206,11 @@ class Annotation:
         """
         if kind not in KINDS:
             raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
-        points = checked_points(point, self._picture, "point")
+        points = checked_points(point, self._volume, "point")
         if len(points) != 1:
             raise ValueError(f"point must be one point, not {len(points)}")
         if kind != "boundary":
-            points = self._picture.voxels(points).astype(np.float64)
+            points = self._volume.voxels(points).astype(np.float64)
         id = self._nearest(points[0], kind) if id is None else id
         item = self._editable(id)
         self._apply(
@@ -239,7 +248,7 @@ class Annotation:
         for mask in filter(None, map(self._mask, ids)):
             union = with_voxels(union, mask.indices(), mask.voxels[mask.voxels > 0])
         tube = Item(self._history.items[ids[0]].centre) if self.settings.shape == "tube" else None
-        self._apply({**dict.fromkeys(ids), ids[0]: _voxels.holding(tube, union, self._picture)})
+        self._apply({**dict.fromkeys(ids), ids[0]: _voxels.holding(tube, union, self._volume)})
         return ids[0]
 
     def accept(self, ids: Ids) -> None:
@@ -252,7 +261,7 @@ class Annotation:
             raise ValueError(f"there are no voxels to accept in {name_rows(empty, 'object')}")
         self._apply(
             {
-                label: _voxels.holding(items[label], mask, self._picture)
+                label: _voxels.holding(items[label], mask, self._volume)
                 for label, mask in masks.items()
             }
         )
@@ -274,10 +283,10 @@ class Annotation:
         An object that is painted or erased is accepted as it then is.
         """
         if np.size(voxels):
-            indices = self._picture.voxels(checked_points(voxels, self._picture, "voxels"))
+            indices = self._volume.voxels(checked_points(voxels, self._volume, "voxels"))
             self._apply(
                 _voxels.brushed(
-                    self._history.items, indices, ids, self.labels, self._mask, self._picture
+                    self._history.items, indices, ids, self.labels, self._mask, self._volume
                 )
             )
 
@@ -287,27 +296,27 @@ class Annotation:
         Each replaces the unaccepted objects whose centre it holds.
         Returns their ids, which are their labels if none of those has been used here.
         """
-        picture = self._picture
+        volume = self._volume
         if refit and self.settings.shape == "tube":
             raise ValueError("tubes cannot be refitted from labels; draw their centre lines")
-        masks = _voxels.adopted(labels, self._history.items, picture)
+        masks = _voxels.adopted(labels, self._history.items, volume)
         if not masks:
             raise ValueError("labels holds no objects, other than accepted ones")
         unused = self._history.next_id <= min(masks) and max(masks) <= LARGEST_ID
         ids = list(masks) if unused else self._new_ids(len(masks))
-        edits: Edits = dict.fromkeys(_voxels.covered(self._history.items, masks.values(), picture))
+        edits: Edits = dict.fromkeys(_voxels.covered(self._history.items, masks.values(), volume))
         for label, mask in zip(ids, masks.values(), strict=True):
-            radius = picture.radius(int(np.count_nonzero(mask.voxels)))
+            radius = volume.radius(int(np.count_nonzero(mask.voxels)))
             edits[label] = (
-                Item(mask.middle(picture.spacing), float(radius))
+                Item(mask.middle(volume.spacing), float(radius))
                 if refit
-                else _voxels.holding(None, mask, picture)
+                else _voxels.holding(None, mask, volume)
             )
         self._apply(edits)
         return np.array(ids, np.int32)
 
     def configure(self, settings: Settings) -> None:
-        """Replace the settings. Those left open are estimated again, from the present centres."""
+        """Replace the settings. Those left open are estimated from the present centres."""
         settings = checked_settings(settings)
         everything = [item for items in self._history.frames.values() for item in items.values()]
         if settings.shape != self.settings.shape and not all(item.accepted for item in everything):
@@ -326,10 +335,10 @@ class Annotation:
             if item._mask
         ]
         others = Lines.of(
-            [item.centre for item in items.values() if not item.accepted], self._picture.ndim
+            [item.centre for item in items.values() if not item.accepted], self._volume.ndim
         )
         model = learn_from(
-            self._picture,
+            self._volume,
             examples,
             others,
             replace(self.settings, model=None),
@@ -337,8 +346,9 @@ class Annotation:
             progress,
         )
         if model.examples:
-            requested = replace(self._history.setup.requested, model=model)
-            self._apply({}, Setup(requested, replace(self.settings, model=model)))
+            setup = self._history.setup
+            fixed = replace(self.settings, model=model) if setup.fixed else None
+            self._apply({}, Setup(replace(setup.requested, model=model), fixed))
         return model
 
     def carry(self, frame: int) -> None:
@@ -356,7 +366,7 @@ class Annotation:
             fresh = [label for label, at in zip(ids, first, strict=True) if at >= len(there)]
             fixed = [item._mask for item in there.values() if item._mask]
             taken = _voxels.covered(
-                {label: Item(items[label].centre) for label in fresh}, fixed, self._picture
+                {label: Item(items[label].centre) for label in fresh}, fixed, self._volume
             )
             fresh = sorted(set(fresh) - taken)
             self._apply(
@@ -389,7 +399,15 @@ class Annotation:
 
     def save(self, path: _file.AnyPath, source: Mapping[str, Any] | None = None) -> None:
         """Write a .pqpbo file, or leave the old one whole. `source` is JSON about the image."""
-        _file.write(path, self._frames, self._history, source)
+        for frame, items in list(self._history.frames.items()):
+            if items and not (
+                frame in self._saved and self._saved[frame].shows(self.settings, items)
+            ):
+                live = (
+                    self._live if frame == self.frame else LiveLabels(self._volume, self._threads)
+                )
+                self._saved[frame] = self._follow(live, frame, None).snapshot()
+        _file.write(path, self._frames, self._history, self._saved, source)
 
     @classmethod
     def load(cls, path: _file.AnyPath, image: Any, *, threads: int | None = None) -> "Annotation":
@@ -399,44 +417,34 @@ class Annotation:
         return notes
 
     @property
-    def _picture(self) -> Picture:
-        return self._frames.picture(self._history.frame)
+    def _volume(self) -> ImageVolume:
+        return self._frames.volume(self._history.frame)
 
-    def _solved(self, progress: Progress | None = None) -> Live:
-        settings = self.settings
+    def _solved(self, progress: Progress | None = None) -> LiveLabels:
+        return self._follow(self._live, self.frame, progress)
+
+    def _follow(self, live: LiveLabels, frame: int, progress: Progress | None) -> LiveLabels:
+        volume, settings = self._frames.volume(frame), self.settings
+        if (loaded := self._loaded.get(frame)) is not None:
+            live.follow(volume, loaded.settings, loaded.items, None, progress)
+            self._differing[frame] = live.compare(loaded)
+            del self._loaded[frame]
         if self._history.setup.estimated is None:  # There are no objects, so any estimates will do.
-            settings = Settings(surfaces=settings.surfaces, radius=1, max_radius=1, rays=8, steps=4)
-        self._live.follow(self._picture, settings, self._history.items, progress)
-        return self._live
+            kind = "learned" if costs.is_learned(settings) else "classic"
+            settings = Settings(
+                surfaces=settings.surfaces, radius=1, max_radius=1, rays=8, steps=4, costs=kind
+            )
+        live.follow(
+            volume, settings, self._history.frames[frame], self._differing.get(frame), progress
+        )
+        return live
 
     def _apply(self, edits: Edits, setup: Setup | None = None) -> None:
-        setup = setup or self._history.setup
-        if edits and self._starts_over(edits):
-            setup = Setup(setup.requested)
-        self._history.apply(edits, setup if setup.estimated else self._estimate(setup, edits))
-
-    def _starts_over(self, edits: Edits) -> bool:
-        """Whether every object goes, or the only one moves: a click that missed leaves no trace."""
-        items = self._history.items
-        if not items or not edits.keys() >= items.keys():
-            return False
-        if sum(map(len, self._history.frames.values())) > len(items):
-            return False
-        left = [(new.centre, old) for label, old in items.items() if (new := edits[label])]
-        return not left or (len(items) == 1 and left[0][0] is not left[0][1].centre)
-
-    def _estimate(self, setup: Setup, edits: Edits) -> Setup:
-        """From the nearest frame that will have objects."""
-        frames: dict[int, Mapping[int, Item | None]] = {**self._history.frames}
-        frames[self.frame] = {**self._history.items, **edits}
-        for frame in sorted(frames, key=lambda frame: abs(frame - self.frame)):
-            if paths := [item.centre for item in frames[frame].values() if item is not None]:
-                picture = self._frames.picture(frame)
-                lines = Lines.of(paths, picture.ndim)
-                return replace(
-                    setup, estimated=complete(picture, lines, setup.requested, self._threads)
-                )
-        return setup
+        history = self._history
+        objects: _estimates.Objects = {**history.frames, self.frame: {**history.items, **edits}}
+        history.apply(
+            edits, _estimates.followed(setup or history.setup, objects, self._frames, self._threads)
+        )
 
     def _known(self, ids: Ids) -> list[int]:
         listed = np.ravel(
@@ -465,7 +473,7 @@ class Annotation:
 
     def _one_line(self, centre: Any) -> Floats:
         tube = self.settings.shape == "tube"
-        lines = checked_lines([centre] if tube else centre, self._picture, self.settings.shape)
+        lines = checked_lines([centre] if tube else centre, self._volume, self.settings.shape)
         if len(lines) != 1:
             raise ValueError(f"centre must be one point, not {len(lines)}")
         return lines.points
@@ -483,7 +491,7 @@ class Annotation:
 
     def _require_free(self, points: Floats) -> None:
         masks = {label: item._mask for label, item in self._history.items.items() if item._mask}
-        voxels = self._picture.voxels(points)
+        voxels = self._volume.voxels(points)
         low, high = voxels.min(0).tolist(), voxels.max(0).tolist()
         for label, mask in masks.items():
             near = all(a <= b for a, b in zip((*mask.low, *low), (*high, *mask.high), strict=True))
@@ -496,7 +504,7 @@ class Annotation:
 
     def _nearest(self, point: Floats, kind: Kind) -> int:
         """The object that a mark is most likely meant for."""
-        owner = int(self.labels[tuple(self._picture.voxels(point[None])[0])])
+        owner = int(self.labels[tuple(self._volume.voxels(point[None])[0])])
         if kind == "outside" and owner:
             return owner
         outlines = self.result._outlines

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_pqpbo.slg.estimate import probe_alone
-from napari_pqpbo.slg.picture import Floats, Picture
+from napari_pqpbo.slg.costs.classic_estimates import probe_alone
 from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 MOST_POINTS = 400
 # An object in front hides one behind if it shows this well against it. Lower also takes haze.
@@ -12,22 +12,22 @@ CLEAR_ENOUGH = 0.55
 
 
 def locate(
-    picture: Picture, settings: Settings, start: Floats, end: Floats, threads: int
+    volume: ImageVolume, settings: Settings, start: Floats, end: Floats, threads: int
 ) -> Floats | None:
     """The point, from `start` towards `end`, in the middle of the first clear object."""
     direction = end - start
     with np.errstate(divide="ignore", invalid="ignore"):
-        faces = np.array([-0.5 - start, np.array(picture.shape) - 0.5 - start]) / direction
+        faces = np.array([-0.5 - start, np.array(volume.shape) - 0.5 - start]) / direction
     enters, leaves = max(np.nanmax(faces.min(0)), 0), min(np.nanmin(faces.max(0)), 1)
     if not enters < leaves:
         return None
-    length = np.linalg.norm(picture.to_engine(direction[None])) * (leaves - enters)
-    pitch = max((settings.radius or 0) / picture.unit / 4, 1.5)
+    length = np.linalg.norm(volume.to_engine(direction[None])) * (leaves - enters)
+    pitch = max((settings.radius or 0) / volume.unit / 4, 1.5)
     count = int(np.clip(length / pitch, 1, MOST_POINTS))
     points = start + np.outer(
         enters + (leaves - enters) * (np.arange(count) + 0.5) / count, direction
     )
-    found = probe_alone(picture, points, settings, threads)
+    found = probe_alone(volume, points, settings, threads)
     scores = found[:, 0]
     if not scores.max() > 0:
         return None
@@ -35,5 +35,5 @@ def locate(
     reach = max(round(0.7 * found[best, 1] * count / max(length, 1)), 1)
     while (ahead := int(np.argmax(scores[best : best + reach + 1]))) > 0:
         best += ahead
-    nearest = np.argmin(np.linalg.norm(picture.to_engine(points) - found[best, 2:], axis=1))
+    nearest = np.argmin(np.linalg.norm(volume.to_engine(points) - found[best, 2:], axis=1))
     return np.asarray(points[nearest])

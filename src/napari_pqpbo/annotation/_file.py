@@ -1,4 +1,4 @@
-"""Saving and opening .pqpbo files: a ZIP of a JSON index and the accepted voxels."""
+"""Saving and opening .pqpbo files: a ZIP of a JSON index and the objects' voxels."""
 
 import hashlib
 import json
@@ -6,6 +6,7 @@ import math
 import os
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,19 +15,22 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
+from napari_pqpbo.annotation import _estimates
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
 from napari_pqpbo.annotation._items import Item, Mask
-from napari_pqpbo.slg.estimate import is_complete
+from napari_pqpbo.annotation._snapshot import Snapshot
+from napari_pqpbo.slg.costs import is_complete
 from napari_pqpbo.slg.lines import checked_points
-from napari_pqpbo.slg.picture import Picture
-from napari_pqpbo.slg.stored import check_header, replacing, settings_from_json, settings_to_json
+from napari_pqpbo.slg.settings import settings_from_json, settings_to_json
+from napari_pqpbo.slg.stored import check_header, replacing
+from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import require_memory
 
 if TYPE_CHECKING:
-    from napari_pqpbo.annotation._schema import Index, StoredObject
+    from napari_pqpbo.annotation._schema import Index, StoredMask, StoredObject
 
-FORMAT, VERSION = "napari-pqpbo annotation", 1
+FORMAT, VERSION = "napari-pqpbo annotation", 2
 INDEX, VOXELS = "annotation.json", "voxels.bin"
 LARGEST_INDEX = 2**28  # In bytes: over a million objects.
 # The image is known by cubes of this side: at its middle, and at up to so many objects.
@@ -60,34 +64,40 @@ def describe(path: AnyPath) -> Description:
 
 
 def write(
-    path: AnyPath, frames: Frames, history: History, source: Mapping[str, Any] | None
+    path: AnyPath,
+    frames: Frames,
+    history: History,
+    shown: Mapping[int, Snapshot],
+    source: Mapping[str, Any] | None,
 ) -> None:
+    """`shown` has an up-to-date snapshot of each frame with objects."""
     objects = [
-        (frame, *pair)
+        (frame, label, item, item._mask or shown[frame].masks[label])
         for frame, items in sorted(history.frames.items())
-        for pair in sorted(items.items())
+        for label, item in sorted(items.items())
     ]
     witness_frame = history.frame if history.items or not objects else objects[0][0]
-    picture = frames.picture(witness_frame)
+    volume = frames.volume(witness_frame)
     centres = [item.centre[0] for item in history.frames[witness_frame].values()]
     setup = history.setup
-    middles = [np.array(picture.shape) // 2, *centres[:: len(centres) // WITNESSES + 1]]
+    middles = [np.array(volume.shape) // 2, *centres[:: len(centres) // WITNESSES + 1]]
     witnesses = np.clip(middles, 0, None).astype(int).tolist()
     index = {
         "format": FORMAT,
         "version": VERSION,
         "image": {
             "shape": frames.shape,
-            "spacing": picture.spacing.tolist(),
+            "spacing": volume.spacing.tolist(),
             "channel_axis": frames.channel_axis,
             "time_axis": frames.time_axis,
             "witness_frame": witness_frame,
             "witnesses": witnesses,
-            "digest": _digest(picture, witnesses),
+            "digest": _digest(volume, witnesses),
         },
         "source": dict(source or {}),
         "settings": settings_to_json(setup.requested),
         "estimated": setup.estimated and settings_to_json(setup.estimated),
+        "estimates_fixed": setup.fixed,
         "frame": history.frame,
         "next_id": history.next_id,
         "objects": [_stored(*each) for each in objects],
@@ -95,16 +105,16 @@ def write(
     text = json.dumps(index, allow_nan=False)
     with (
         replacing(Path(path)) as draft,
-        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive,
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive,
     ):
         archive.writestr(INDEX, text)
         with archive.open(VOXELS, "w", force_zip64=True) as stream:
-            for _, _, item in objects:
-                if item._mask is not None:
-                    stream.write(item._mask.voxels.tobytes())
+            for *_, mask in objects:
+                if mask is not None:
+                    stream.write(mask.voxels.tobytes())
 
 
-def read(path: AnyPath, image: Any) -> tuple[Frames, History]:
+def read(path: AnyPath, image: Any) -> tuple[Frames, History, dict[int, Snapshot]]:
     about = describe(path)
     if (shape := tuple(np.shape(image))) != about.shape:
         raise ValueError(f"{path} belongs to an image of shape {about.shape}, not {shape}")
@@ -114,26 +124,45 @@ def read(path: AnyPath, image: Any) -> tuple[Frames, History]:
         used = [index.frame, known.witness_frame, *(stored.frame for stored in index.objects)]
         if max(used) >= frames.count:
             raise ValueError(f"it names frame {max(used)} of {frames.count}")
-        picture = frames.picture(known.witness_frame)
-        checked_points(known.witnesses, picture, "witnesses")
-        estimated = None if index.estimated is None else settings_from_json(index.estimated)
-        history = History(Setup(settings_from_json(index.settings), estimated))
-        if not is_complete(picture, estimated) if estimated else index.objects:
+        volume = frames.volume(known.witness_frame)
+        checked_points(known.witnesses, volume, "witnesses")
+        requested = settings_from_json(index.settings, index.version)
+        estimated = (
+            None if index.estimated is None else settings_from_json(index.estimated, index.version)
+        )
+        history = History(Setup(requested, estimated))
+        if not is_complete(volume, estimated) if estimated else index.objects:
             raise ValueError("its settings lack their estimates")
         history.frame, history.next_id = index.frame, index.next_id
-        sizes = [math.prod(stored.mask.shape) for stored in index.objects if stored.mask]
-        require_memory(2.0 * sum(sizes), "its accepted voxels", "close other programs")
-        for stored in index.objects:
+        boxes = [stored.mask or stored.shown for stored in index.objects]
+        sizes = [math.prod(each.shape) for each in boxes if each]
+        require_memory(2.0 * sum(sizes), "its objects' voxels", "close other programs")
+        shown: dict[int, dict[int, Mask | None]] = defaultdict(dict)
+        for stored, place in zip(index.objects, boxes, strict=True):
             if stored.id >= index.next_id or stored.id in history.frames[stored.frame]:
                 raise ValueError(f"id {stored.id} is out of turn")
+            mask = _read_mask(stored.id, place, stream, volume) if place else None
+            accepted = mask if stored.mask else None
             history.frames[stored.frame][stored.id] = _item(
-                stored, stream, picture, history.setup.settings.shape
+                stored, accepted, volume, requested.shape
             )
+            if not accepted and index.version > 1:
+                shown[stored.frame][stored.id] = mask
         if stream.read(1):  # Reaching the end also checks the checksum.
             raise ValueError("it holds voxels that belong to no object")
-    if _digest(picture, known.witnesses) != known.digest:
+    if _digest(volume, known.witnesses) != known.digest:
         raise ValueError(f"{path} belongs to another image: the shape fits, but the pixels differ")
-    return frames, history
+    if not index.estimates_fixed:
+        history.setup = Setup(requested, estimated, _estimates.basis(requested, history.frames))
+    settings = history.setup.settings
+    return (
+        frames,
+        history,
+        {
+            frame: Snapshot(settings, dict(history.frames[frame]), masks)
+            for frame, masks in shown.items()
+        },
+    )
 
 
 @contextmanager
@@ -174,8 +203,8 @@ def _opened(path: AnyPath) -> Iterator[tuple[zipfile.ZipFile, "Index"]]:
         raise ValueError(f"{path} {newer}")
 
 
-def _stored(frame: int, label: int, item: Item) -> dict[str, Any]:
-    mask = item._mask
+def _stored(frame: int, label: int, item: Item, mask: Mask | None) -> dict[str, Any]:
+    place = mask and {"low": mask.low, "shape": mask.voxels.shape}
     return {
         "frame": frame,
         "id": label,
@@ -183,40 +212,38 @@ def _stored(frame: int, label: int, item: Item) -> dict[str, Any]:
         "radius": item.radius,
         "smoothness": item.smoothness,
         "marks": item.marks,
-        "mask": None if mask is None else {"low": mask.low, "shape": mask.voxels.shape},
+        "mask": place if item.accepted else None,
+        "shown": None if item.accepted else place,
     }
 
 
-def _item(stored: "StoredObject", stream: IO[bytes], picture: Picture, shape: str) -> Item:
+def _item(stored: "StoredObject", mask: Mask | None, volume: ImageVolume, shape: str) -> Item:
     name = f"the points of object {stored.id}"
-    centre = checked_points(stored.centre, picture, name)
+    centre = checked_points(stored.centre, volume, name)
     if stored.marks:
-        checked_points([point for _, point in stored.marks], picture, name)
-    mask = None
-    if stored.mask is None:
-        if (len(centre) == 1) != (shape == "blob") or (
-            shape == "tube" and not np.ptp(centre, axis=0).any()
-        ):
-            raise ValueError(f"{name} do not suit a {shape}")
-    else:
-        low, sizes = stored.mask.low, stored.mask.shape
-        if any(a + b > size for a, b, size in zip(low, sizes, picture.shape, strict=True)):
-            raise ValueError(f"object {stored.id} lies outside the image")
-        voxels = np.frombuffer(stream.read(math.prod(sizes)), np.uint8).reshape(sizes)
-        if (mask := Mask.trimmed(low, voxels)) is None or voxels.max() > 2:
-            raise ValueError(f"object {stored.id} has no valid voxels")
+        checked_points([point for _, point in stored.marks], volume, name)
+    fits = len(centre) == 1 if shape == "blob" else np.ptp(centre, axis=0).any()
+    if mask is None and not fits:
+        raise ValueError(f"{name} do not suit a {shape}")
     marks = tuple((kind, tuple(point)) for kind, point in stored.marks)
     return Item(centre, stored.radius, stored.smoothness, marks, mask)
 
 
-def _digest(picture: Picture, witnesses: list[list[int]]) -> str:
+def _read_mask(label: int, place: "StoredMask", stream: IO[bytes], volume: ImageVolume) -> Mask:
+    low, sizes = place.low, place.shape
+    if any(a + b > size for a, b, size in zip(low, sizes, volume.shape, strict=True)):
+        raise ValueError(f"object {label} lies outside the image")
+    voxels = np.frombuffer(stream.read(math.prod(sizes)), np.uint8).reshape(sizes)
+    if (mask := Mask.trimmed(low, voxels)) is None or voxels.max() > 2:
+        raise ValueError(f"object {label} has no valid voxels")
+    return mask
+
+
+def _digest(volume: ImageVolume, witnesses: list[list[int]]) -> str:
     digest = hashlib.sha256()
     for middle in witnesses:
         low = np.maximum(np.array((0, *middle)[-3:]) - WITNESS_SIDE // 2, 0)
-        high = np.minimum(low + WITNESS_SIDE, picture.volume)
-        digest.update(
-            (picture.load(low.tolist(), high.tolist()).astype(np.float64) + 0.0)
-            .astype("<f8")
-            .tobytes()
-        )
+        high = np.minimum(low + WITNESS_SIDE, volume.zyx)
+        cube = volume.load(low.tolist(), high.tolist(), voids=True).astype(np.float64)
+        digest.update((np.nan_to_num(cube) + 0.0).astype("<f8").tobytes())
     return digest.hexdigest()

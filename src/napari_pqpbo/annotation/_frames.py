@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pqpbo.slg.picture import Picture, as_image, checked_axis
+from napari_pqpbo.slg.volume import ImageVolume, as_image, checked_axis
 
 
 class Frames:
@@ -22,20 +22,21 @@ class Frames:
         if self.count == 0:
             raise ValueError("image has no frames")
         self._spacing = spacing
-        self._last = 0, self._make(0)
+        self._recent = {0: self._make(0)}
 
-    def picture(self, frame: int) -> Picture:
-        if self._last[0] != frame:
-            self._last = frame, self._make(frame)
-        return self._last[1]
+    def volume(self, frame: int) -> ImageVolume:
+        """Two are kept: the frame in view, and the one that the estimates are made on."""
+        found = self._recent.pop(frame, None) or self._make(frame)
+        self._recent = dict([*self._recent.items(), (frame, found)][-2:])
+        return found
 
-    def _make(self, frame: int) -> Picture:
+    def _make(self, frame: int) -> ImageVolume:
         data, axis, time = self.data, self.channel_axis, self.time_axis
         if time is not None:
             in_memory = type(data) is np.ndarray
             data = np.moveaxis(data, time, 0)[frame] if in_memory else _LazyFrame(data, time, frame)
             axis = None if axis is None else axis - (axis > time)
-        return Picture(data, self._spacing, axis)
+        return ImageVolume(data, self._spacing, axis)
 
 
 class _LazyFrame:

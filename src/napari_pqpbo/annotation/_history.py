@@ -13,6 +13,12 @@ from napari_pqpbo.slg.settings import Settings
 class Setup:
     requested: Settings
     estimated: Settings | None = None  # The same, with every estimate made.
+    basis: tuple[int, bytes] | None = None  # The frame and the clicks that they were made from.
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the estimates stay as the clicks change, as those of a version 1 file do."""
+        return self.estimated is not None and self.basis is None
 
     @property
     def settings(self) -> Settings:

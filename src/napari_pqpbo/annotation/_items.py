@@ -8,8 +8,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.slg.examples import middle_voxel
-from napari_pqpbo.slg.picture import Floats
+from napari_pqpbo.slg.learning.examples import middle_voxel
+from napari_pqpbo.slg.volume import Floats
 
 Kind = Literal["inside", "outside", "boundary"]
 KINDS = get_args(Kind)  # In the engine's order.
@@ -48,6 +48,13 @@ class Mask:
     @property
     def high(self) -> tuple[int, ...]:
         return tuple(start + size for start, size in zip(self.low, self.voxels.shape, strict=True))
+
+    def equals(self, other: "Mask | None") -> bool:
+        return (
+            other is not None
+            and self.low == other.low
+            and np.array_equal(self.voxels, other.voxels)
+        )
 
     def indices(self) -> NDArray[np.intp]:
         return np.argwhere(self.voxels) + self.low

@@ -6,21 +6,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.annotation._items import Item, Mask, box
-from napari_pqpbo.annotation._live import Live
+from napari_pqpbo.annotation._live import LiveLabels
 from napari_pqpbo.slg.outlines import Mesh
-from napari_pqpbo.slg.picture import Floats
 from napari_pqpbo.slg.segmentation import Segmentation
+from napari_pqpbo.slg.volume import Floats
 
-# What each fault adds to an object's doubt. A boundary that nowhere shows adds 1.
-DOUBTS = {"unmet_marks": 2.0, "at_search_limit": 0.7, "unlabeled": 0.15, "cut_by_border": 0.1}
-ODD_SIZE = 0.5  # For each doubling or halving of the typical radius.
+# Doubt is the lack of confidence, and these add to it.
+DOUBTS = {"unmet_marks": 2.0, "at_search_limit": 0.7, "unlabeled": 0.15}
+# Classic costs have no confidence. In its place count the share of the boundary that does not show,
+# the image's border, and each doubling or halving of the typical radius.
+CUT, ODD_SIZE = 0.1, 0.5
 
 
 class Result(Segmentation):
-    def __init__(self, live: Live) -> None:
-        assert live.stage is not None
+    def __init__(self, live: LiveLabels, warnings: list[str]) -> None:
+        assert live.scene is not None
         ids = np.array(sorted(live.items), np.int32)
-        super().__init__(live.stage, ids, np.ones(len(ids), bool), live.painting(), ())
+        super().__init__(live.scene, ids, np.ones(len(ids), bool), live.painting(), ())
+        self.seconds = dict(live.seconds)
         self._items = [live.items[label] for label in ids.tolist()]
         self._unmet = np.zeros(len(ids), np.int64)
         notes = []
@@ -31,8 +34,7 @@ class Result(Segmentation):
                     f"object {ids[row]}: the {kind} mark at {tuple(np.round(point, 1).tolist())} "
                     "cannot hold together with its centre, its other marks and its neighbours"
                 )
-        notes += [*live.stage.warnings]
-        self.warnings = tuple(notes)
+        self.warnings = (*notes, *warnings)
 
     def mesh(self, inner: bool = False, labels: ArrayLike | None = None) -> Mesh:
         parts = [super().mesh(inner, labels)]
@@ -47,13 +49,15 @@ class Result(Segmentation):
         return vertices, faces, owners
 
     def _unmet_marks(
-        self, item: Item, label: int, live: Live
+        self, item: Item, label: int, live: LiveLabels
     ) -> list[tuple[str, tuple[float, ...]]]:
         if item.accepted or not item.marks:
             return []
-        assert live.stage is not None
+        assert live.scene is not None
         unmet: list[tuple[str, tuple[float, ...]]] = []
-        for (kind, point), kept in zip(item.marks, live.stage.scene.kept_marks(label), strict=True):
+        for (kind, point), kept in zip(
+            item.marks, live.scene.native.kept_marks(label), strict=True
+        ):
             if (kind == "boundary" and not kept) or not self._shows(label, kind, np.array(point)):
                 unmet.append((kind, point))
         return unmet
@@ -76,10 +80,12 @@ class Result(Segmentation):
         accepted = np.array([item.accepted for item in self._items], bool)
         columns |= {"accepted": accepted, "unmet_marks": self._unmet}
         radii = np.maximum(columns["radius"], self._spacing.min() / 2)
-        doubt = (
-            1 - self._support + sum(weight * (columns[name] > 0) for name, weight in DOUBTS.items())
-        )
-        doubt += ODD_SIZE * np.abs(np.log2(radii / np.median(radii))) if len(radii) else 0
+        doubt = sum(weight * (columns[name] > 0) for name, weight in DOUBTS.items())
+        if self.settings.costs == "learned":
+            doubt += 1 - columns["confidence"]
+        elif len(radii):
+            doubt += 1 - self._reports["support"] + CUT * columns["cut_by_border"]
+            doubt += ODD_SIZE * np.abs(np.log2(radii / np.median(radii)))
         columns["doubt"] = np.where(accepted, 0, doubt)
         columns["doubtful"] = (columns["doubtful"] | (self._unmet > 0)) & ~accepted
         return columns

@@ -26,6 +26,7 @@ class StoredObject(_Strict):
     smoothness: Annotated[float, Field(ge=0)] | None
     marks: list[tuple[Kind, Point]]
     mask: StoredMask | None
+    shown: StoredMask | None = None  # From version 2 on.
 
 
 class StoredImage(_Strict):
@@ -45,6 +46,7 @@ class Index(_Strict):
     source: dict[str, Any]
     settings: dict[str, Any]
     estimated: dict[str, Any] | None
+    estimates_fixed: bool = True  # As they are in version 1.
     frame: NonNegativeInt
     next_id: int = Field(ge=1, le=LARGEST_ID + 1)
     objects: list[StoredObject]

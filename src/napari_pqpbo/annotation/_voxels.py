@@ -8,27 +8,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo.annotation._items import LARGEST_ID, Edits, Item, Items, Mask, with_voxels
-from napari_pqpbo.slg.examples import label_parts
+from napari_pqpbo.slg.learning.examples import label_parts
 from napari_pqpbo.slg.lines import Lines
-from napari_pqpbo.slg.picture import Picture
+from napari_pqpbo.slg.volume import ImageVolume
 
 
-def holding(item: Item | None, mask: Mask | None, picture: Picture) -> Item | None:
+def holding(item: Item | None, mask: Mask | None, volume: ImageVolume) -> Item | None:
     """The object accepted with these voxels, and a centre within them. With no voxels it goes."""
     if mask is None:
         return None
     if item is None:
-        return Item(mask.middle(picture.spacing), _mask=mask)
-    if len(item.centre) == 1 and not mask.at(picture.voxels(item.centre))[0]:
-        item = replace(item, centre=mask.middle(picture.spacing))
+        return Item(mask.middle(volume.spacing), _mask=mask)
+    if len(item.centre) == 1 and not mask.at(volume.voxels(item.centre))[0]:
+        item = replace(item, centre=mask.middle(volume.spacing))
     return replace(item, _mask=mask)
 
 
-def covered(items: Items, masks: Iterable[Mask], picture: Picture) -> set[int]:
+def covered(items: Items, masks: Iterable[Mask], volume: ImageVolume) -> set[int]:
     """The unaccepted objects whose centre lies in one of the masks."""
     ids = np.array([label for label, item in items.items() if not item.accepted], np.int64)
-    middles = Lines.of([items[label].centre for label in ids], picture.ndim).middles()
-    voxels = picture.voxels(middles)
+    middles = Lines.of([items[label].centre for label in ids], volume.ndim).middles()
+    voxels = volume.voxels(middles)
     return {label for mask in masks for label in ids[mask.at(voxels) > 0].tolist()}
 
 
@@ -38,7 +38,7 @@ def brushed(
     ids: Any,
     labels: NDArray[np.int32],
     mask_of: Callable[[int], Mask | None],
-    picture: Picture,
+    volume: ImageVolume,
 ) -> Edits:
     """Objects that gain voxels or have some erased are accepted. Others that lose some give way."""
     ids = np.asarray(ids)
@@ -48,7 +48,7 @@ def brushed(
         raise ValueError(f"ids must lie between 0 and {LARGEST_ID}")
     # Of several strokes over one voxel, the last counts.
     _, last = np.unique(
-        np.ravel_multi_index(tuple(voxels[::-1].T), picture.shape), return_index=True
+        np.ravel_multi_index(tuple(voxels[::-1].T), volume.shape), return_index=True
     )
     voxels, ids = voxels[::-1][last], np.broadcast_to(ids, len(voxels))[::-1][last]
     before = labels[tuple(voxels.T)]
@@ -59,25 +59,25 @@ def brushed(
         mask = mask_of(label) if label in items else None
         mask = with_voxels(mask, voxels[(before == label) & (ids != label)], 0)
         mask = with_voxels(mask, voxels[(before != label) & (ids == label)], 1)
-        edits[label] = holding(items.get(label), mask, picture)
+        edits[label] = holding(items.get(label), mask, volume)
     losers = {
         label: item for label, item in items.items() if label not in edits and len(item.centre) == 1
     }
     for label in covered(
-        losers, [item._mask for item in edits.values() if item and item._mask], picture
+        losers, [item._mask for item in edits.values() if item and item._mask], volume
     ):
         rest = with_voxels(mask_of(label), voxels[before == label], 0)
-        edits[label] = replace(items[label], centre=rest.middle(picture.spacing)) if rest else None
+        edits[label] = replace(items[label], centre=rest.middle(volume.spacing)) if rest else None
     return edits
 
 
-def adopted(labels: Any, items: Items, picture: Picture) -> dict[int, Mask]:
+def adopted(labels: Any, items: Items, volume: ImageVolume) -> dict[int, Mask]:
     """The objects of a label image by their label, less the voxels of accepted objects."""
     fixed = [item._mask for item in items.values() if item._mask is not None]
-    lows = np.array([mask.low for mask in fixed]).reshape(-1, picture.ndim)
-    highs = np.array([mask.high for mask in fixed]).reshape(-1, picture.ndim)
+    lows = np.array([mask.low for mask in fixed]).reshape(-1, volume.ndim)
+    highs = np.array([mask.high for mask in fixed]).reshape(-1, volume.ndim)
     masks = {}
-    for label, low, voxels in label_parts(labels, picture, "labels"):
+    for label, low, voxels in label_parts(labels, volume, "labels"):
         mask = Mask.trimmed(low, voxels)
         for index in np.flatnonzero(((lows < np.add(low, voxels.shape)) & (highs > low)).all(1)):
             if mask is not None:

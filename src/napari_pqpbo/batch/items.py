@@ -18,8 +18,7 @@ from napari_pqpbo.io.image_files import IMAGE_SUFFIXES, images_in, read_image, s
 from napari_pqpbo.io.marks import Reading
 from napari_pqpbo.io.ome_zarr import METADATA_FILES, is_zarr
 from napari_pqpbo.io.settings_files import read_record, record_path, unit_warnings, write_settings
-from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.stored import settings_to_json
+from napari_pqpbo.slg.settings import Settings, settings_to_json
 
 WHOLE_VOXELS = 2**27  # A larger frame is segmented in tiles.
 CENTRE_ENDINGS = re.compile(r"[-_. ](centres|centers|points|roiset|results|labels|mask)$")

@@ -27,15 +27,14 @@ from napari_pqpbo.io.ome_zarr import LABEL_CHUNKS, create_labels, open_labels
 from napari_pqpbo.io.settings_files import read_settings, record_path, write_settings
 from napari_pqpbo.io.tables import write_table
 from napari_pqpbo.pixelwise import propose
-from napari_pqpbo.slg import lines
-from napari_pqpbo.slg.estimate import complete
+from napari_pqpbo.slg import costs, lines
+from napari_pqpbo.slg.costs.common import is_solid
 from napari_pqpbo.slg.outlines import Outlines
-from napari_pqpbo.slg.picture import Floats, Picture
-from napari_pqpbo.slg.plan import is_solid
+from napari_pqpbo.slg.scene import TALLY, Labels, Painting, Records, Scene
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import known
-from napari_pqpbo.slg.stage import TALLY, Labels, Painting, Records, Stage
 from napari_pqpbo.slg.stored import replacing
+from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 PROPOSAL_BLOCK = {2: (1, 2048, 2048), 3: (96, 192, 192)}  # Larger need more memory, but less halo.
 # In radii: how far a block looks beyond itself, and how near two blocks' centres are the same.
@@ -89,12 +88,12 @@ def _load(path: Path) -> Arrays:
         return dict(file)
 
 
-def _picture(image: Image) -> Picture:
-    return Picture(image.data, image.spacing, image.channel_axis)
+def _volume(image: Image) -> ImageVolume:
+    return ImageVolume(image.data, image.spacing, image.channel_axis)
 
 
-def _open(item: Item) -> Picture:
-    return _picture(item.whole()[0].frame(item.frame))
+def _open(item: Item) -> ImageVolume:
+    return _volume(item.whole()[0].frame(item.frame))
 
 
 def _objects(item: Item) -> Objects:
@@ -103,22 +102,22 @@ def _objects(item: Item) -> Objects:
 
 
 def _proposal_blocks(item: Item) -> list[Box]:
-    settings, picture = item.recipe.settings, _open(item)
+    settings, volume = item.recipe.settings, _open(item)
     if settings.radius is None or settings.appearance == "auto":
         raise ValueError("in tiles, proposals need --radius and --appearance; or give --centres")
-    return list(tiles.grid(((0, 0, 0), picture.volume), PROPOSAL_BLOCK[2 if picture.flat else 3]))
+    return list(tiles.grid(((0, 0, 0), volume.zyx), PROPOSAL_BLOCK[2 if volume.flat else 3]))
 
 
 def _propose_block(item: Item, block: Box, threads: int) -> None:
-    settings, picture = item.recipe.settings, _open(item)
-    radius = np.ceil(known(settings.radius) / picture.unit / picture.scale)
+    settings, volume = item.recipe.settings, _open(item)
+    radius = np.ceil(known(settings.radius) / volume.unit / volume.scale)
     low = np.maximum(block[0] - PROPOSAL_HALO * radius, 0).astype(int)
-    high = np.minimum(block[1] + PROPOSAL_HALO * radius, picture.volume).astype(int)
-    voxels = picture.load(low.tolist(), high.tolist())
+    high = np.minimum(block[1] + PROPOSAL_HALO * radius, volume.zyx).astype(int)
+    voxels = volume.load(low.tolist(), high.tolist())
     centres: Floats = np.empty((0, 3))
     scores: NDArray[Any] = np.empty(0)
     if np.ptp(voxels, axis=(0, 1, 2)).any():
-        found = propose(voxels, settings, picture.scale * picture.unit, 3, threads)
+        found = propose(voxels, settings, volume.scale * volume.unit, 3, threads)
         centres, scores = found.centres + low, found.scores
     # Two blocks may each place an object just beyond their border, so both keep a rim.
     keep = ((centres >= block[0] - radius) & (centres < block[1] + radius)).all(1)
@@ -130,59 +129,59 @@ def _centres(item: Item) -> tuple[Image, Centres, list[str]]:
     image, centres, notes = item.read()
     if centres is not None:
         return image, centres, notes
-    picture = _picture(image)
+    volume = _volume(image)
     found = [_load(_file(item, "proposed", block)) for block in _proposal_blocks(item)]
     blocks = np.repeat(np.arange(len(found)), [len(each["scores"]) for each in found])
     order = np.argsort(-np.concatenate([each["scores"] for each in found]), kind="stable")
     points, blocks = np.concatenate([each["centres"] for each in found])[order], blocks[order]
-    near = SAME_OBJECT * known(item.recipe.settings.radius) / picture.unit
-    pairs = KDTree(points * picture.scale).query_pairs(near, output_type="ndarray")
+    near = SAME_OBJECT * known(item.recipe.settings.radius) / volume.unit
+    pairs = KDTree(points * volume.scale).query_pairs(near, output_type="ndarray")
     points = np.delete(points, pairs[blocks[pairs[:, 0]] != blocks[pairs[:, 1]], 1], axis=0)
     features = pd.DataFrame(index=range(len(points)))
-    return image, Centres(points[:, 3 - picture.ndim :], features), notes
+    return image, Centres(points[:, 3 - volume.ndim :], features), notes
 
 
 def _prepare(item: Item, threads: int) -> tuple[dict[Box, float], list[str]]:
     """Make the estimates once, as `segment` does. Returns each tile's share of the voxels."""
     image, centres, notes = _centres(item)
-    picture, settings = _picture(image), item.recipe.settings
+    volume, settings = _volume(image), item.recipe.settings
     clicks, radii = centres.for_shape(settings.shape)
-    every = lines.checked_lines(clicks, picture, settings.shape)
-    first = lines.repeats(every, picture)
+    every = lines.checked_lines(clicks, volume, settings.shape)
+    first = lines.repeats(every, volume)
     solved = first == np.arange(len(every))
     if len(again := np.flatnonzero(~solved)):
         with warnings.catch_warnings(action="ignore"):
             notes.append(lines.warn_of_repeats(again, lines.name_rows(first[again]), 1))
-    settings = complete(picture, every.pick(solved), settings, threads)
+    settings = costs.complete(volume, every.pick(solved), settings, threads)
     objects = Objects(
         np.flatnonzero(solved).astype(np.int32) + 1,
-        lines.stations(every.pick(solved), picture, known(settings.radius) / picture.unit),
-        lines.checked_radii(radii, len(every))[solved] / picture.unit,
+        lines.stations(every.pick(solved), volume, known(settings.radius) / volume.unit),
+        lines.checked_radii(radii, len(every))[solved] / volume.unit,
     )
-    chunks = np.array((1, *LABEL_CHUNKS[picture.ndim])[-3:])
+    chunks = np.array((1, *LABEL_CHUNKS[volume.ndim])[-3:])
     if (tile := item.recipe.tile) is None:
-        shape = tiles.tile_shape(picture, objects, chunks.tolist())
-    elif len(tile) in (1, picture.ndim):
+        shape = tiles.tile_shape(volume, objects, chunks.tolist())
+    elif len(tile) in (1, volume.ndim):
         # No two tiles may write to one chunk.
-        wanted = np.array((1, *np.broadcast_to(tile, picture.ndim))[-3:])
+        wanted = np.array((1, *np.broadcast_to(tile, volume.ndim))[-3:])
         chunks = np.minimum(chunks, wanted)
         shape = tuple((wanted // chunks * chunks).tolist())
     else:
-        raise ValueError(f"--tile must be 1 or {picture.ndim} lengths, not {len(tile)}")
+        raise ValueError(f"--tile must be 1 or {volume.ndim} lengths, not {len(tile)}")
     if not (item.work / "objects.npz").exists():
         for surface in range(settings.surfaces):
             shutil.rmtree(_draft(item, surface), ignore_errors=True)
-            spatial = chunks[3 - picture.ndim :].tolist()
-            create_labels(_draft(item, surface), picture.shape, len(every), image, spatial)
+            spatial = chunks[3 - volume.ndim :].tolist()
+            create_labels(_draft(item, surface), volume.shape, len(every), image, spatial)
         write_settings(item.work / "settings.json", settings)
         stored = {"ids": objects.ids, "radii": objects.radii, **vars(objects.stations)}
         _save(item.work / "objects.npz", stored)
-    homes = objects.homes(picture)
+    homes = objects.homes(volume)
     sizes = {
         box: float(item.voxels * tiles.within(homes, box).mean())
-        for box in tiles.grid(((0, 0, 0), picture.volume), shape)
+        for box in tiles.grid(((0, 0, 0), volume.zyx), shape)
     }
-    return sizes, notes + Stage(picture, settings, threads).warnings
+    return sizes, notes + costs.unused(volume, item.recipe.settings, settings)
 
 
 def _reported(item: Item, count: int) -> Floats:
@@ -191,25 +190,25 @@ def _reported(item: Item, count: int) -> Floats:
 
 
 def _solve(item: Item, tile: Box, threads: int) -> None:
-    objects, picture = _objects(item), _open(item)
-    stage = Stage(picture, read_settings(item.work / "settings.json")[0], threads)
-    found = tiles.solve_tile(stage, objects, tile, _reported(item, len(objects.ids)))
-    stores = [open_labels(_draft(item, k)) for k in range(stage.settings.surfaces)]
+    objects, volume = _objects(item), _open(item)
+    scene = Scene(volume, read_settings(item.work / "settings.json")[0], threads)
+    found = tiles.solve_tile(scene, objects, tile, _reported(item, len(objects.ids)))
+    stores = [open_labels(_draft(item, k)) for k in range(scene.settings.surfaces)]
     step = np.array((1, *stores[0].chunks)[-3:])
     step[2] *= max(1, PAINTED_AT_ONCE // step.prod())
     tallies, repeated = [], (item.work / "reported.npz").exists()
     for low, high in tiles.grid(tile, step.tolist()):
-        painting = stage.paint(low, high)
+        painting = scene.paint(low, high)
         tallies.append(painting.tallies)
         if not (len(painting.tallies) or repeated):  # The store holds zeros already.
             continue
         for store, labels in zip(stores, (painting.labels, painting.inner), strict=False):
-            store[tuple(map(slice, low, high))[3 - picture.ndim :]] = labels
+            store[tuple(map(slice, low, high))[3 - volume.ndim :]] = labels
     ids = objects.ids[found["own"]]
-    reports, support = stage.reports(ids)
-    found |= {"reports": reports, "support": support, "tallies": np.concatenate(tallies)}
-    if stage.settings.shape == "tube":  # Only their measurements need the surfaces.
-        outlines = stage.outlines(ids, reports["stations"])
+    reports = scene.reports(ids)
+    found |= {"reports": reports, "tallies": np.concatenate(tallies)}
+    if scene.settings.shape == "tube":  # Only their measurements need the surfaces.
+        outlines = scene.outlines(ids, reports["stations"])
         found |= {"labels": outlines.labels, "frames": outlines.frames, "heights": outlines.heights}
     _save(_file(item, "tile", tile), found)
 
@@ -228,22 +227,21 @@ def _unclosed(item: Item, boxes: list[Box]) -> list[Box]:
 
 
 @dataclass
-class _Gathered(Stage):
+class _Gathered(Scene):
     """Answers for a whole scene, from what its tiles left."""
 
-    picture: Picture
+    volume: ImageVolume
     settings: Any
     found: list[Arrays]
 
     def joined(self, name: str) -> NDArray[Any]:
         return np.concatenate([each[name] for each in self.found])
 
-    def reports(self, ids: Labels) -> tuple[Records, NDArray[np.float64]]:
-        order = np.argsort(self.joined("own"))
-        return self.joined("reports")[order], self.joined("support")[order]
+    def reports(self, ids: Labels) -> Records:
+        return self.joined("reports")[np.argsort(self.joined("own"))]
 
     def outlines(self, ids: Labels, stations: NDArray[np.int64]) -> Outlines:
-        solid = is_solid(self.picture, self.settings)
+        solid = is_solid(self.volume, self.settings)
         if self.settings.shape != "tube":
             return Outlines(ids[:0], np.empty((0, 4, 3)), np.empty((0, 3, 1, 1), np.int16), solid)
         return Outlines(self.joined("labels"), self.joined("frames"), self.joined("heights"), solid)
@@ -253,14 +251,14 @@ def _finish(item: Item, boxes: list[Box], fingerprint: str) -> int:
     image, centres, _ = _centres(item)
     settings = read_settings(item.work / "settings.json")[0]
     found = [_load(_file(item, "tile", box)) for box in boxes]
-    stage = _Gathered(_picture(image), settings, found)
+    scene = _Gathered(_volume(image), settings, found)
     ids = np.arange(1, centres.owners(settings.shape).max() + 2, dtype=np.int32)
-    parts, tallies = stage.joined("tallies"), np.zeros(len(ids), TALLY)
+    parts, tallies = scene.joined("tallies"), np.zeros(len(ids), TALLY)
     for name in TALLY.names or ():
         np.add.at(tallies[name], parts["label"] - 1, parts[name])
     tallies["label"] = ids
     painting = Painting(np.broadcast_to(np.int32(0), image.shape), None, tallies)
-    result = Segmentation(stage, ids, np.isin(ids, _objects(item).ids), painting, ())
+    result = Segmentation(scene, ids, np.isin(ids, _objects(item).ids), painting, ())
     write_table(item.table, centres.named(result.table, settings.shape))
     proof = {"energy": result.energy, "lower_bound": result.lower_bound}
     record = item.work / "record.json"

@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.batch.boxes import grown, meeting, union
 from napari_pqpbo.slg.lines import Lines, seeds
-from napari_pqpbo.slg.picture import CACHE, Floats, Picture
+from napari_pqpbo.slg.scene import Scene
 from napari_pqpbo.slg.settings import known
-from napari_pqpbo.slg.stage import Stage
+from napari_pqpbo.slg.volume import CACHE, Floats, ImageVolume
 
 Box = tuple[tuple[int, ...], tuple[int, ...]]  # Two (z, y, x) corners in voxels; the second is out.
 Ints = NDArray[np.integer]
@@ -48,10 +48,10 @@ class Objects:
         ends = [each.reduceat(self.stations.points, starts) for each in (np.minimum, np.maximum)]
         return np.stack(ends, axis=1)
 
-    def homes(self, picture: Picture) -> Ints:
+    def homes(self, volume: ImageVolume) -> Ints:
         """The voxel whose tile answers for each object."""
-        voxels = np.rint(self.stations.middles() / picture.scale)
-        return np.asarray(voxels.clip(0, np.subtract(picture.volume, 1)), np.intp)
+        voxels = np.rint(self.stations.middles() / volume.scale)
+        return np.asarray(voxels.clip(0, np.subtract(volume.zyx, 1)), np.intp)
 
 
 def grid(box: Box, step: Sequence[int]) -> Iterator[Box]:
@@ -59,15 +59,15 @@ def grid(box: Box, step: Sequence[int]) -> Iterator[Box]:
         yield low, tuple(np.minimum(np.add(low, step), box[1]).tolist())
 
 
-def tile_shape(picture: Picture, objects: Objects, chunks: Sequence[int]) -> tuple[int, ...]:
+def tile_shape(volume: ImageVolume, objects: Objects, chunks: Sequence[int]) -> tuple[int, ...]:
     """Whole chunks, with the longest side halved until no tile has too many objects."""
-    ndim, homes = 2 if picture.flat else 3, objects.homes(picture)
-    counts = -(-np.minimum(picture.volume, LONGEST_TILE[ndim]) // chunks)
+    ndim, homes = 2 if volume.flat else 3, objects.homes(volume)
+    counts = -(-np.minimum(volume.zyx, LONGEST_TILE[ndim]) // chunks)
     while counts.max() > 1:
         tiles = np.unique(homes // (counts * chunks), axis=0, return_inverse=True)[1]
         if np.bincount(tiles, objects.stations.lengths).max() <= MOST_STATIONS[ndim]:
             break
-        axis = np.argmax((counts > 1) * counts * chunks * picture.scale)
+        axis = np.argmax((counts > 1) * counts * chunks * volume.scale)
         counts[axis] = -(-counts[axis] // 2)
     return tuple((counts * chunks).tolist())
 
@@ -76,18 +76,18 @@ def within(homes: Ints, tile: Box) -> NDArray[np.bool_]:
     return np.asarray(((homes >= tile[0]) & (homes < tile[1])).all(1))
 
 
-def solve_tile(stage: Stage, objects: Objects, tile: Box, reported: Floats) -> Arrays:
-    """Fill an empty stage for a tile. `reported` are extents from other tiles, or NaN.
+def solve_tile(scene: Scene, objects: Objects, tile: Box, reported: Floats) -> Arrays:
+    """Fill an empty scene for a tile. `reported` are extents from other tiles, or NaN.
 
     Returns the rows and extents of the tile's own objects, and what `is_closed` needs.
     """
-    picture = stage.picture
-    radius, homes = known(stage.settings.radius) / picture.unit, objects.homes(picture)
+    volume = scene.volume
+    radius, homes = known(scene.settings.radius) / volume.unit, objects.homes(volume)
     own, present = within(homes, tile), np.zeros(len(homes), bool)
     guessed = grown(objects.bounds(), GUESSED_EXTENT * np.maximum(objects.radii, radius))
-    voxels = (np.array([tile]) - 0.5) * picture.scale
+    voxels = (np.array([tile]) - 0.5) * volume.scale
     while True:
-        boxes, _ = stage.scene.dependence([])
+        boxes, _ = scene.native.dependence([])
         extents = guessed.copy()
         extents[present] = grown(boxes[:, 0], MARGIN * radius)
         extents = union(extents, reported)
@@ -96,14 +96,14 @@ def solve_tile(stage: Stage, objects: Objects, tile: Box, reported: Floats) -> A
 
         needed = own | meeting(extents, voxels)
         levels = [(voxels, needed.copy())]
-        needed[present] |= stage.scene.dependence(objects.ids[needed & present].tolist())[1] > 0
+        needed[present] |= scene.native.dependence(objects.ids[needed & present].tolist())[1] > 0
         for look in (0, *range(looks.shape[1] - 1, 0, -1)):
             watched = looks[needed, look]
             needed = needed | meeting(extents, watched)
             levels.append((watched, needed))
         if not (needed & ~present).any():
             break
-        _add(stage, objects, needed & ~present, homes)
+        _add(scene, objects, needed & ~present, homes)
         present |= needed
     found = {"own": np.flatnonzero(own), "extents": looks[own, 0], "levels": np.array(len(levels))}
     for level, (watched, needed) in enumerate(levels):
@@ -121,17 +121,15 @@ def is_closed(found: Arrays, extents: Floats) -> bool:
     return True
 
 
-def _add(stage: Stage, objects: Objects, new: NDArray[np.bool_], homes: Ints) -> None:
+def _add(scene: Scene, objects: Objects, new: NDArray[np.bool_], homes: Ints) -> None:
     """A neighbourhood at a time, so that its voxels stay in the cache through all the rounds."""
-    picture = stage.picture
-    room = CACHE / 8 / picture.channels / np.dtype(picture.data.dtype).itemsize
-    cells = homes[new] // int(room ** (1 / (2 if picture.flat else 3)) + 1)
+    volume = scene.volume
+    room = CACHE / 8 / volume.channels / np.dtype(volume.data.dtype).itemsize
+    cells = homes[new] // int(room ** (1 / (2 if volume.flat else 3)) + 1)
     groups = np.full(len(new), -1)
     groups[new] = np.unique(cells, axis=0, return_inverse=True)[1]
     for group in range(groups.max() + 1):
         rows = groups == group
         placed = objects.stations.pick(rows)
-        stage.require_room(placed.lengths, 0)
-        stage.scene.update(
-            objects.ids[rows], seeds(placed, objects.radii[rows]), stage.threads, None
-        )
+        scene.require_room(placed.lengths, 0)
+        scene.update(objects.ids[rows], seeds(placed, objects.radii[rows]))

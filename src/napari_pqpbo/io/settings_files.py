@@ -8,10 +8,10 @@ from typing import Any
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.text import decode, parse_json
-from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.stored import check_header, replacing, settings_from_json, settings_to_json
+from napari_pqpbo.slg.settings import Settings, settings_from_json, settings_to_json
+from napari_pqpbo.slg.stored import check_header, replacing
 
-FORMAT, VERSION = "napari-pqpbo settings", 1
+FORMAT, VERSION = "napari-pqpbo settings", 2
 
 
 def record_path(labels: Path) -> Path:
@@ -50,7 +50,7 @@ def read_settings(path: Path) -> tuple[Settings, str | None]:
     if not isinstance(stored.get("settings"), dict):
         raise ValueError(f"{path} holds no settings for segmenting from centres")
     try:
-        return settings_from_json(stored["settings"]), stored.get("unit")
+        return settings_from_json(stored["settings"], stored["version"]), stored.get("unit")
     except (ValueError, TypeError, KeyError) as error:
         raise ValueError(f"{path} cannot be read as settings: {error}") from error
 

@@ -10,10 +10,10 @@ from napari_pqpbo.pixelwise._region import Region
 from napari_pqpbo.pixelwise._scales import blurred
 from napari_pqpbo.pixelwise._view import View
 from napari_pqpbo.pixelwise._windows import REACH, Window, nests
-from napari_pqpbo.slg.estimate import complete
+from napari_pqpbo.slg.costs import complete
 from napari_pqpbo.slg.lines import Lines, checked_points
-from napari_pqpbo.slg.picture import Picture
 from napari_pqpbo.slg.settings import Settings, checked_settings, known
+from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
 
 CUTS = 31
@@ -45,16 +45,16 @@ def alternatives(
     (True, True)
     """
     check_progress(progress)
-    picture, threads = Picture(image, spacing, channel_axis), thread_count(threads)
-    indices = checked_points(centre, picture, "centre")
+    volume, threads = ImageVolume(image, spacing, channel_axis), thread_count(threads)
+    indices = checked_points(centre, volume, "centre")
     if len(indices) != 1:
         raise ValueError(f"centre must be one point, not {len(indices)}")
-    settings = replace(checked_settings(settings), surfaces=1, model=None)
-    View(picture, settings)  # Refuses other objects than filled blobs, before they are measured.
-    settings = complete(picture, Lines(indices, np.ones(1, np.int64)), settings, threads)
-    view = View(picture, settings)
+    settings = replace(checked_settings(settings), surfaces=1, model=None, costs="classic")
+    View(volume, settings)  # Refuses other objects than filled blobs, before they are measured.
+    settings = complete(volume, Lines(indices, np.ones(1, np.int64)), settings, threads)
+    view = View(volume, settings)
     (seed,), ndim = view.points(indices), len(view.shape)
-    radius = float(np.clip(known(settings.radius) / picture.unit, 1, max(view.extent.max(), 1)))
+    radius = float(np.clip(known(settings.radius) / volume.unit, 1, max(view.extent.max(), 1)))
 
     reach = (REACH + 0.5) * radius
     low, high = view.voxels(seed - reach), view.voxels(seed + reach) + 1

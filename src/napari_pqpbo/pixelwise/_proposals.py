@@ -13,8 +13,8 @@ from napari_pqpbo.pixelwise._region import Region
 from napari_pqpbo.pixelwise._scales import Floats, Level, Peaks
 from napari_pqpbo.pixelwise._view import View
 from napari_pqpbo.pixelwise._windows import Window, nests
-from napari_pqpbo.slg.picture import Picture
 from napari_pqpbo.slg.settings import Settings, checked_settings
+from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import (
     Progress,
     check_progress,
@@ -121,8 +121,8 @@ def propose(
     check_progress(progress)
     report, threads = progress or (lambda done: None), thread_count(threads)
     settings = _innermost(checked_settings(settings))
-    view = View(Picture(image, spacing, channel_axis), settings)
-    given = settings.radius and max(settings.radius / view.picture.unit, SMALLEST_RADIUS)
+    view = View(ImageVolume(image, spacing, channel_axis), settings)
+    given = settings.radius and max(settings.radius / view.volume.unit, SMALLEST_RADIUS)
     surveyed = _scales.survey(
         view.read(np.zeros_like(view.shape), view.shape),
         _radii(view, given),
@@ -142,7 +142,7 @@ def propose(
     best = pool.rows[_apart(pool, lambda done: report(CUT_AT + done * (1 - CUT_AT)))]
     report(1.0)
     scores = 1 / (1 + np.exp(-best["score"]))
-    return Proposals(view.indices(best["middle"]), best["radius"] * view.picture.unit, scores, pool)
+    return Proposals(view.indices(best["middle"]), best["radius"] * view.volume.unit, scores, pool)
 
 
 def _innermost(settings: Settings) -> Settings:
@@ -161,7 +161,7 @@ def _innermost(settings: Settings) -> Settings:
 def _radii(view: View, given: float | None) -> Floats:
     extent = np.sort(view.shape * view.spacing)
     if given and given > extent[-1]:
-        raise ValueError(f"radius, {given * view.picture.unit:g}, is larger than the image")
+        raise ValueError(f"radius, {given * view.volume.unit:g}, is larger than the image")
     if given:
         return np.asarray(given * SCALE_STEP ** np.arange(-2, 2))
     steps = np.log(LARGEST_RADIUS * extent[-2] / SMALLEST_RADIUS) / np.log(SCALE_STEP)

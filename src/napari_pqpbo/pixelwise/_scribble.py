@@ -12,8 +12,8 @@ from napari_pqpbo.pixelwise import _terms
 from napari_pqpbo.pixelwise._region import Region
 from napari_pqpbo.pixelwise._terms import Floats, Gains, Indices
 from napari_pqpbo.slg.lines import checked_points
-from napari_pqpbo.slg.picture import Picture
 from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers import MaxFlow
 from napari_pqpbo.solvers._running import Progress, check_progress, require_memory, thread_count
 
@@ -82,13 +82,13 @@ class ScribbleCut:
         start: ArrayLike | None = None,
         others: Any = None,
     ) -> None:
-        self._picture = Picture(image, spacing, channel_axis)
+        self._volume = ImageVolume(image, spacing, channel_axis)
         self._threads = thread_count(threads)
         self._smoothness = Settings(smoothness=smoothness).smoothness
         self._start = self._voxels([] if start is None else start, "start")
-        self._others = None if others is None else Picture(others, None, None)
-        if self._others is not None and self._others.shape != self._picture.shape:
-            shapes = f"{self._picture.shape}, not {self._others.shape}"
+        self._others = None if others is None else ImageVolume(others, None, None)
+        if self._others is not None and self._others.shape != self._volume.shape:
+            shapes = f"{self._volume.shape}, not {self._others.shape}"
             raise ValueError(f"others must have the image's shape, {shapes}")
         self._box: _Box | None = None
 
@@ -120,9 +120,9 @@ class ScribbleCut:
             low, high = np.array([(side.start, side.stop) for side in region.box]).T
             step = np.ceil(GROWTH * (box.high - box.low)).astype(np.intp) * region.mask.any()
             low = np.maximum(box.low - step * (low == box.low), 0)
-            high = np.minimum(box.high + step * (high == box.high), self._picture.volume)
+            high = np.minimum(box.high + step * (high == box.high), self._volume.zyx)
             if (low == box.low).all() and (high == box.high).all():
-                dropped = 3 - self._picture.ndim
+                dropped = 3 - self._volume.ndim
                 return Region(
                     region.box[dropped:], region.mask.reshape(region.mask.shape[dropped:])
                 )
@@ -135,32 +135,30 @@ class ScribbleCut:
     def _voxels(self, indices: ArrayLike, name: str) -> Indices:
         if np.size(indices) == 0:
             return np.empty((0, 3), np.intp)
-        voxels = self._picture.voxels(checked_points(indices, self._picture, name))
-        return np.pad(voxels, ((0, 0), (3 - self._picture.ndim, 0)))
+        voxels = self._volume.voxels(checked_points(indices, self._volume, name))
+        return np.pad(voxels, ((0, 0), (3 - self._volume.ndim, 0)))
 
     def _holding(self, voxels: Indices) -> _Box:
         low, high, box = voxels.min(0), voxels.max(0) + 1, self._box
         if box is not None and (box.low <= low).all() and (high <= box.high).all():
             return box
-        scale = self._picture.scale
+        scale = self._volume.scale
         length = max(LEAST_MARGIN, MARGIN * ((high - low) * scale).max())
         margin = np.ceil(length / scale).astype(np.intp) + 1
-        low, high = np.maximum(low - margin, 0), np.minimum(high + margin, self._picture.volume)
+        low, high = np.maximum(low - margin, 0), np.minimum(high + margin, self._volume.zyx)
         return self._built(low, high)
 
     def _built(self, low: Indices, high: Indices) -> _Box:
-        picture, shape = self._picture, tuple((high - low).tolist())
+        volume, shape = self._volume, tuple((high - low).tolist())
         self._box = None
-        needed = np.prod(shape, dtype=float) * (BYTES_PER_VOXEL + 20 * picture.channels)
+        needed = np.prod(shape, dtype=float) * (BYTES_PER_VOXEL + 20 * volume.channels)
         require_memory(needed, "The box around the strokes", "keep them near one object")
-        values = _terms.smoothed(picture.load(low.tolist(), high.tolist()), picture.scale)
+        values = _terms.smoothed(volume.load(low.tolist(), high.tolist()), volume.scale)
         if not np.ptp(values, axis=(0, 1, 2)).any():
             raise ValueError("the image is blank around the strokes, so there is nothing to cut")
         graph = MaxFlow(shape[1:] if shape[0] == 1 else shape)
         ids = np.arange(graph.node_count, dtype=np.uint32).reshape(shape)
-        for axis, cost in enumerate(
-            _terms.edge_capacities(values, picture.scale, self._smoothness)
-        ):
+        for axis, cost in enumerate(_terms.edge_capacities(values, volume.scale, self._smoothness)):
             graph.add_edges(np.delete(ids, -1, axis), np.delete(ids, 0, axis), cost, cost)
         box = _Box(low, high, values, None, graph, np.zeros(shape, np.int32))
         if len(self._start):
@@ -176,14 +174,14 @@ class ScribbleCut:
     ) -> NDArray[np.bool_]:
         inside, outside = box.places(ours), box.places(theirs)
         if (both := np.isin(inside, outside, kind="sort")).any():
-            voxel = tuple(ours[both.argmax(), 3 - self._picture.ndim :].tolist())
+            voxel = tuple(ours[both.argmax(), 3 - self._volume.ndim :].tolist())
             raise ValueError(f"the voxel {voxel} is under both an inside and an outside stroke")
         model = self._model(box, inside, outside)
         anchors = np.append(inside, box.places(self._start))
         if box.others is not None:
             free = np.isin(box.others, np.unique(np.append(box.others.ravel()[anchors], 0)))
             model = np.where(free, model, np.int32(-_terms.UNIT))
-        gains = _terms.stroke_gains(model, box.start, inside, outside, self._picture.scale)
+        gains = _terms.stroke_gains(model, box.start, inside, outside, self._volume.scale)
         changed = np.flatnonzero(gains != box.gains)
         change = gains.ravel()[changed] - box.gains.ravel()[changed]
         self._box = None  # Until the graph and its record agree again.
@@ -199,7 +197,7 @@ class ScribbleCut:
         pairs = zip(counts, box.fitted_to, strict=True)
         if box.model is None or any(max(pair) > REFIT_RATIO * min(pair) for pair in pairs):
             if box.start is not None:
-                around = _terms.surroundings(box.start, self._picture.scale)
+                around = _terms.surroundings(box.start, self._volume.scale)
                 inside, outside = (
                     np.append(inside, np.setdiff1d(box.places(self._start), outside)),
                     np.append(outside, np.setdiff1d(around, inside)),

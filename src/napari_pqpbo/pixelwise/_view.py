@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.pixelwise._region import Region
 from napari_pqpbo.pixelwise._scales import Floats, Level
-from napari_pqpbo.slg.picture import Picture
-from napari_pqpbo.slg.plan import weights
+from napari_pqpbo.slg.costs.common import weights
 from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import require_memory
 
 SIGNS = {"auto": None, "bright": 1, "dark": -1, "foreground_probability": 1}
@@ -17,24 +17,24 @@ BYTES_PER_VOXEL = 56  # For the levels and their filters.
 class View:
     """Points are in the finest spacing, from the first voxel. One slice is a 2D image."""
 
-    def __init__(self, picture: Picture, settings: Settings) -> None:
+    def __init__(self, volume: ImageVolume, settings: Settings) -> None:
         if settings.appearance not in SIGNS or settings.shape != "blob":
             what = "tubes" if settings.shape == "tube" else f"the appearance {settings.appearance}"
             raise ValueError(f"proposals are for filled blobs, such as nuclei, and not for {what}")
-        self.picture, self.sign = picture, SIGNS[settings.appearance]
-        self._mix = weights(settings.channel, picture, "channel")
-        self._dropped = int(picture.flat)  # Of the picture's three axes.
-        self.shape = np.array(picture.volume[self._dropped :], np.intp)
-        self.spacing = picture.scale[self._dropped :]
+        self.volume, self.sign = volume, SIGNS[settings.appearance]
+        self._mix = weights(settings.channel, volume, "channel")
+        self._dropped = int(volume.flat)  # Of the volume's three axes.
+        self.shape = np.array(volume.zyx[self._dropped :], np.intp)
+        self.spacing = volume.scale[self._dropped :]
         self.extent = (self.shape - 1) * self.spacing
 
     def read(self, low: NDArray[np.intp], high: NDArray[np.intp]) -> Level:
         """The voxels between two corners, scaled to a range of 1."""
         voxels = float(np.prod(high - low, dtype=float))
-        needed = voxels * (BYTES_PER_VOXEL + 8 * self.picture.channels)
+        needed = voxels * (BYTES_PER_VOXEL + 8 * self.volume.channels)
         require_memory(needed, f"Proposing objects in {voxels:,.0f} voxels", "crop the image")
         first, last = [0] * self._dropped + low.tolist(), [1] * self._dropped + high.tolist()
-        grey = (self.picture.load(first, last) @ self._mix).reshape(high - low)
+        grey = (self.volume.load(first, last) @ self._mix).reshape(high - low)
         grey -= grey.min()
         return Level(0, (grey / (grey.max() or 1)).astype(np.float32), self.spacing)
 
@@ -42,15 +42,15 @@ class View:
         return np.asarray(np.rint(points / self.spacing).clip(0, self.shape - 1), np.intp)
 
     def points(self, indices: Floats) -> Floats:
-        return self.picture.to_engine(indices.astype(float))[:, self._dropped :]
+        return self.volume.to_engine(indices.astype(float))[:, self._dropped :]
 
     def indices(self, points: Floats) -> Floats:
         """The image's array indices."""
         indices = points.clip(0, self.extent) / self.spacing
-        return np.pad(indices, ((0, 0), (self.picture.ndim - len(self.shape), 0)))
+        return np.pad(indices, ((0, 0), (self.volume.ndim - len(self.shape), 0)))
 
     def restored(self, region: Region) -> Region:
         """A region with the image's own axes."""
-        if len(region.box) == self.picture.ndim:
+        if len(region.box) == self.volume.ndim:
             return region
         return Region((slice(0, 1), *region.box), region.mask[None])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
-from napari_pqpbo.slg.picture import LONGEST, SHORTEST, Floats, Picture
+from napari_pqpbo.slg.volume import LONGEST, SHORTEST, Floats, ImageVolume
 
 # Cross-sections of a tube are this many radii apart, or a voxel: closer follows finer changes.
 STATION_RADII = 0.25
@@ -51,37 +51,37 @@ def name_rows(rows: Any, noun: str = "row") -> str:
     return f"{noun}s {', '.join(names)} and {last}"
 
 
-def checked_points(points: Any, picture: Picture, name: str = "centres") -> Floats:
+def checked_points(points: Any, volume: ImageVolume, name: str = "centres") -> Floats:
     """An (n, ndim) array of points inside the image. One point may come without its outer list."""
-    array = _numbers(_by_name(points, picture.ndim), name)
+    array = _numbers(_by_name(points, volume.ndim), name)
     if array.size == 0:
         raise ValueError(f"{name} is empty: click once in each object")
     array = array[None] if array.ndim == 1 else array
-    if array.ndim != 2 or array.shape[1] != picture.ndim:
-        colour = picture.channel_axis is None and picture.ndim == 3 and array.shape[-1] == 2
+    if array.ndim != 2 or array.shape[1] != volume.ndim:
+        colour = volume.channel_axis is None and volume.ndim == 3 and array.shape[-1] == 2
         raise ValueError(
-            f"{name} must have {picture.ndim} columns for an image of shape {picture.shape}, "
+            f"{name} must have {volume.ndim} columns for an image of shape {volume.shape}, "
             f"but has shape {array.shape}" + "; for a colour image, give channel_axis" * colour
         )
     if (bad := np.flatnonzero(~np.isfinite(array).all(1))).size:
         raise ValueError(f"{name} has NaN or infinite values in {name_rows(bad)}")
-    outside = ((array < -0.5) | (array > np.array(picture.shape) - 0.5)).any(1)
+    outside = ((array < -0.5) | (array > np.array(volume.shape) - 0.5)).any(1)
     if (bad := np.flatnonzero(outside)).size:
         raise ValueError(
-            f"{name} lie outside the image of shape {picture.shape} in {name_rows(bad)}, such as "
+            f"{name} lie outside the image of shape {volume.shape} in {name_rows(bad)}, such as "
             f"{tuple(array[bad[0]].round(2).tolist())}; they are array indices, in the order "
-            + "z, y, x"[9 - 3 * picture.ndim :]
+            + "z, y, x"[9 - 3 * volume.ndim :]
         )
     return array
 
 
-def checked_lines(centres: Any, picture: Picture, shape: str) -> Lines:
+def checked_lines(centres: Any, volume: ImageVolume, shape: str) -> Lines:
     if shape == "blob":
-        points = checked_points(centres, picture)
+        points = checked_points(centres, volume)
         return Lines(points, np.ones(len(points), np.int64))
-    if picture.flat:
+    if volume.flat:
         raise ValueError("tubes need a 3D image; outline their cross-sections in 2D as blobs")
-    paths = _paths(centres, picture)
+    paths = _paths(centres, volume)
     still = [row for row, path in enumerate(paths) if np.ptp(path, axis=0).max() < 0.5]
     if still:
         raise ValueError(
@@ -104,9 +104,9 @@ def checked_radii(radii: Any, count: int) -> Floats:
     return np.nan_to_num(array)
 
 
-def repeats(lines: Lines, picture: Picture) -> NDArray[np.intp]:
+def repeats(lines: Lines, volume: ImageVolume) -> NDArray[np.intp]:
     """For each object, the first one that was clicked in the same voxels: itself, as a rule."""
-    voxels = picture.voxels(lines.points)
+    voxels = volume.voxels(lines.points)
     if len(voxels) > len(lines):
         seen: dict[bytes, int] = {}
         paths = Lines(voxels.astype(np.float64), lines.lengths).paths()
@@ -129,14 +129,14 @@ def warn_of_repeats(rows: NDArray[np.intp], originals: str, stacklevel: int) -> 
     return text
 
 
-def stations(lines: Lines, picture: Picture, radius: float) -> Lines:
+def stations(lines: Lines, volume: ImageVolume, radius: float) -> Lines:
     """Evenly spaced points along each tube, in the engine's space. `radius` is in its unit."""
-    whole = Lines(picture.to_engine(lines.points), lines.lengths)
+    whole = Lines(volume.to_engine(lines.points), lines.lengths)
     if lines.lengths.max(initial=0) <= 1:
         return whole
-    radius = min(radius, float(np.linalg.norm(picture.volume * picture.scale)))
+    radius = min(radius, float(np.linalg.norm(volume.zyx * volume.scale)))
     pitch = max(1.0, STATION_RADII * radius)
-    return Lines.of([_resampled(path, picture, pitch, radius) for path in whole.paths()], 3)
+    return Lines.of([_resampled(path, volume, pitch, radius) for path in whole.paths()], 3)
 
 
 def seeds(placed: Lines, radii: Floats) -> _native.Seeds:
@@ -171,7 +171,7 @@ def _by_name(table: Any, ndim: int, first: str | None = None) -> Any:
     return table
 
 
-def _paths(centres: Any, picture: Picture) -> list[Floats]:
+def _paths(centres: Any, volume: ImageVolume) -> list[Floats]:
     centres = _by_name(centres, 3, "id")
     listed = isinstance(centres, list | tuple) and all(np.ndim(path) == 2 for path in centres)
     if not listed:
@@ -179,25 +179,25 @@ def _paths(centres: Any, picture: Picture) -> list[Floats]:
     if len(np.atleast_1d(centres) if not listed else centres) == 0:
         raise ValueError("centres is empty: draw a line along each tube")
     if listed or centres.ndim == 3:
-        return [checked_points(path, picture, f"centres[{k}]") for k, path in enumerate(centres)]
+        return [checked_points(path, volume, f"centres[{k}]") for k, path in enumerate(centres)]
     if centres.ndim != 2 or centres.shape[1] != 4 or not np.isfinite(centres[:, 0]).all():
         raise ValueError(
             "for tubes, centres must be a list of (k, 3) paths, or rows of id, z, y, x; "
             f"it has shape {centres.shape}"
         )
-    points = checked_points(centres[:, 1:], picture)
+    points = checked_points(centres[:, 1:], volume)
     ids, first = np.unique(centres[:, 0], return_index=True)
-    return [_in_order(points[centres[:, 0] == each], picture) for each in ids[np.argsort(first)]]
+    return [_in_order(points[centres[:, 0] == each], volume) for each in ids[np.argsort(first)]]
 
 
-def _in_order(points: Floats, picture: Picture) -> Floats:
+def _in_order(points: Floats, volume: ImageVolume) -> Floats:
     """Points as they were clicked, unless sorting them along an axis gives a shorter line."""
     orders = [points, *(points[np.argsort(axis, kind="stable")] for axis in points.T)]
-    lengths = [np.linalg.norm(np.diff(p, axis=0) * picture.scale, axis=1).sum() for p in orders]
+    lengths = [np.linalg.norm(np.diff(p, axis=0) * volume.scale, axis=1).sum() for p in orders]
     return orders[int(np.argmin(np.round(lengths, 6)))]
 
 
-def _resampled(path: Floats, picture: Picture, pitch: float, radius: float) -> Floats:
+def _resampled(path: Floats, volume: ImageVolume, pitch: float, radius: float) -> Floats:
     # Importing this takes longer than segmenting most images, and blobs do not need it.
     from scipy.interpolate import Akima1DInterpolator
 
@@ -211,21 +211,21 @@ def _resampled(path: Floats, picture: Picture, pitch: float, radius: float) -> F
     else:
         line = path[0] + np.outer(at / along[-1], path[1] - path[0])
     for _ in range(2):
-        line = np.concatenate([line, _run_out(line, picture, radius)])[::-1]
+        line = np.concatenate([line, _run_out(line, volume, radius)])[::-1]
     return np.asarray(line)
 
 
-def _run_out(line: Floats, picture: Picture, radius: float) -> Floats:
+def _run_out(line: Floats, volume: ImageVolume, radius: float) -> Floats:
     """Points that carry a line through a face of the image, so that a slanted tube fills it."""
     end, stride = line[-1], line[-1] - line[-2]
     length = np.linalg.norm(stride)
-    index = end / picture.scale
-    room = np.where(stride > 0, np.array(picture.volume) - 1 - index, index)
+    index = end / volume.scale
+    room = np.where(stride > 0, np.array(volume.zyx) - 1 - index, index)
     leaving = np.where(room <= AT_FACE, np.abs(stride) / max(length, 1e-9), 0)
     axis = int(np.argmax(leaving))
     if (cosine := leaving[axis]) < 0.5:
         return line[:0]
     needed = (
-        room[axis] * picture.scale[axis] + 1.5 * radius * np.sqrt(1 - min(cosine, 1) ** 2)
+        room[axis] * volume.scale[axis] + 1.5 * radius * np.sqrt(1 - min(cosine, 1) ** 2)
     ) / cosine
     return np.asarray(end + np.outer(np.arange(1, np.ceil(needed / length - 0.25) + 1), stride))

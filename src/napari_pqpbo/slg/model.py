@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_pqpbo._native import FEATURES, Look
-from napari_pqpbo.slg.settings import APPEARANCES
+from napari_pqpbo.slg.appearances import APPEARANCES
 from napari_pqpbo.slg.stored import check_header, replacing
 
 FORMAT, VERSION = "napari-pqpbo model", 1
@@ -18,7 +18,7 @@ LARGEST_WEIGHT = 1e3
 
 Lesson = tuple[
     tuple[float, ...], ...
-]  # Each stage's weights: see native/columns/fit/correction.hpp.
+]  # Each stage's weights: see native/columns/costs/classic/correction.hpp.
 
 
 def lesson_name(look: Look, solid: bool, inner: bool) -> str:
@@ -40,7 +40,7 @@ class Model:
     examples: int = 0
     warnings: tuple[str, ...] = field(default=(), compare=False)
     _appearance: str = field(default="auto", repr=False)  # The one that suited the examples best.
-    _lessons: tuple[tuple[str, Lesson], ...] = field(default=(), repr=False)
+    _lessons: tuple[tuple[str, Lesson], ...] | None = field(default=None, repr=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a small JSON file, which holds data only."""
@@ -57,8 +57,12 @@ class Model:
         except (ValueError, RecursionError) as error:
             raise ValueError(f"{path} cannot be read as a model: {error}") from None
 
+    @property
+    def _classic(self) -> bool:
+        return self._lessons is not None
+
     def _lesson(self, look: Look, solid: bool, inner: bool) -> Lesson | None:
-        return dict(self._lessons).get(lesson_name(look, solid, inner))
+        return dict(self._lessons or ()).get(lesson_name(look, solid, inner))
 
     def _to_json(self) -> dict[str, Any]:
         return {
@@ -66,7 +70,9 @@ class Model:
             "version": VERSION,
             "examples": self.examples,
             "appearance": self._appearance,
-            "weights": {name: [list(stage) for stage in lesson] for name, lesson in self._lessons},
+            "weights": {
+                name: [list(stage) for stage in lesson] for name, lesson in self._lessons or ()
+            },
         }
 
     @classmethod

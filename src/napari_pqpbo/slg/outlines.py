@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.slg.picture import Floats
-from napari_pqpbo.slg.rays import fan
+from napari_pqpbo.slg.rays import ray_set
+from napari_pqpbo.slg.volume import Floats
 
 Mesh = tuple[Floats, NDArray[np.int64], NDArray[np.int32]]
 
@@ -26,7 +26,7 @@ class Outlines:
 
     def tips(self, surface: int) -> Floats:
         """Where each ray meets a surface: (stations, rays, 3)."""
-        rays = fan(self.heights.shape[-1], self.solid).directions
+        rays = ray_set(self.heights.shape[-1], self.solid).directions
         steps = rays @ self.frames[:, 1:].transpose(0, 2, 1)
         return np.asarray(self.frames[:, :1] + steps * self.heights[:, 0, surface, :, None])
 
@@ -39,7 +39,7 @@ class Outlines:
         step = np.arange(counts.sum()) + np.repeat(
             sure[columns] - np.cumsum(counts) + counts, counts
         )
-        along = fan(self.heights.shape[-1], self.solid).directions[ray] * (step[:, None] + 0.5)
+        along = ray_set(self.heights.shape[-1], self.solid).directions[ray] * (step[:, None] + 0.5)
         frames = self.frames[station]
         return self.labels[station], frames[:, 0] + np.einsum("nij,nj->ni", frames[:, 1:], along)
 
@@ -49,7 +49,11 @@ class Outlines:
         vertices, labels = self.tips(surface).reshape(-1, 3), np.repeat(self.labels, rays)
         first = np.arange(stations) * rays
         if self.solid:
-            return vertices, (first[:, None, None] + fan(rays, True).faces).reshape(-1, 3), labels
+            return (
+                vertices,
+                (first[:, None, None] + ray_set(rays, True).faces).reshape(-1, 3),
+                labels,
+            )
         here, beside = np.arange(rays), np.roll(np.arange(rays), -1)
         band = np.r_[np.c_[here, here + rays, beside], np.c_[beside, here + rays, beside + rays]]
         joined = self.labels[1:] == self.labels[:-1]

@@ -7,18 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
-from napari_pqpbo.slg.picture import Floats
+from napari_pqpbo.slg.volume import Floats
 
 
 @dataclass(frozen=True)
-class Fan:
+class RaySet:
     directions: Floats  # (n, 3), of unit length. A circle lies in the last two axes.
     faces: NDArray[np.int64]  # Of a sphere: triangles, wound alike.
     native: _native.Rays
 
 
 @lru_cache(maxsize=32)
-def fan(count: int, solid: bool) -> Fan:
+def ray_set(count: int, solid: bool) -> RaySet:
     """`count` rays around a circle, or along a Fibonacci spiral over a sphere if `solid`."""
     if solid:
         from scipy.spatial import ConvexHull  # Slow to import, and 2D does not need it.
@@ -36,4 +36,4 @@ def fan(count: int, solid: bool) -> Fan:
         native = _native.Rays(directions, triangles.tolist())
     else:
         native = _native.Rays(count)
-    return Fan(directions, np.array(native.faces, np.int64), native)
+    return RaySet(directions, np.array(native.faces, np.int64), native)

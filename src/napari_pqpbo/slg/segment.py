@@ -2,13 +2,14 @@
 
 import warnings
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 import psutil
 from numpy.typing import ArrayLike, NDArray
 
-from napari_pqpbo.slg.estimate import complete
+from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.lines import (
     checked_lines,
     checked_radii,
@@ -18,10 +19,10 @@ from napari_pqpbo.slg.lines import (
     stations,
     warn_of_repeats,
 )
-from napari_pqpbo.slg.picture import Picture
+from napari_pqpbo.slg.scene import SOLVED_AT, Scene
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings, known
-from napari_pqpbo.slg.stage import SOLVED_AT, Stage
+from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import (
     Progress,
     TooLargeError,
@@ -103,12 +104,15 @@ def segment(
     >>> result.labels[20, [5, 15, 45]].tolist(), result.energy == result.lower_bound
     ([0, 1, 2], True)
     """
+    began = perf_counter()
     check_progress(progress)
-    picture = Picture(image, spacing, channel_axis)
-    stage, solved, notes = _solve(picture, centres, settings, radii, threads, progress)
-    painting = stage.paint((0, 0, 0), picture.volume, part_of(progress, SOLVED_AT, 1))
+    volume = ImageVolume(image, spacing, channel_axis)
+    scene, solved, notes = _solve(volume, centres, settings, radii, threads, progress)
+    solved_at = perf_counter()
+    painting = scene.paint((0, 0, 0), volume.zyx, part_of(progress, SOLVED_AT, 1))
     ids = np.arange(1, len(solved) + 1, dtype=np.int32)
-    result = Segmentation(stage, ids, solved, painting, notes)
+    result = Segmentation(scene, ids, solved, painting, notes)
+    result.seconds = scene.seconds(began, solved_at)
     if progress is not None:
         progress(1.0)
     return result
@@ -132,43 +136,46 @@ def explicit_energy(
     >>> explicit_energy(image, [(15, 15)], Settings(rays=20, steps=10)).unary.shape
     (200, 2)
     """
-    stage, solved, _ = _solve(
-        Picture(image, spacing, channel_axis), centres, settings, radii, None, None
+    scene, solved, _ = _solve(
+        ImageVolume(image, spacing, channel_axis), centres, settings, radii, None, None
     )
     ids = np.flatnonzero(solved).astype(np.int32) + 1
     try:
         return Terms(
-            *stage.scene.explicit_terms(ids, psutil.virtual_memory().available / 1.5, stage.threads)
+            *scene.native.explicit_terms(
+                ids, psutil.virtual_memory().available / 1.5, scene.threads
+            )
         )
     except ValueError as error:
         raise TooLargeError(f"{error}; use fewer rays, steps or objects") from None
 
 
 def _solve(
-    picture: Picture,
+    volume: ImageVolume,
     centres: Any,
     settings: Settings | None,
     radii: ArrayLike | None,
     threads: int | None,
     progress: Progress | None,
-) -> tuple[Stage, NDArray[np.bool_], list[str]]:
-    """The solved stage, which rows are objects in it, and warnings."""
+) -> tuple[Scene, NDArray[np.bool_], list[str]]:
+    """The solved scene, which rows are objects in it, and warnings."""
     settings, threads = checked_settings(settings), thread_count(threads)
-    lines = checked_lines(centres, picture, settings.shape)
-    given = checked_radii(radii, len(lines)) / picture.unit
-    first = repeats(lines, picture)
+    lines = checked_lines(centres, volume, settings.shape)
+    given = checked_radii(radii, len(lines)) / volume.unit
+    first = repeats(lines, volume)
     solved = first == np.arange(len(lines))
     notes = []
     if not solved.all():
         again = np.flatnonzero(~solved)
         notes.append(warn_of_repeats(again, name_rows(first[again]), stacklevel=4))
         lines, given = lines.pick(solved), given[solved]
-    settings = complete(picture, lines, settings, threads, part_of(progress, 0, 0))
-    stage = Stage(picture, settings, threads)
-    placed = stations(lines, picture, known(settings.radius) / picture.unit)
-    stage.require_room(placed.lengths, np.prod(picture.shape, dtype=float))
+    estimated = costs.complete(volume, lines, settings, threads, part_of(progress, 0, 0))
+    scene = Scene(volume, estimated, threads)
+    placed = stations(lines, volume, known(estimated.radius) / volume.unit)
+    scene.require_room(placed.lengths, np.prod(volume.shape, dtype=float))
     ids = np.flatnonzero(solved).astype(np.int32) + 1
-    stage.scene.update(ids, seeds(placed, given), threads, part_of(progress, 0, SOLVED_AT))
-    for text in stage.warnings:
+    scene.update(ids, seeds(placed, given), part_of(progress, 0, SOLVED_AT))
+    unused = costs.unused(volume, settings, estimated)
+    for text in unused:
         warnings.warn(text, stacklevel=3)
-    return stage, solved, notes + stage.warnings
+    return scene, solved, notes + unused

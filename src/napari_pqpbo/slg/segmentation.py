@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.slg.outlines import Mesh
-from napari_pqpbo.slg.picture import Floats, equal_radius
+from napari_pqpbo.slg.scene import TALLY, Labels, Painting, Scene
 from napari_pqpbo.slg.settings import known
-from napari_pqpbo.slg.stage import TALLY, Labels, Painting, Stage
+from napari_pqpbo.slg.volume import Floats, equal_radius
 
 if TYPE_CHECKING:
     import pandas as pd
 
 WEAK_SUPPORT = 0.6  # A boundary is weak if a smaller share of the rays shows it.
+LOW_CONFIDENCE = 0.7  # Higher flags more of the wrong outlines, and more right ones too.
 AT_LIMIT = 0.03  # An object has reached the search limit if this share of its rays has.
 
 
@@ -36,13 +37,15 @@ class Segmentation:
         The energy's variables.
     settings : Settings
         With every estimate filled in.
+    seconds : dict
+        The wall time of `costs`, `solve` and `paint`, which add up to that of the call.
     warnings : tuple of str
         What the user should know about the input.
     """
 
     def __init__(
         self,
-        stage: Stage,
+        stage: Scene,
         ids: Labels,
         solved: NDArray[np.bool_],
         painting: Painting,
@@ -51,11 +54,13 @@ class Segmentation:
         settings = self.settings = stage.settings
         self.labels, self.inner_labels = painting.labels, painting.inner
         self.warnings = tuple(warnings)
-        self._ids, self._spacing = ids, stage.picture.spacing
-        reports, support = stage.reports(ids[solved])
+        self.seconds: dict[str, float] = {}
+        self._ids, self._spacing = ids, stage.volume.spacing
+        reports = stage.reports(ids[solved])
         self._outlines = stage.outlines(ids[solved], reports["stations"])
-        self._reports, self._support = np.zeros(len(ids), reports.dtype), np.ones(len(ids))
-        self._reports[solved], self._support[solved] = reports, support
+        self._reports = np.zeros(len(ids), reports.dtype)
+        self._reports[["support", "confidence"]] = 1, np.nan
+        self._reports[solved] = reports
         self._tallies = np.zeros(len(ids), TALLY)
         self._tallies[np.searchsorted(ids, painting.tallies["label"])] = painting.tallies
         self.unlabeled: NDArray[np.int64] = self._reports["unlabeled"].copy()
@@ -120,13 +125,28 @@ class Segmentation:
             columns["wall_thickness"] = radius - inner
             columns["g_ratio"] = inner / np.where(radius > 0, radius, np.nan)
         flags = {
-            "weak_boundary": self._support < WEAK_SUPPORT,
+            "weak_boundary": reports["support"] < WEAK_SUPPORT,
             "at_search_limit": reports["at_limit"]
             > AT_LIMIT * reports["stations"] * known(settings.rays),
             "cut_by_border": tallies["border_voxels"] > 0,
         }
-        doubtful = np.any([*flags.values(), self.unlabeled > 0, tallies["voxels"] == 0], axis=0)
-        return {**columns, "unlabeled": self.unlabeled, **flags, "doubtful": doubtful}
+        confidence = reports["confidence"]
+        # The network's own doubt already weighs a weak or missing boundary.
+        unsure = np.where(
+            np.isnan(confidence),
+            flags["weak_boundary"] | flags["cut_by_border"],
+            confidence < LOW_CONFIDENCE,
+        )
+        doubtful = (
+            unsure | flags["at_search_limit"] | (self.unlabeled > 0) | (tallies["voxels"] == 0)
+        )
+        return {
+            **columns,
+            "confidence": confidence,
+            "unlabeled": self.unlabeled,
+            **flags,
+            "doubtful": doubtful,
+        }
 
     def _radius(self, voxels: NDArray[np.int64], surface: int) -> Floats:
         """Of the ball or disc of equal size; for a tube, of the disc of its mean cross-section."""

@@ -6,15 +6,8 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
-APPEARANCES = (
-    "auto",
-    "bright",
-    "dark",
-    "bright_rim",
-    "dark_rim",
-    "foreground_probability",
-    "boundary_probability",
-)
+from napari_pqpbo.slg.appearances import APPEARANCES
+from napari_pqpbo.slg.model import Model
 
 Channel = int | tuple[float, ...] | None
 _Number = TypeVar("_Number", int, float)
@@ -33,7 +26,7 @@ def _setting(default: object, kind: str, label: str, help: str, **limits: object
 class Settings:
     """How to outline objects. Lengths are in the unit of `spacing`.
 
-    A setting left at None or "auto" is estimated from the image and the clicks.
+    A setting left at None or "auto" is chosen for each object, or estimated from the clicks.
     `Segmentation.settings` holds the estimates, and gives the same result when passed back.
     docs/settings.md describes each field.
 
@@ -47,8 +40,8 @@ class Settings:
         "auto",
         "choice",
         "Objects look",
-        "Filled objects are brighter or darker than their surroundings; auto tells which. "
-        "Choose a rim for envelopes, membranes, walls and myelin, or a probability "
+        "auto lets each object be bright or dark, filled or rimmed. "
+        "A rim is an envelope, a membrane, a wall or myelin. Choose a probability "
         "for a map from another tool such as ilastik.",
         choices=APPEARANCES,
     )
@@ -99,7 +92,8 @@ class Settings:
         None,
         "length",
         "Typical radius",
-        "The radius of a typical object. Each object's own size is still measured.",
+        "The radius of a typical object, for classic costs and for finding objects. "
+        "Each object's own size is still measured.",
         positive=True,
     )
     smoothness: float = _setting(
@@ -166,6 +160,15 @@ class Settings:
         "With two outlines, whether the inner part is brighter or darker than what surrounds it.",
         choices=("auto", "bright", "dark"),
     )
+    costs: str = _setting(
+        "auto",
+        "choice",
+        "Costs",
+        "What tells an outline from its surroundings. Learned costs come from a small network, and "
+        "are more often right. Classic costs are faster, and also serve tubes, two outlines and "
+        "probability maps. auto takes learned costs wherever they apply.",
+        choices=("auto", "learned", "classic"),
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -192,6 +195,18 @@ def checked_settings(settings: Settings | None) -> Settings:
     return settings or Settings()
 
 
+def settings_to_json(settings: Settings) -> dict[str, Any]:
+    stored = {field.name: getattr(settings, field.name) for field in fields(settings)}
+    return {**stored, "model": settings.model and settings.model._to_json()}
+
+
+def settings_from_json(stored: Mapping[str, Any], version: int) -> Settings:
+    """`version` is that of the file that holds them. Version 1 knew only classic costs."""
+    model = None if stored.get("model") is None else Model._from_json(stored["model"])
+    implied = {"costs": "classic"} if version == 1 else {}
+    return Settings(**{**implied, **stored, "model": model})
+
+
 def _require_order(low_name: str, low: float, high_name: str, high: float) -> None:
     if low > high:
         raise ValueError(f"{low_name} ({low:g}) must not exceed {high_name} ({high:g})")
@@ -212,8 +227,6 @@ def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> object:
     if kind == "channel":
         return _checked_channel(name, value)
     if kind == "model":
-        from napari_pqpbo.slg.model import Model  # It imports this module.
-
         if not isinstance(value, Model):
             raise TypeError(f"model must come from learn or Model.load, not be {value!r}")
         return value

@@ -1,14 +1,11 @@
-"""What every stored format shares: a checked header, atomic writing, and settings as JSON."""
+"""What every stored format shares: a checked header, and atomic writing."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
-
-from napari_pqpbo.slg.settings import Settings
 
 
 @contextmanager
@@ -40,15 +37,3 @@ def check_header(stored: Any, name: str, version: int) -> str | None:
             "update napari-pqpbo"
         )
     return None
-
-
-def settings_to_json(settings: Settings) -> dict[str, Any]:
-    stored = {field.name: getattr(settings, field.name) for field in fields(settings)}
-    return {**stored, "model": settings.model and settings.model._to_json()}
-
-
-def settings_from_json(stored: Mapping[str, Any]) -> Settings:
-    from napari_pqpbo.slg.model import Model  # It imports this module.
-
-    model = stored.get("model")
-    return Settings(**{**stored, "model": None if model is None else Model._from_json(model)})

@@ -227,7 +227,7 @@ class CentreLink:
         if self._lines:
             return [entry.points for entry in entries]
         rows = [np.insert(entry.points, 0, tube, axis=1) for tube, entry in enumerate(entries)]
-        return checked_lines(np.concatenate(rows), notes._picture, "tube").paths()  # In order.
+        return checked_lines(np.concatenate(rows), notes._volume, "tube").paths()  # In order.
 
     def _rows(self, frame: Frame) -> Any:
         return np.unique(self.source.centres(self.layer, frame).rows)

@@ -34,7 +34,7 @@ class Section(QWidget):
     def __init__(self, plane: tuple[int, int]) -> None:
         super().__init__()
         self._plane = plane
-        self._picture: QImage | None = None
+        self._volume: QImage | None = None
         self._points: Floats = np.zeros((SIDE, SIDE, 3))
         self._z = 0.0
         self.setFixedSize(SIDE, SIDE)
@@ -51,10 +51,10 @@ class Section(QWidget):
         return points
 
     def show_picture(self, colours: NDArray[np.uint8] | None, points: Floats | None) -> None:
-        self._picture = None
+        self._volume = None
         if colours is not None and points is not None:
             self._points = points
-            self._picture = QImage(
+            self._volume = QImage(
                 colours.tobytes(), SIDE, SIDE, 3 * SIDE, QImage.Format.Format_RGB888
             ).copy()
         self.update()
@@ -66,8 +66,8 @@ class Section(QWidget):
     def paintEvent(self, _event: object) -> None:
         painter, area = QPainter(self), QRect(0, 0, SIDE, SIDE)
         painter.fillRect(area, QColor(0, 0, 0, 90))
-        if self._picture is not None:
-            painter.drawImage(area, self._picture)
+        if self._volume is not None:
+            painter.drawImage(area, self._volume)
             if 0 in self._plane:
                 low, high = self._points[0, 0, 0], self._points[-1, -1, 0]
                 at = round((self._z - low) / (high - low) * (SIDE - 1))
@@ -78,7 +78,7 @@ class Section(QWidget):
         painter.end()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        if self._picture is not None and event.button() == Qt.MouseButton.LeftButton:
+        if self._volume is not None and event.button() == Qt.MouseButton.LeftButton:
             self.clicked.emit(self._points[event.pos().y(), event.pos().x()].copy())
 
 

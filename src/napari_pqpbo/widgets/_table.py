@@ -26,8 +26,8 @@ STATUSES = {
     "accepted": "accepted",
     "unmet_marks": "mark unmet",
     "at_search_limit": "at limit",
-    "weak_boundary": "weak edge",
     "unlabeled": "unproven",
+    "doubtful": "doubtful",
     "cut_by_border": "at border",
 }
 MOVING_KEYS = (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_PageUp, Qt.Key.Key_PageDown)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from napari_pqpbo.pixelwise.boundaries._adjacency import Adjacency, components
 from napari_pqpbo.pixelwise.boundaries._map import Ids
 from napari_pqpbo.slg.lines import checked_points, name_rows
-from napari_pqpbo.slg.picture import Picture
+from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers import Multicut
 
 Voxels = NDArray[np.intp]
@@ -25,12 +25,12 @@ class Clicks:
     split: Voxels
 
     @classmethod
-    def checked(cls, picture: Picture, centres: Any, merge: Any, split: Any) -> "Clicks":
+    def checked(cls, volume: ImageVolume, centres: Any, merge: Any, split: Any) -> "Clicks":
         pairs = (
-            _pairs(given, picture, name) for given, name in ((merge, "merge"), (split, "split"))
+            _pairs(given, volume, name) for given, name in ((merge, "merge"), (split, "split"))
         )
         # Two clicks on one voxel are one centre.
-        return cls(np.unique(_voxels(centres, picture, "centres"), axis=0), *pairs)
+        return cls(np.unique(_voxels(centres, volume, "centres"), axis=0), *pairs)
 
     def nodes(self, nodes: Ids) -> tuple[Ids, Ids, Ids]:
         """The nodes of the centres, of the pairs to merge, and of the pairs to split."""
@@ -121,21 +121,21 @@ def _refuse_contradictions(clicks: Clicks, centres: Ids, split: Ids) -> None:
         )
 
 
-def _voxels(points: Any, picture: Picture, name: str) -> Voxels:
+def _voxels(points: Any, volume: ImageVolume, name: str) -> Voxels:
     if points is None or (hasattr(points, "__len__") and len(points) == 0):
-        return np.empty((0, picture.ndim), np.intp)
-    nearest = np.rint(checked_points(points, picture, name))
-    return np.asarray(nearest.clip(0, np.subtract(picture.shape, 1)), np.intp)
+        return np.empty((0, volume.ndim), np.intp)
+    nearest = np.rint(checked_points(points, volume, name))
+    return np.asarray(nearest.clip(0, np.subtract(volume.shape, 1)), np.intp)
 
 
-def _pairs(pairs: Any, picture: Picture, name: str) -> Voxels:
+def _pairs(pairs: Any, volume: ImageVolume, name: str) -> Voxels:
     try:
         array = np.asarray([] if pairs is None else pairs, float)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be an array of pairs of points") from None
     if array.size == 0:
-        return np.empty((0, 2, picture.ndim), np.intp)
-    if array.ndim not in (2, 3) or array.shape[-2:] != (2, picture.ndim):
-        raise ValueError(f"{name} must have shape (n, 2, {picture.ndim}), not {array.shape}")
-    ends = np.moveaxis(array.reshape(-1, 2, picture.ndim), 1, 0)
-    return np.stack([_voxels(end, picture, name) for end in ends], 1)
+        return np.empty((0, 2, volume.ndim), np.intp)
+    if array.ndim not in (2, 3) or array.shape[-2:] != (2, volume.ndim):
+        raise ValueError(f"{name} must have shape (n, 2, {volume.ndim}), not {array.shape}")
+    ends = np.moveaxis(array.reshape(-1, 2, volume.ndim), 1, 0)
+    return np.stack([_voxels(end, volume, name) for end in ends], 1)

@@ -13,8 +13,8 @@ from napari_pqpbo.pixelwise.boundaries import _adjacency, _map
 from napari_pqpbo.pixelwise.boundaries._adjacency import Adjacency
 from napari_pqpbo.pixelwise.boundaries._clicks import Clicks, cut_with_clicks
 from napari_pqpbo.pixelwise.boundaries._map import Ids
-from napari_pqpbo.slg.examples import label_parts, middle_voxel
-from napari_pqpbo.slg.picture import Picture
+from napari_pqpbo.slg.learning.examples import label_parts, middle_voxel
+from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers import Multicut, multicut
 from napari_pqpbo.solvers._multicut import MOST_NODES
 from napari_pqpbo.solvers._running import Progress, check_progress, part_of, require_memory
@@ -41,12 +41,12 @@ class BoundaryCut:
     labels: NDArray[np.int32]
     energy: float
     lower_bound: float
-    _picture: Picture = field(repr=False)
+    _volume: ImageVolume = field(repr=False)
 
     @cached_property
     def centres(self) -> NDArray[np.float64]:
         """Row i is the voxel of label i + 1 that is nearest to its centroid, as `segment` takes."""
-        parts, spacing = label_parts(self.labels, self._picture, "labels"), self._picture.spacing
+        parts, spacing = label_parts(self.labels, self._volume, "labels"), self._volume.spacing
         found = [middle_voxel(np.argwhere(inside) + low, spacing) for _, low, inside in parts]
         return np.concatenate(found)
 
@@ -100,19 +100,19 @@ class BoundaryGraph:
         pixels: bool = False,
         progress: Progress | None = None,
     ) -> None:
-        picture = self._picture = Picture(image, spacing, channel_axis)
+        volume = self._volume = ImageVolume(image, spacing, channel_axis)
         _check_choice("boundaries", boundaries, _map.KINDS)
         check_progress(progress)
         report = progress or (lambda done: None)
         if pixels and superpixels is not None:
             raise ValueError("give superpixels or ask for pixels, but not both")
-        widest = float(np.max(picture.spacing * picture.shape))
-        width = picture.unit if blur is None else _number("blur", blur, 0, widest)
-        self._blur = width / (picture.unit * picture.scale[-picture.ndim :])
-        _check_size(picture, "pixels" if pixels else "superpixels")
-        given = None if superpixels is None else _numbered(superpixels, picture)
+        widest = float(np.max(volume.spacing * volume.shape))
+        width = volume.unit if blur is None else _number("blur", blur, 0, widest)
+        self._blur = width / (volume.unit * volume.scale[-volume.ndim :])
+        _check_size(volume, "pixels" if pixels else "superpixels")
+        given = None if superpixels is None else _numbered(superpixels, volume)
 
-        grey = _grey(picture, boundaries)
+        grey = _grey(volume, boundaries)
         report(0.1)
         self.boundaries = _map.guess_kind(grey, self._blur) if boundaries == "auto" else boundaries
         self.probability = _map.boundary_map(grey, self.boundaries, self._blur)
@@ -167,11 +167,11 @@ class BoundaryGraph:
         _check_choice("mode", mode, MODES)
         check_progress(progress)
         if min_size is None:
-            sides = np.minimum(np.maximum(SMALLEST_WIDTH * self._blur, 1), self._picture.shape)
+            sides = np.minimum(np.maximum(SMALLEST_WIDTH * self._blur, 1), self._volume.shape)
             min_size = float(sides.prod())
         elif min_size != 0:
             min_size = _number("min_size", min_size, 0, math.inf)
-        clicks = Clicks.checked(self._picture, centres, merge, split)
+        clicks = Clicks.checked(self._volume, centres, merge, split)
         graph = self._parting(clicks)
         costs, done = graph.costs(bias), 0.0
 
@@ -188,7 +188,7 @@ class BoundaryGraph:
         labels = np.append(objects + 1, 0).astype(np.int32)[graph.nodes]
         if progress is not None:
             progress(1.0)
-        return BoundaryCut(labels, energy, min(bound, energy), self._picture)
+        return BoundaryCut(labels, energy, min(bound, energy), self._volume)
 
     def _parting(self, clicks: Clicks) -> Adjacency:
         """The graph, with superpixels divided where they hold points that must be apart."""
@@ -242,10 +242,10 @@ def segment_boundaries(
     return graph.cut(bias, progress=part_of(progress, 0.5, 1), **options)
 
 
-def _grey(picture: Picture, boundaries: str) -> _map.Map:
+def _grey(volume: ImageVolume, boundaries: str) -> _map.Map:
     """The mean of the channels, as a copy. A probability in whole numbers is scaled to 0 to 1."""
-    whole = picture.load((0, 0, 0), picture.volume)
-    grey = whole.mean(-1, np.float32).reshape(picture.shape)
+    whole = volume.load((0, 0, 0), volume.zyx)
+    grey = whole.mean(-1, np.float32).reshape(volume.shape)
     if not np.isfinite(np.ptp(grey)):
         raise ValueError("image holds values beyond the range of float32; scale it down")
     if boundaries == "probability" and whole.dtype.kind in "iu" and grey.max() > 1:
@@ -253,9 +253,9 @@ def _grey(picture: Picture, boundaries: str) -> _map.Map:
     return np.asarray(grey)
 
 
-def _numbered(superpixels: Any, picture: Picture) -> Ids:
-    nodes = np.full(picture.shape, -1, np.int32)
-    for node, (_, low, inside) in enumerate(label_parts(superpixels, picture, "superpixels")):
+def _numbered(superpixels: Any, volume: ImageVolume) -> Ids:
+    nodes = np.full(volume.shape, -1, np.int32)
+    for node, (_, low, inside) in enumerate(label_parts(superpixels, volume, "superpixels")):
         nodes[tuple(map(slice, low, np.add(low, inside.shape)))][inside] = node
     if nodes.max() < 0:
         raise ValueError("superpixels is 0 everywhere")
@@ -273,12 +273,12 @@ def _without_specks(graph: Adjacency, clusters: Ids, min_size: float, clicked: I
     return np.asarray((np.cumsum(np.bincount(clusters) > 0) - 1)[clusters], np.int32)
 
 
-def _check_size(picture: Picture, nodes: str) -> None:
-    voxels, advice = math.prod(picture.shape), "crop it, or use a coarser level"
+def _check_size(volume: ImageVolume, nodes: str) -> None:
+    voxels, advice = math.prod(volume.shape), "crop it, or use a coarser level"
     if voxels > MOST_NODES:
         raise ValueError(f"image has {voxels:,} voxels, but the limit is {MOST_NODES:,}; {advice}")
-    needed = voxels * (BYTES_PER_VOXEL[nodes] + picture.channels * picture.data.dtype.itemsize)
-    require_memory(needed, f"a graph of {nodes} for an image of shape {picture.shape}", advice)
+    needed = voxels * (BYTES_PER_VOXEL[nodes] + volume.channels * volume.data.dtype.itemsize)
+    require_memory(needed, f"a graph of {nodes} for an image of shape {volume.shape}", advice)
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

@@ -81,7 +81,7 @@ class AlternativesBox(QWidget):
 def _choice(session: Session, frame: Frame, label: int, notes: Annotation) -> _Choice:
     voxels, image = _edits.voxels_of(label, notes), session.recipe.whole().frame(frame)
     middle = voxels[np.linalg.norm(voxels - voxels.mean(0), axis=1).argmin()]
-    settings = replace(notes.settings, radius=notes._picture.radius(len(voxels)))
+    settings = replace(notes.settings, radius=notes._volume.radius(len(voxels)))
     regions = alternatives(image.data, middle, settings, image.spacing, image.channel_axis)
     sizes = np.array([region.mask.sum() for region in regions])
     return _Choice(session, frame, label, regions, int(abs(sizes - len(voxels)).argmin()))

@@ -77,4 +77,4 @@ def add_unclaimed(centres: Floats, notes: Annotation) -> int:
 
 
 def _owners(points: Floats, notes: Annotation) -> NDArray[np.int32]:
-    return np.asarray(notes.labels[tuple(notes._picture.voxels(points.astype(float)).T)])
+    return np.asarray(notes.labels[tuple(notes._volume.voxels(points.astype(float)).T)])

@@ -1,0 +1,156 @@
+// Learned costs, and the network's parts one at a time, for training and learning.
+#include <pybind11/stl.h>
+
+#include "bindings/arrays.hpp"
+#include "bindings/columns.hpp"
+#include "bindings/interruptible.hpp"
+#include "columns/costs/network/network_costs.hpp"
+#include "detail/parallel.hpp"
+
+namespace pqpbo::bindings {
+namespace {
+
+namespace py = pybind11;
+using namespace columns;
+using Point = std::array<double, 3>;
+
+Fan make_fan(Point centre, std::array<Point, 3> axes, bool coarse) {
+  return {{centre}, matrix({axes[0]}, {axes[1]}, {axes[2]}), coarse};
+}
+
+// Returns [segment, ray, input]. Marks are pairs of a kind and a point.
+Array<std::int16_t> features(const Fan& fan, const Channels& image, const Mix& mix,
+                             const Rays& rays, double reach, Point click,
+                             const std::vector<Point>& rivals,
+                             const std::vector<std::pair<int, Point>>& marks, int filled, int rim,
+                             double radius, bool exact) {
+  if (std::ssize(mix) != image.count) throw py::value_error("the mix has the wrong length");
+  std::vector<Vec> others;
+  std::vector<Mark> own;
+  for (const Point& rival : rivals) others.push_back({rival});
+  for (const auto& [kind, point] : marks) own.push_back({static_cast<Mark::Kind>(kind), {point}});
+  CellReader reader;
+  std::vector<std::int16_t> values;
+  describe(reader.read(image.image, mix, rays, fan, reach), rays, fan, image.image.grid,
+           {{click}, others, own, {filled, rim, radius, exact}}, values);
+  return to_array(std::move(values)).reshape({kSegments, rays.size(), kInputs});
+}
+
+Fan next_fan(const Fan& fan, const Channels& image, const Rays& rays,
+             const std::vector<float>& radii, Point click) {
+  if (std::ssize(radii) != rays.size()) throw py::value_error("each ray needs a radius");
+  return Fan::through(fan.fit(rays, radii, {click}, image.image.grid));
+}
+
+std::shared_ptr<Network> make_network(const std::map<std::string, Array<std::int16_t>>& arrays) {
+  std::map<std::string, Matrix> matrices;
+  for (const auto& [name, array] : arrays) {
+    require((array.ndim() == 1 || array.ndim() == 2) && array.size() > 0 && array.size() < 1 << 24,
+            "the network's weights must be matrices");
+    const auto rows = static_cast<int>(array.shape(0));
+    matrices[name] = {
+        rows, static_cast<int>(array.size()) / rows, {array.data(), array.data() + array.size()}};
+  }
+  return std::make_shared<Network>(matrices);
+}
+
+// Returns a Network::Pass: chances [ray, step], iou, object, trunk and pooled_mean.
+py::tuple run(const Network& network, const Array<std::int16_t>& features, bool flat) {
+  Network::Pass pass;
+  pass.features.assign(features.data(), features.data() + features.size());
+  {
+    const py::gil_scoped_release release;
+    network.run(pass, flat, true);
+  }
+  return py::make_tuple(to_array(std::move(pass.chances)).reshape({-1, kFanSteps}), pass.iou,
+                        pass.object,
+                        to_array(std::move(pass.trunk)).reshape({kSegments, -1, network.width()}),
+                        to_array(std::move(pass.pooled_mean)));
+}
+
+std::shared_ptr<NetworkCosts> make_costs(const SceneSettings& settings,
+                                         std::shared_ptr<Network> network, SharedRays fan_rays,
+                                         Mix mix, int filled, int rim, double radius) {
+  require(network && fan_rays && fan_rays->flat() == settings.rays->flat() &&
+              fan_rays->size() == network->rays(fan_rays->flat()) && settings.surfaces == 1,
+          "the network does not suit these rays or surfaces");
+  return std::make_shared<NetworkCosts>(
+      NetworkSettings{settings, network, fan_rays, std::move(mix), {filled, rim, radius}});
+}
+
+// One round for each click, with no other object around. `shapes` are [click, 4, 3]: the centre and
+// the axes of an ellipsoid; with none, the fans are coarse. Returns the next shapes, rows of iou
+// and object, and the outlines as [click, ray, 3].
+py::tuple look(const NetworkCosts& costs, const Channels& image, const Array<double>& clicks,
+               const std::optional<Array<double>>& shapes, int threads,
+               const py::object& progress) {
+  const py::ssize_t count = clicks.size() / 3;
+  require(costs.suits(image.count) && (!shapes || shapes->size() == 12 * count),
+          "the costs or the shapes do not suit the image and the clicks");
+  const Rays& rays = *costs.settings().fan_rays;
+  const double *points = clicks.data(), *given = shapes ? shapes->data() : nullptr;
+  const auto at = [](const double* values, std::size_t row) {
+    return vec(values[3 * row], values[3 * row + 1], values[3 * row + 2]);
+  };
+  std::vector<double> next(12 * count), verdicts(2 * count);
+  std::vector<float> tips(3 * rays.size() * count);
+  run_interruptibly(progress, [&](Monitor& monitor) {
+    using Worker = std::optional<NetworkWorker>;
+    parallel_for_with<Worker>(count, threads, monitor, [&](std::size_t k, Worker& worker) {
+      if (!worker) worker.emplace(costs.settings());
+      const Seed seed{{at(points, k)}, 0, -1, {}, {}};
+      Fan fan = Fan::around(seed.line[0], image.image.grid);
+      if (given) {
+        fan = {at(given, 4 * k),
+               matrix(at(given, 4 * k + 1), at(given, 4 * k + 2), at(given, 4 * k + 3))};
+      }
+      const Rivals none;
+      const Job job{image.image, seed, none, monitor};
+      const Prediction outline = worker->predict(job, fan);
+      const Fan better = Fan::through(worker->refit(job, outline));
+      double* out = &next[12 * k];
+      for (const Vec& row : {better.centre, better.axes[0], better.axes[1], better.axes[2]}) {
+        out = std::ranges::copy(row.v, out).out;
+      }
+      verdicts[2 * k] = outline.iou;
+      verdicts[2 * k + 1] = outline.object;
+      float* tip = &tips[3 * rays.size() * k];
+      for (int ray = 0; ray < rays.size(); ++ray) {
+        const Vec end = fan.centre + fan.axes * rays[ray] * outline.rays[ray][Prediction::kMedian];
+        for (const double value : end.v) *tip++ = static_cast<float>(value);
+      }
+      monitor.advance(1.0 / static_cast<double>(count));
+    });
+  });
+  return py::make_tuple(to_array(std::move(next)).reshape({-1, 4, 3}),
+                        to_array(std::move(verdicts)).reshape({-1, 2}),
+                        to_array(std::move(tips)).reshape({-1, rays.size(), 3}));
+}
+
+}  // namespace
+
+void bind_network(py::module_& module) {
+  py::class_<Fan>(module, "Fan")
+      .def(py::init(&make_fan))
+      .def_static(
+          "around",
+          [](Point click, const Channels& image) { return Fan::around({click}, image.image.grid); })
+      .def_property_readonly("centre", [](const Fan& fan) { return fan.centre.v; })
+      .def_property_readonly(
+          "axes",
+          [](const Fan& fan) { return std::array{fan.axes[0].v, fan.axes[1].v, fan.axes[2].v}; })
+      .def_readonly("coarse", &Fan::coarse)
+      .def_property_readonly("growth", &Fan::growth)
+      .def("radius", &Fan::radius)
+      .def("features", &features)
+      .def("next", &next_fan);
+  py::class_<Network, std::shared_ptr<Network>>(module, "Network")
+      .def(py::init(&make_network))
+      .def("rays", &Network::rays)
+      .def("run", &run);
+  py::class_<NetworkCosts, CostModel, std::shared_ptr<NetworkCosts>>(module, "NetworkCosts")
+      .def(py::init(&make_costs))
+      .def("look", &look);
+}
+
+}  // namespace pqpbo::bindings

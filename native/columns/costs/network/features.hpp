@@ -1,0 +1,37 @@
+// What the network is told about a fan: the image, scaled by its own local contrast, and what the
+// user gave. Training calls this code too. Changing it needs new weights.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "columns/costs/network/cells.hpp"
+#include "columns/costs/network/layers.hpp"
+#include "columns/seed.hpp"
+
+namespace pqpbo::columns {
+
+// The network takes so many steps of a ray at once, as a segment.
+constexpr int kSegmentSteps = 4, kSegments = kFanSteps / kSegmentSteps;
+constexpr int kStepFeatures = 10, kSegmentFeatures = 20;
+constexpr int kInputs = kSegmentSteps * kStepFeatures + kSegmentFeatures;
+
+// What the user says of an object.
+struct Hint {
+  int filled = 0, rim = 0;  // 1 for bright, -1 for dark, and 0 for nothing.
+  double radius = 0;        // 0 for nothing.
+  bool own = false;         // Whether the radius is this object's, or only a typical one.
+};
+
+struct Prompts {
+  Vec click;
+  std::span<const Vec> rivals;  // The clicks of other objects.
+  std::span<const Mark> marks;
+  Hint hint;
+};
+
+// Fills [segment][ray][kInputs].
+void describe(const Cells& cells, const Rays& rays, const Fan& fan, const Grid& grid,
+              const Prompts& prompts, std::vector<std::int16_t>& features);
+
+}  // namespace pqpbo::columns

@@ -1,0 +1,52 @@
+// The ray network: from a fan's features to where the outline crosses each ray, and how sure that
+// is. training/network.py defines it, and names the weights.
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "columns/costs/network/features.hpp"
+
+namespace pqpbo::columns {
+
+class Network {
+ public:
+  // Throws std::invalid_argument unless the arrays make a network.
+  explicit Network(const std::map<std::string, Matrix>& arrays);
+
+  int rays(bool flat) const { return mixing_[!flat].beside.rows(); }
+  int width() const { return first_.outputs(); }
+
+  // Activations are [segment][ray][channel]. Reuse one for many fans: it keeps its memory.
+  struct Pass {
+    std::vector<std::int16_t> features;  // The input.
+    std::vector<float> chances;          // [ray][step]: that the outline lies there.
+    float iou = 0, object = 0;  // The IoU to expect if the click is in an object, and that chance.
+
+    // What learning starts from: the input of the last block, and the mean of the pooled blocks.
+    std::vector<std::int16_t> trunk, pooled_mean;
+
+    std::vector<std::int16_t> fine, pooled, beside, hidden, shells, far;  // Scratch.
+  };
+  void run(Pass& pass, bool flat, bool keep_trunk = false) const;
+
+ private:
+  struct Block {
+    Linear near, far, out;
+  };
+  struct Mixing {
+    Average beside, pool, pooled_beside, spread;
+  };
+
+  static void run_block(const Block& block, const Average& beside, int segments, std::int16_t* h,
+                        Pass& pass);
+  void run_pooled(const Mixing& mixing, std::int16_t* h, Pass& pass) const;
+  void judge(const std::int16_t* h, int rays, Pass& pass) const;
+
+  Linear first_, down_, up_, edge_;
+  std::vector<Block> early_, pooled_, late_;
+  std::array<Matrix, 2> judge_, verdict_;  // Weights and bias.
+  std::array<Mixing, 2> mixing_;           // On the circle, and on the sphere.
+};
+
+}  // namespace pqpbo::columns

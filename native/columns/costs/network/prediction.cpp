@@ -1,0 +1,74 @@
+#include "columns/costs/network/prediction.hpp"
+
+#include "detail/vectorised.hpp"
+
+namespace pqpbo::columns {
+namespace {
+
+constexpr float kTail = 3;      // The log odds go on rising by this for each radius.
+constexpr float kNarrow = 1.2;  // The most ratio of the quantiles to each side of the median.
+
+}  // namespace
+
+Prediction::Prediction(const Fan& looked, const Network::Pass& pass, bool voids)
+    : fan(looked), iou(pass.iou), object(pass.object), has_voids(voids) {
+  Quantiles levels;
+  for (std::size_t k = 0; k < levels.size(); ++k) levels[k] = 1 / (1 + portable_exp(-kOdds[k]));
+  for (std::size_t first = 0; first < pass.chances.size(); first += kFanSteps) {
+    const float* chance = &pass.chances[first];
+    Quantiles& ray = rays.emplace_back();
+    float below = 0;
+    int step = 0;
+    for (std::size_t k = 0; k < levels.size(); ++k) {
+      while (step + 1 < kFanSteps && below + chance[step] < levels[k]) below += chance[step++];
+      const float part = std::min((levels[k] - below) / chance[step], 1.0f);
+      ray[k] = fan.radius(static_cast<float>(step) + part - 0.5f);
+    }
+  }
+}
+
+std::vector<float> Prediction::medians() const {
+  std::vector<float> radii;
+  for (const Quantiles& ray : rays) radii.push_back(ray[kMedian]);
+  return radii;
+}
+
+float Prediction::support() const {
+  const auto narrow = [](const Quantiles& ray) {
+    return ray[kMedian + 1] < kNarrow * ray[kMedian - 1];
+  };
+  const auto count = static_cast<float>(std::ranges::count_if(rays, narrow));
+  return object * count / static_cast<float>(rays.size());
+}
+
+void Prediction::price(const Rays& fan_rays, const Lattice& lattice, float weight,
+                       float* costs) const {
+  const Mat to_fan = inverse(fan.axes);
+  const int steps = lattice.steps();
+  vectorised([&] {
+    for (int column = 0; column < lattice.columns(); ++column, costs += steps) {
+      const Vec stride = to_fan * lattice.stride(0, column);
+      const auto [face, shares] = fan_rays.blend(stride);
+      const double step = norm(stride), total = shares[0] + shares[1] + shares[2];
+      Quantiles heights{};
+      for (int corner = 0; corner < 3; ++corner) {
+        const Quantiles& ray = rays[fan_rays.faces()[face][corner]];
+        const auto share = static_cast<float>(shares[corner] / total / step);
+        for (std::size_t k = 0; k < heights.size(); ++k) heights[k] += share * ray[k];
+      }
+      const float tail = kTail * static_cast<float>(step) * weight, middle = heights[kMedian];
+      for (int s = 0; s < steps; ++s) {
+        costs[s] = kOdds[0] * weight + tail * (static_cast<float>(s) + 0.5f - middle);
+      }
+      for (std::size_t k = 1; k < heights.size(); ++k) {
+        const float from = heights[k - 1] - 0.5f, rise = (kOdds[k] - kOdds[k - 1]) * weight;
+        const float slope = 1 / (heights[k] - heights[k - 1] + 1e-3f);
+        for (int s = 0; s < steps; ++s) {
+          costs[s] += rise * std::min(1.0f, std::max(0.0f, (static_cast<float>(s) - from) * slope));
+        }
+      }
+    }
+  });
+}
+
+}  // namespace pqpbo::columns

@@ -1,0 +1,26 @@
+// What the user gave for one object.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "columns/image/image.hpp"
+
+namespace pqpbo::columns {
+
+// A point that the outer surface must hold, avoid or pass through.
+struct Mark {
+  enum class Kind { kInside, kOutside, kBoundary };
+  Kind kind;
+  Vec point;
+};
+
+struct Seed {
+  std::vector<Vec> line;   // A blob's click, or evenly spaced points along a tube.
+  double radius = 0;       // 0 is measured.
+  double smoothness = -1;  // Below 0 is the scene's.
+  std::vector<Mark> marks;
+  std::shared_ptr<const Mask> mask;  // If set, the object has these voxels, and is not solved.
+};
+
+}  // namespace pqpbo::columns

@@ -1,0 +1,85 @@
+"""Fills in the settings under learned costs.
+
+Each object finds its own size and look, so the mix of channels is all that objects share.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from napari_pqpbo.slg.costs.common import discriminant, rounded, sample
+from napari_pqpbo.slg.costs.learned import Glance, glance
+from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.volume import Floats, ImageVolume
+from napari_pqpbo.solvers._running import Progress
+
+SAMPLED = 8  # Objects: more give a surer choice of channels, more slowly.
+RESOLUTION = {2: (96, 64), 3: (400, 40)}  # Rays and steps.
+SEARCH_RADIUS = 1000  # In voxels: beyond any object that the network finds.
+INSIDE, AROUND = (0.2, 0.45, 0.7), (1.25, 1.5, 1.75)  # In radii: where colours are taken.
+ALIKE = 0.7  # Channels that correlate so well show the same thing.
+# The confidence by which one channel must beat those that are alike, and Fisher's mix both.
+SINGLE_MARGIN, FISHER_MARGIN = 0.1, 0.15
+
+
+def complete(
+    volume: ImageVolume, lines: Lines, settings: Settings, threads: int, progress: Progress | None
+) -> Settings:
+    rays, steps = RESOLUTION[2 if volume.flat else 3]
+    unlimited = max(rounded(SEARCH_RADIUS * volume.unit), settings.min_wall or 0)
+    settings = replace(
+        settings,
+        rays=settings.rays or rays,
+        steps=settings.steps or steps,
+        max_radius=settings.max_radius or unlimited,
+    )
+    clicks = volume.to_engine(lines.points[sample(lines, SAMPLED)])
+
+    def look(mix: Floats) -> Glance:
+        return glance(volume, clicks, replace(settings, channel=tuple(mix)), 2, threads, progress)
+
+    if settings.channel is None and volume.channels > 1:
+        settings = replace(settings, channel=tuple(_best_mix(volume, look)))
+    if settings.radius is None:
+        radii = glance(volume, clicks, settings, 1, threads, progress).radii(volume.flat)
+        settings = replace(settings, radius=rounded(float(np.median(radii)) * volume.unit))
+    return settings
+
+
+def _best_mix(volume: ImageVolume, look: Callable[[Floats], Glance]) -> Floats:
+    """The channel that the network is surest of, with those that show the same.
+
+    The choice is among few mixes, and by a margin, so that one more click seldom changes it.
+    """
+    singles = np.eye(volume.channels)
+    seen = [look(mix) for mix in singles]
+    best = int(np.argmax([np.round(each.confidence.mean(), 3) for each in seen]))
+    inside, around = _colours(volume, seen[best])
+    colours = np.concatenate([inside, around], axis=1)
+    spread = (colours - colours.mean(1, keepdims=True)).reshape(-1, volume.channels)
+    spread /= np.linalg.norm(spread, axis=0) + 1e-300
+    alike = np.maximum(spread.T @ spread[:, best] > ALIKE, singles[best])
+    sign = 1 if inside[..., best].mean() >= around[..., best].mean() else -1
+    fisher = sign * discriminant(inside, around, sign * singles[best])
+    fisher = np.rint(4 * fisher / np.abs(fisher).max()) / 4 + 0.0
+
+    if sign < 0 and volume.channels in (3, 4) and alike[0]:
+        alike = singles[0]  # Nuclear dyes absorb red, which the usual counterstain lets through.
+
+    mix, bar = singles[best], seen[best].confidence.mean()
+    if (alike != mix).any() and (together := look(alike).confidence.mean()) > bar - SINGLE_MARGIN:
+        mix, bar = alike, max(bar, together)
+    if bar + FISHER_MARGIN < 1 and look(fisher).confidence.mean() > bar + FISHER_MARGIN:
+        mix = fisher
+    return np.asarray(mix)
+
+
+def _colours(volume: ImageVolume, seen: Glance) -> list[Floats]:
+    """Colours (objects, samples, channels) inside the outlines, and around them."""
+    centres = seen.shapes[:, None, :1]
+    points = centres + (seen.tips[:, None] - centres) * np.r_[INSIDE, AROUND][:, None, None]
+    colours = volume.at(points.reshape(len(points), -1, 3))
+    colours = np.where(np.isnan(colours), np.nan_to_num(colours[:, :1]), colours)
+    return np.split(colours / (np.abs(colours).max() or 1), 2, axis=1)

@@ -1,0 +1,264 @@
+"""An image as the engine reads it: axes z, y, x and channels, and lengths in the finest spacing."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from itertools import product
+from numbers import Integral
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from napari_pqpbo import _native
+
+Floats = NDArray[np.float64]
+_Load = Callable[[Sequence[int], Sequence[int]], NDArray[Any]]
+
+LONGEST_AXIS = 2**30
+SHORTEST, LONGEST = 1e-3, 1e9  # In voxels. Other lengths act just as these do.
+GREATEST_ANISOTROPY = 1e4
+# A lazy image is read in pieces of about this shape: larger ones read more far from any object.
+PIECE = {2: (1, 256, 256), 3: (32, 64, 64)}
+LARGEST_CHUNK = 2**26  # In bytes. Smaller chunks are read whole, since part of one costs as much.
+CACHE = 2**28  # In bytes.
+
+
+class ImageVolume:
+    """A checked image. One that is not in memory is read only where it is asked for.
+
+    Attributes
+    ----------
+    shape : the spatial shape, as the user knows it.
+    spacing : the user's, for each spatial axis.
+    unit : the finest spacing, which is the engine's unit of length.
+    zyx, scale : the shape with three axes, and the engine's spacing along them.
+    """
+
+    def __init__(self, image: Any, spacing: ArrayLike | None, channel_axis: int | None) -> None:
+        self.data = as_image(image)
+        self.channel_axis = checked_axis("channel_axis", channel_axis, len(self.data.shape))
+        sizes = [int(size) for size in self.data.shape]
+        self.channels = 1 if self.channel_axis is None else sizes.pop(self.channel_axis)
+        self.shape = tuple(sizes)
+        _check_shape(self.shape, self.channels, self.channel_axis)
+        self.ndim = len(self.shape)
+        self.spacing = _checked_spacing(spacing, self.ndim)
+        self.zyx = (1,) * (3 - self.ndim) + self.shape
+        # One slice is a 2D image, whatever its spacing.
+        self.flat = self.zyx[0] == 1
+        self.unit = float(self.spacing[-2 if self.flat else 0 :].min())
+        self.scale = np.ones(3)
+        self.scale[int(self.flat) :] = self.spacing[-2 if self.flat else 0 :] / self.unit
+        self._array: NDArray[Any] | None = None
+        if type(self.data) is np.ndarray and _native_type(self.data.dtype) == self.data.dtype:
+            self._array = self._arranged(self.data, (0, 0, 0))
+        # The engine works in float32, so extreme values are scaled first, by a power of two.
+        self.gain = 1.0
+        if self._array is not None and self._array.dtype.kind == "f":
+            coarse = self._array[tuple(slice(None, None, size // 64 + 1) for size in self.zyx)]
+            self.gain = 2.0 ** -int(
+                np.clip(
+                    np.frexp(np.abs(coarse[~np.isnan(coarse)]).max(initial=0))[1],
+                    *np.array([-1, 1]) * (np.finfo(coarse.dtype).maxexp - 4),
+                )
+            )
+        self._pieces = _Pieces(_piece_shape(self), self.zyx)
+
+    def native(self, voids: bool = False) -> _native.Image:
+        """The engine's view of the image. It refuses NaN, unless `voids`."""
+        if self._array is not None and not voids and self._has_voids:
+            self._refuse(self._array, np.isnan, (0, 0, 0))
+        source = partial(self._cached, voids) if self._array is None else self._array
+        return _native.Image(self.zyx, tuple(self.scale), self.channels, source)
+
+    def to_engine(self, indices: Floats) -> Floats:
+        """Points (n, ndim) in array indices, as (n, 3) in the engine's space."""
+        points = np.zeros((len(indices), 3))
+        points[:, 3 - self.ndim :] = indices
+        points[:, 0] *= not self.flat
+        return points * self.scale
+
+    def length(self, length: float) -> float:
+        """A length of the user's in the engine's unit, within what it can compute with."""
+        return min(max(length / self.unit, SHORTEST), LONGEST) if length else 0.0
+
+    def voxels(self, indices: Floats) -> NDArray[np.intp]:
+        """The voxels that points lie in."""
+        return np.asarray(np.clip(np.floor(indices + 0.5), 0, np.array(self.shape) - 1), np.intp)
+
+    def radius(self, voxels: float) -> float:
+        """Of the ball, or in 2D the disc, with so many voxels."""
+        return float(equal_radius(np.array(voxels), self.spacing, not self.flat))
+
+    def at(self, points: Floats) -> Floats:
+        """The channels at the voxels nearest to compact groups of points, (groups, n, 3)."""
+        voxels = np.clip(np.rint(points / self.scale), 0, np.array(self.zyx) - 1).astype(np.intp)
+        if self._array is not None:
+            return self.gain * np.asarray(
+                self._array[tuple(np.moveaxis(voxels, -1, 0))], np.float64
+            )
+        values = []
+        for group in voxels:
+            low = group.min(0)
+            values.append(self._cached(True, low, group.max(0) + 1)[tuple((group - low).T)])
+        return np.asarray(values, np.float64)
+
+    def load(self, low: Sequence[int], high: Sequence[int], voids: bool = False) -> NDArray[Any]:
+        """Read between two corners, with no cache. It refuses NaN, unless `voids`."""
+        box = [slice(a, b) for a, b in zip(low, high, strict=True)][3 - self.ndim :]
+        if self.channel_axis is not None:
+            box.insert(self.channel_axis, slice(None))
+        block = np.asarray(self.data[tuple(box)])
+        block = self._arranged(block.astype(_native_type(block.dtype), copy=False), low)
+        return block if voids else self._without_voids(block, low)
+
+    @cached_property
+    def _has_voids(self) -> bool:
+        return self._array is not None and _holds_nan(self._array)
+
+    def _cached(self, voids: bool, low: Any, high: Any) -> NDArray[Any]:
+        block = self._pieces.read(partial(self.load, voids=True), low, high)
+        return block if voids else self._without_voids(block, low)
+
+    def _without_voids(self, block: NDArray[Any], low: Sequence[int]) -> NDArray[Any]:
+        if _holds_nan(block):
+            self._refuse(block, np.isnan, low)
+        return block
+
+    def _arranged(self, block: NDArray[Any], low: Sequence[int]) -> NDArray[Any]:
+        axis = self.channel_axis
+        block = block[..., None] if axis is None else np.moveaxis(block, axis, -1)
+        block = block[None] if self.ndim == 2 else block
+        ends = (np.fmin, np.fmax) if block.dtype.kind == "f" else ()
+        if any(np.isinf(end.reduce(block, None)) for end in ends):
+            self._refuse(block, np.isinf, low)
+        return block
+
+    def _refuse(self, block: NDArray[Any], faulty: np.ufunc, low: Sequence[int]) -> NoReturn:
+        first = np.unravel_index(np.argmax(faulty(block)), block.shape)
+        where = tuple(int(a + b) for a, b in zip(first, low, strict=False))[3 - self.ndim :]
+        raise ValueError(
+            f"image holds NaN or infinite values, such as {block[first]} at {where}; "
+            "replace them first, for example with numpy.nan_to_num"
+        )
+
+
+class _Pieces:
+    """The most recently read pieces of a lazy image. Any thread may read."""
+
+    def __init__(self, shape: tuple[int, ...], whole: tuple[int, ...]) -> None:
+        self._shape, self._whole = shape, whole
+        self._kept: OrderedDict[tuple[int, ...], NDArray[Any]] = OrderedDict()
+        self._bytes = 0
+        self._lock = threading.Lock()
+
+    def read(self, load: _Load, low: Any, high: Any) -> NDArray[Any]:
+        starts = [range(a // n * n, b, n) for a, b, n in zip(low, high, self._shape, strict=True)]
+        whole = None
+        for start in product(*starts):
+            ends = np.minimum(np.add(start, self._shape), high)
+            begins = np.maximum(start, low)
+            part = self._piece(load, start)[tuple(map(slice, begins - start, ends - start))]
+            if part.shape[:3] == tuple(np.subtract(high, low)):
+                return part
+            if whole is None:
+                whole = np.empty((*np.subtract(high, low), part.shape[3]), part.dtype)
+            whole[tuple(map(slice, begins - low, ends - low))] = part
+        assert whole is not None
+        return whole
+
+    def _piece(self, load: _Load, start: tuple[int, ...]) -> NDArray[Any]:
+        with self._lock:  # Not every file reader may be called from two threads.
+            if start not in self._kept:
+                end = np.minimum(np.add(start, self._shape), self._whole).tolist()
+                self._kept[start] = load(start, end)
+                self._bytes += self._kept[start].nbytes
+            self._kept.move_to_end(start)
+            while self._bytes > CACHE and len(self._kept) > 1:
+                self._bytes -= self._kept.popitem(last=False)[1].nbytes
+            return self._kept[start]
+
+
+def equal_radius(voxels: NDArray[Any], spacing: Floats, solid: bool) -> Floats:
+    """Of the balls, or the discs, with so many voxels."""
+    if solid:
+        return np.asarray(np.cbrt(voxels * spacing.prod() * 0.75 / np.pi))
+    return np.asarray(np.sqrt(voxels * spacing[-2:].prod() / np.pi))
+
+
+def as_image(image: Any) -> Any:
+    """Anything that is sliced like an array of real numbers, without reading it."""
+    if isinstance(image, np.ma.MaskedArray):
+        image = image.data
+    lazy = all(hasattr(image, name) for name in ("shape", "dtype", "__getitem__"))
+    try:
+        dtype = np.dtype(image.dtype) if lazy else None
+    except TypeError:  # A tensor of another library.
+        dtype = None
+    if dtype is None:
+        image = np.asarray(image)
+        dtype = image.dtype
+    if dtype.kind not in "buif":
+        raise TypeError(f"image must hold real numbers, not {dtype}")
+    return image.view(np.uint8) if dtype.kind == "b" and type(image) is np.ndarray else image
+
+
+def checked_axis(name: str, axis: int | None, ndim: int) -> int | None:
+    if axis is None:
+        return None
+    if isinstance(axis, bool) or not isinstance(axis, Integral):
+        raise TypeError(f"{name} must be a whole number or None, not {axis!r}")
+    if not -ndim <= axis < ndim:
+        raise ValueError(f"{name} is {axis}, but the image has {ndim} axes")
+    return int(axis) % ndim
+
+
+def _holds_nan(block: NDArray[Any]) -> bool:
+    return block.dtype.kind == "f" and bool(np.isnan(block.min()))
+
+
+def _check_shape(shape: tuple[int, ...], channels: int, channel_axis: int | None) -> None:
+    if len(shape) not in (2, 3):
+        besides = "" if channel_axis is None else " besides its channels"
+        hint = "; pick one frame, and name any colour axis in channel_axis" * (len(shape) > 3)
+        raise ValueError(f"image must have 2 or 3 axes{besides}, but has shape {shape}{hint}")
+    if 0 in shape or channels == 0:
+        raise ValueError(f"image is empty: it has shape {shape} and {channels} channels")
+    if max(shape) > LONGEST_AXIS:
+        raise ValueError(f"image has shape {shape}, but no axis may exceed {LONGEST_AXIS}")
+
+
+def _checked_spacing(spacing: ArrayLike | None, ndim: int) -> Floats:
+    try:
+        values = np.array(1.0 if spacing is None else spacing, np.float64)
+    except (TypeError, ValueError):
+        raise TypeError(f"spacing must be a number for each axis, not {spacing!r}") from None
+    if values.shape not in ((), (ndim,)):
+        raise ValueError(f"spacing must have {ndim} values, one for each axis, not {spacing!r}")
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise ValueError(f"spacing must be finite and above 0, not {spacing!r}")
+    if values.max() > GREATEST_ANISOTROPY * values.min():
+        raise ValueError(f"spacing {spacing!r} differs too much between axes; use one unit for all")
+    return np.full(ndim, values)
+
+
+def _native_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    return np.dtype(np.uint8) if dtype.kind == "b" else dtype.newbyteorder("=")
+
+
+def _piece_shape(volume: ImageVolume) -> tuple[int, ...]:
+    least = PIECE[2 if volume.flat else 3]
+    chunks = getattr(volume.data, "chunksize", None) or getattr(volume.data, "chunks", None)
+    if not chunks or not all(isinstance(size, Integral) for size in chunks):
+        return least
+    if np.prod(chunks, dtype=float) * np.dtype(volume.data.dtype).itemsize > LARGEST_CHUNK:
+        return least
+    spatial = [int(size) for axis, size in enumerate(chunks) if axis != volume.channel_axis]
+    spatial = [1] * (3 - volume.ndim) + spatial
+    # Thin chunks, such as whole slices, are already large along their other axes.
+    thin = np.prod(spatial) >= np.prod(least)
+    return tuple(n if thin else n * -(-m // n) for n, m in zip(spatial, least, strict=True))

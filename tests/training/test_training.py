@@ -1,0 +1,58 @@
+"""The trainer, and the native network against the one that it trains."""
+
+import json
+import subprocess
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+torch = pytest.importorskip("torch", reason="training needs the extra `train`")
+
+from napari_pqpbo import _native  # noqa: E402
+from napari_pqpbo.slg.costs.learned import shipped_network  # noqa: E402
+from training.examples import Examples  # noqa: E402
+from training.export import restore  # noqa: E402
+from training.generator import generate  # noqa: E402
+from training.labelled import read_set  # noqa: E402
+from training.noise import Random  # noqa: E402
+
+SHIPPED = files("napari_pqpbo.slg.costs") / "network.npz"
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_the_native_network_is_the_trained_one(ndim):
+    random, network = Random(ndim), restore(SHIPPED)
+    assert len(SHIPPED.read_bytes()) < 700_000
+    for example in Examples(lambda: generate(random, ndim), 12, random).take(4):
+        features = example.features(random)
+        with torch.no_grad():
+            edge, verdict = network(torch.from_numpy(features[:, :, None]))
+        chances, *verdicts, _, _ = shipped_network().run(features, ndim == 2)
+        np.testing.assert_allclose(chances, edge[0].exp(), atol=0.03)
+        np.testing.assert_allclose(verdicts, verdict[0].sigmoid(), atol=0.01)
+        _native.use_portable_code(True)
+        try:
+            np.testing.assert_array_equal(shipped_network().run(features, ndim == 2)[0], chances)
+        finally:
+            _native.use_portable_code(False)
+
+
+def test_the_command_trains_the_same_weights_twice(tmp_path):
+    def trained(name, seed):
+        flags = f"--steps 3 --workers 1 --widths 16 16 --blocks 1 1 1 --seed {seed}".split()
+        command = [sys.executable, "-m", "training", tmp_path / name, *flags]
+        subprocess.run(command, check=True, cwd=Path(__file__).parents[2])
+        with np.load(tmp_path / name) as arrays:
+            assert _native.Network(dict(arrays)).rays(True) == 32
+            return arrays["first.weight"]
+
+    np.testing.assert_array_equal(trained("a.npz", 1), trained("b.npz", 1))
+
+
+def test_a_set_that_is_not_for_training_is_refused(tmp_path):
+    (tmp_path / "meta.json").write_text(json.dumps({"train": False}))
+    with pytest.raises(ValueError, match="may not be trained on"):
+        next(read_set(tmp_path))

@@ -1,0 +1,1 @@
+"""Trains the ray network that gives the learned costs. docs/training.md tells how."""

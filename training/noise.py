@@ -1,0 +1,60 @@
+"""Random numbers and random fields, from one seed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+
+Field = NDArray[np.float32]
+
+
+class Random(np.random.Generator):
+    def __init__(self, seed: int) -> None:
+        super().__init__(np.random.PCG64(seed))
+
+    def between(self, low: float, high: float) -> float:
+        return float(low + (high - low) * self.random())
+
+    def scale(self, low: float, high: float) -> float:
+        """As likely to fall in any doubling."""
+        return float(np.exp(self.between(np.log(low), np.log(high))))
+
+    def chance(self, share: float) -> bool:
+        return bool(self.random() < share)
+
+    def pick(self, shares: dict[Any, float]) -> Any:
+        weights = np.array(list(shares.values()), float)
+        return list(shares)[self.choice(len(shares), p=weights / weights.sum())]
+
+    def rotation(self, ndim: int) -> NDArray[np.float64]:
+        """It may also mirror."""
+        turn = np.linalg.qr(self.normal(size=(ndim, ndim)))[0]
+        return np.asarray(turn * self.choice([-1, 1], ndim))
+
+    def field(self, shape: tuple[int, ...], sigma: ArrayLike) -> Field:
+        """Smooth noise of unit variance. It is made small and then stretched, which is quicker."""
+        sigmas = np.maximum(np.broadcast_to(sigma, len(shape)), 0.01)
+        stretch = np.maximum(1, sigmas / 1.1)
+        small = np.ceil(shape / stretch).astype(int) + 2 * (stretch > 1)
+        values = self.standard_normal(small, np.float32)
+        values = ndimage.gaussian_filter(values, sigmas / stretch, mode="wrap", truncate=2.5)
+        values = (values - values.mean()) / (values.std() + np.float32(1e-9))
+        for axis in reversed(np.flatnonzero(stretch > 1).tolist()):
+            values = resampled(values, axis, np.arange(shape[axis]) / stretch[axis])
+        return values
+
+
+def resampled(values: Field, axis: int, places: NDArray[np.float64]) -> Field:
+    """Linear interpolation along one axis."""
+    last = values.shape[axis] - 1
+    part, whole = np.modf(np.clip(places, 0, last))
+    before = values.take(whole.astype(int), axis)
+    after = values.take(np.minimum(whole.astype(int) + 1, last), axis)
+    shares = part.astype(np.float32).reshape(-1, *[1] * (values.ndim - 1 - axis))
+    return np.asarray(before + (after - before) * shares)
+
+
+def blurred(values: NDArray[Any], sigma: ArrayLike) -> Field:
+    sigmas = np.broadcast_to(sigma, values.ndim)
+    return ndimage.gaussian_filter(values.astype(np.float32), sigmas, mode="nearest", truncate=2.5)
