@@ -1,32 +1,24 @@
 """Score segmentation with no clicks, beside Otsu's threshold and a distance watershed.
 
-    python benchmarks/proposals.py DATA [--every N]
+    python benchmarks/proposals.py DATA [--most N]
 
 F1 counts an object as found at an IoU above 0.5, and is averaged over images. It needs score.py in
 the folder `tools` beside DATA.
 """
 
 import argparse
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from labelled import Labelled
 from scipy import ndimage
 from skimage.feature import peak_local_max
 from skimage.filters import threshold_otsu
 from skimage.segmentation import watershed
 
 import napari_pqpbo as pq
-
-
-def f1(labels: np.ndarray, truth: np.ndarray) -> float:
-    pairs, both = np.unique(truth.astype(np.int64) << 32 | labels, return_counts=True)
-    true, found = pairs >> 32, pairs & 0xFFFFFFFF
-    either = np.bincount(true, both)[true] + np.bincount(found, both)[found] - both
-    matches = (2 * both > either) & (true > 0) & (found > 0)
-    return 2 * matches.sum() / (truth.max() + np.count_nonzero(np.unique(found)))
 
 
 def mean_best_overlap(proposals: pq.Proposals, truth: np.ndarray) -> tuple[float, int]:
@@ -52,7 +44,7 @@ def otsu_watershed(bright: np.ndarray, radius: float, spacing: np.ndarray) -> np
     return watershed(-depth, ndimage.label(markers, np.ones((3,) * mask.ndim))[0], mask=mask)
 
 
-def scored(case, seeds: str) -> dict[str, float]:
+def scored(case, seeds: str, f1) -> dict[str, float]:
     given = {"spacing": case.spacing, "channel_axis": case.channel_axis}
     started = time.perf_counter()
     proposals = pq.propose(case.image, seeds=seeds, **given)
@@ -81,15 +73,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of labelled images")
     parser.add_argument("--sets", nargs="+", default=["nuclei2d", "embryo3d", "blastocyst_dapi"])
-    parser.add_argument("--every", type=int, default=1, help="take every n-th image")
+    parser.add_argument("--most", type=int, help="images of a set")
     parser.add_argument("--seeds", default="peaks")
     arguments = parser.parse_args()
-    sys.path.insert(0, str(arguments.data.resolve().parent / "tools"))
-    from score import DATASETS, cases
-
+    labelled = Labelled(arguments.data)
     for name in arguments.sets:
-        found = cases(arguments.data / name, DATASETS[name].spacing, arguments.every)
-        table = pd.DataFrame({"kind": kind(c), **scored(c, arguments.seeds)} for c in found)
+        table = pd.DataFrame(
+            {"kind": kind(case), **scored(case, arguments.seeds, labelled.score.f1)}
+            for case in labelled.cases(name, arguments.most)
+        )
         groups = {"all grey": table[table["kind"] != "colour"], **dict(list(table.groupby("kind")))}
         means = {
             f"{name}, {group} ({len(rows)})": rows.mean(numeric_only=True)

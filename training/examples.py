@@ -9,24 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.slg.costs.learned import HINTS
+from napari_pqpbo.slg.learning.fans import Bools, Truth, turned
 from napari_pqpbo.slg.rays import ray_set
+from napari_pqpbo.slg.volume import Floats
 from training.labelled import Labelled
-from training.network import RAYS, STEPS
+from training.network import RAYS
 from training.noise import Random
 
-Floats = NDArray[np.float64]
-
-HINTS = {
-    "auto": (0, 0),
-    "bright": (1, 0),
-    "dark": (-1, 0),
-    "bright_rim": (0, 1),
-    "dark_rim": (0, -1),
-}
 INSIDE, OUTSIDE, BOUNDARY = range(3)
 FEWEST_VOXELS = {2: 6, 3: 16}
-FINER = 3  # The truth is read at so many points in each step.
-PAST_BORDER = 1.15  # An outline that the image cuts off is to lie so far out, to cover the border.
 MARGINS = {2: (120, 420), 3: (25, 50)}
 SEEDS_IN_EMPTY = 3
 POOL = 240  # Objects that wait their turn. More mixes the images better.
@@ -142,42 +134,14 @@ class Example:
         return values
 
     @cached_property
-    def strides(self) -> Floats:
-        return np.asarray(self.scene.rays.directions @ np.transpose(self.fan.axes))
+    def truth(self) -> Truth:
+        scene, label = self.scene, self.label
 
-    def radius(self, steps: Any) -> Floats:
-        return np.asarray(self.fan.radius(0) * np.exp(self.fan.growth * steps))
+        def read(points: Floats) -> tuple[Bools, Bools]:
+            labels, within = scene.labels_at(points)
+            return (labels == label) & (label > 0), within
 
-    @cached_property
-    def _truth(self) -> tuple[Floats, Floats, NDArray[np.bool_], NDArray[np.bool_]]:
-        """Points along the rays: their steps, the size that each stands for, and which lie in the
-        object and in the image."""
-        scene = self.scene
-        steps = np.arange(-4 * FINER, STEPS * FINER) / FINER + 0.5 / FINER - 0.5
-        radii = self.radius(steps)
-        labels, within = scene.labels_at(self.fan.centre + self.strides[:, None] * radii[:, None])
-        cones = np.diff(self.radius(steps + 0.5 / FINER) ** scene.ndim, prepend=0)
-        cones *= scene.ball * abs(
-            np.linalg.det(np.array(self.fan.axes)[-scene.ndim :, -scene.ndim :])
-        )
-        return steps, cones / len(labels), (labels == self.label) & (self.label > 0), within
-
-    @cached_property
-    def target(self) -> Floats:
-        """The step of each ray at which the best star shape ends."""
-        steps, cones, inside, within = self._truth
-        last = np.cumsum((2.0 * inside - within) * cones, axis=1).argmax(1)
-        cut = ~within[np.arange(len(last)), np.minimum(last + 1, len(steps) - 1)]
-        ends = steps[last] + 0.5 / FINER + cut * np.log(PAST_BORDER) / self.fan.growth
-        return np.asarray(np.clip(ends, 0, STEPS - 1))
-
-    def iou(self, outline: Floats) -> float:
-        steps, cones, inside, within = self._truth
-        held = np.clip((outline[:, None] - steps) * FINER + 0.5, 0, 1) * cones
-        both, seen = (held * inside).sum(), (inside * cones).sum()
-        # Few rays measure a size roughly, so only a clear shortfall counts as out of sight.
-        true = max(seen, 0.9 * self.scene.sizes[self.label])
-        return float(both / (true + (held * within).sum() - both + 1e-9))
+        return Truth(self.fan, scene.rays.directions, scene.ndim, scene.sizes[label], read)
 
     def after(self, outline: Floats, iou: float, random: Random) -> "Example | None":
         """The next round, from the network's outline in this one."""
@@ -187,14 +151,14 @@ class Example:
         elif not random.chance((0.95, 0.45, 0.15)[min(self.round, 2)] * (1 if self.label else 0.6)):
             return None
         if self.label and iou < 0.3 and random.chance(0.5):
-            outline = self.target + random.normal() * 0.3 / self.fan.growth
+            outline = self.truth.target + random.normal() * 0.3 / self.fan.growth
         elif random.chance(0.15):
             outline = outline + random.normal() * random.pick({0.2: 3, 0.6: 1}) / self.fan.growth
         scene = self.scene
-        fan = self.fan.next(scene.native, scene.rays.native, self.radius(outline), self.click)
+        fan = self.fan.next(scene.native, scene.rays.native, self.truth.radius(outline), self.click)
         click = np.array(fan.centre) if self.seeking else self.click
         label = int(scene.labels_at(click)[0]) if self.seeking else self.label
-        fan = _turned(fan, scene.ndim, random)
+        fan = turned(fan, scene.ndim, random)
         return Example(
             scene,
             label,
@@ -210,25 +174,20 @@ class Example:
 
     def mark(self, outline: Floats, random: Random) -> tuple[int, Floats]:
         """Where a user would correct an outline: at one of its worst errors."""
-        true, shown = self.radius(self.target), self.radius(outline)
-        errors = np.abs(true - shown) * np.linalg.norm(self.strides, axis=1)
+        true, shown = self.truth.radius(self.truth.target), self.truth.radius(outline)
+        errors = np.abs(true - shown) * np.linalg.norm(self.truth.strides, axis=1)
         ray = int(np.argmax(errors * random.uniform(0.5, 1, len(errors))))
         nearest = np.argsort(-self.scene.rays.directions @ self.scene.rays.directions[ray])
         other = nearest[random.integers(1, 2 * self.scene.ndim - 1)]
         share = random.between(0, 0.5) * (abs(true[other] / true[ray] - 1) < 0.3)
         tip = (
-            self.strides[ray] * true[ray] * (1 - share) + self.strides[other] * true[other] * share
+            self.truth.strides[ray] * true[ray] * (1 - share)
+            + self.truth.strides[other] * true[other] * share
         )
         if random.chance(0.7):
             return BOUNDARY, self.fan.centre + tip
         tip *= 1 + (shown[ray] / true[ray] - 1) * random.between(0.1, 0.7)
         return INSIDE if shown[ray] < true[ray] else OUTSIDE, self.fan.centre + tip
-
-
-def _turned(fan: _native.Fan, ndim: int, random: Random) -> _native.Fan:
-    turn = np.eye(3)
-    turn[-ndim:, -ndim:] = random.rotation(ndim) * (random.scale(0.9, 1.1) if fan.coarse else 1)
-    return _native.Fan(fan.centre, fan.axes @ turn, fan.coarse)
 
 
 def _size_hint(scene: Scene, label: int, seeking: bool, random: Random) -> tuple[float, bool]:
@@ -260,14 +219,14 @@ def first_round(scene: Scene, label: int, random: Random) -> Example:
     filled, rim = HINTS[scene.appearance]
     told = sign * random.chance(0.6 if rim else 0.2)
     widened = not scene.cut[label] and random.chance(0.75)
-    fan = _turned(
+    fan = turned(
         _native.Fan.around(click, scene.widened[0] if widened else scene.native), scene.ndim, random
     )
     hint = (filled * told, rim * told, *_size_hint(scene, label, seeking, random))
     example = Example(scene, label, click, rivals, sign, hint, fan)
     example.seeking, example.widened = seeking and share == 0, widened
     if label and not seeking and random.chance(0.08):
-        usual = np.full(len(example.target), np.median(example.target))
+        usual = np.full(len(example.truth.target), np.median(example.truth.target))
         example.marks = [example.mark(usual, random) for _ in range(random.integers(1, 4))]
     return example
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from napari_pqpbo.slg.learning.last_block import SHARE_UNIT, WEIGHT_UNIT
 from training.network import RAYS, Design, Network, mixing
 
-WEIGHT_UNIT, SHARE_UNIT = 4096, 32768  # As in native/columns/costs/network/layers.hpp.
 LARGEST = np.iinfo(np.int16).max
 
 

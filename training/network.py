@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from napari_pqpbo.slg.learning.last_block import ACTIVATION_UNIT
 from napari_pqpbo.slg.rays import ray_set
 
-INPUTS, STEPS, SEGMENT_STEPS = 60, 32, 4
-ACTIVATION_UNIT = 256
+INPUTS, SEGMENT_STEPS = 60, 4
 RAYS = {2: 32, 3: 80}
 POOLED_RAYS = {2: 16, 3: 24}
 QUALITY_WIDTH = 48

@@ -15,11 +15,13 @@ from torch.multiprocessing.spawn import start_processes
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 from torch.nn.utils import clip_grad_norm_, parameters_to_vector
 
-from training.examples import Example, Examples, Floats
+from napari_pqpbo.slg.learning.fans import STEPS, median_steps
+from napari_pqpbo.slg.volume import Floats
+from training.examples import Example, Examples
 from training.export import export
 from training.generator import generate
 from training.labelled import Labelled
-from training.network import STEPS, Network
+from training.network import Network
 from training.noise import Random
 from training.optimiser import Muon
 from training.real import RealImages
@@ -42,20 +44,15 @@ class Run:
     workers: int
 
 
-def median_steps(edge: Tensor) -> Floats:
-    chance = edge.detach().exp().numpy()
-    return np.asarray(np.clip((0.5 - chance.cumsum(-1)) / (chance + 1e-12) + 1, 0, 1).sum(-1) - 0.5)
-
-
 def loss_of(
     network: Network, batch: list[Example], random: Random
 ) -> tuple[Tensor, Floats, Floats]:
     """The summed loss, and each fan's outline and IoU."""
     edge, verdict = network(torch.from_numpy(np.stack([e.features(random) for e in batch], 2)))
-    outlines = median_steps(edge)
-    ious = np.array([e.iou(outline) for e, outline in zip(batch, outlines, strict=True)])
+    outlines = median_steps(edge.detach().exp().numpy())
+    ious = np.array([e.truth.iou(outline) for e, outline in zip(batch, outlines, strict=True)])
     real = torch.tensor([float(e.label > 0) for e in batch])
-    target = torch.tensor(np.array([e.target for e in batch]), dtype=torch.float32)[..., None]
+    target = torch.tensor(np.array([e.truth.target for e in batch]), dtype=torch.float32)[..., None]
     beyond = torch.arange(STEPS) - target
     surprise = -(edge * (1 - beyond.abs()).clamp(min=0)).sum(-1).mean(-1)
     power = torch.tensor([e.fan.growth * e.scene.ndim for e in batch])[:, None, None]

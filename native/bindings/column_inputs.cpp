@@ -142,6 +142,8 @@ void bind_column_inputs(py::module_& module) {
       .def("set_mask", &set_mask)
       .def("set_smoothness", [](Seeds& seeds, std::size_t index,
                                 double value) { seeds.items.at(index).smoothness = value; })
+      .def("set_rank",
+           [](Seeds& seeds, std::size_t index, int rank) { seeds.items.at(index).rank = rank; })
       .def("add_mark", [](Seeds& seeds, std::size_t index, int kind, const Array<double>& point) {
         seeds.items.at(index).marks.push_back({static_cast<Mark::Kind>(kind), point_at(point, 0)});
       });

@@ -20,7 +20,7 @@ Fan make_fan(Point centre, std::array<Point, 3> axes, bool coarse) {
 
 // Returns [segment, ray, input]. Marks are pairs of a kind and a point.
 Array<std::int16_t> features(const Fan& fan, const Channels& image, const Mix& mix,
-                             const Rays& rays, double reach, Point click,
+                             const Rays& rays, std::optional<double> reach, Point click,
                              const std::vector<Point>& rivals,
                              const std::vector<std::pair<int, Point>>& marks, int filled, int rim,
                              double radius, bool exact) {
@@ -30,8 +30,9 @@ Array<std::int16_t> features(const Fan& fan, const Channels& image, const Mix& m
   for (const Point& rival : rivals) others.push_back({rival});
   for (const auto& [kind, point] : marks) own.push_back({static_cast<Mark::Kind>(kind), {point}});
   CellReader reader;
+  if (!reach) reach = fan.coarse ? coarse_reach(image.image.grid) : kUnlimited;
   std::vector<std::int16_t> values;
-  describe(reader.read(image.image, mix, rays, fan, reach), rays, fan, image.image.grid,
+  describe(reader.read(image.image, mix, rays, fan, *reach), rays, fan, image.image.grid,
            {{click}, others, own, {filled, rim, radius, exact}}, values);
   return to_array(std::move(values)).reshape({kSegments, rays.size(), kInputs});
 }

@@ -21,6 +21,7 @@ struct Seed {
   double smoothness = -1;  // Below 0 is the scene's.
   std::vector<Mark> marks;
   std::shared_ptr<const Mask> mask;  // If set, the object has these voxels, and is not solved.
+  int rank = 0;                      // Its costs know of no object with a higher rank.
 };
 
 }  // namespace pqpbo::columns

@@ -10,6 +10,7 @@ from napari_pqpbo.pixelwise import (
     scribble_cut,
 )
 from napari_pqpbo.pixelwise.boundaries import BoundaryCut, BoundaryGraph, segment_boundaries
+from napari_pqpbo.slg.finding.find import find_objects
 from napari_pqpbo.slg.learning.learn import learn
 from napari_pqpbo.slg.model import Model
 from napari_pqpbo.slg.segment import explicit_energy, segment
@@ -28,6 +29,7 @@ __all__ = [
     "Settings",
     "alternatives",
     "explicit_energy",
+    "find_objects",
     "learn",
     "propose",
     "scribble_cut",

@@ -96,7 +96,7 @@ class Fan:
         image: Image,
         mix: ArrayLike,
         rays: Rays,
-        reach: float,
+        reach: float | None,
         click: ArrayLike,
         rivals: ArrayLike,
         marks: Sequence[tuple[int, ArrayLike]],
@@ -143,6 +143,7 @@ class Seeds:
     ) -> None: ...
     def set_mask(self, index: int, low: Sequence[int], voxels: NDArray[np.uint8], /) -> None: ...
     def set_smoothness(self, index: int, value: float, /) -> None: ...
+    def set_rank(self, index: int, rank: int, /) -> None: ...
     def add_mark(self, index: int, kind: int, point: NDArray[np.float64], /) -> None: ...
 
 class Scene:

@@ -22,6 +22,7 @@ from napari_pqpbo import samples
 from napari_pqpbo.batch import boxes, tiled, tiles
 from napari_pqpbo.batch.cluster import connect
 from napari_pqpbo.cli import _batch, main
+from napari_pqpbo.slg.finding import find
 
 pytest.importorskip("distributed")
 
@@ -107,14 +108,24 @@ def test_tubes_with_two_surfaces_in_tiles(here):
     np.testing.assert_array_equal(zarr.open("out/n_labels_inner.zarr/0"), expected.inner_labels)
 
 
-def test_proposals_in_blocks_find_each_object_once(here, monkeypatch):
-    monkeypatch.setitem(tiled.PROPOSAL_BLOCK, 2, (1, 60, 60))
-    y, x = np.indices((120, 120)) % 30
-    tifffile.imwrite(
-        "i.tif", np.roll(np.uint8(200 * (np.hypot(y - 15, x - 15) < 8)), 15, 1)[:, 15:]
-    )
-    assert run("batch i.tif -o out --tile 64 --radius 8 --appearance bright") == 0
-    assert (pd.read_csv("out/i_table.csv")["area"] > 150).sum() == 12
+@pytest.mark.parametrize("colour", [False, True])
+def test_tiles_find_the_objects_of_the_whole_image(here, monkeypatch, colour):
+    monkeypatch.setitem(find.BLOCK_VOXELS, 2, 80 * 80)
+    image = samples.nuclei((150, 150), 24).image
+    image = np.dstack([image, 0 * image, image // 2]) if colour else image
+    tifffile.imwrite("i.tif", image)
+    assert run("batch i.tif -o out --tile 64 --strictness 0.4") == 0
+    whole = pq.find_objects(image, channel_axis=-1 if colour else None, strictness=0.4)
+    assert len(whole.table) == 24
+    np.testing.assert_array_equal(zarr.open("out/i_labels.zarr/0"), whole.labels)
+
+
+@pytest.mark.parametrize("flags", ["", "--tile 32"])
+def test_an_empty_field_gives_no_objects(here, flags):
+    tifffile.imwrite("i.tif", np.full((70, 70), 9, np.uint8))
+    assert run(f"batch i.tif -o out {flags}") == 0
+    table = pd.read_csv("out/i_table.csv")
+    assert (len(table), "area" in table) == (0, True)
 
 
 def test_real_crowded_nuclei_in_tiles(real_data, here):
@@ -159,9 +170,7 @@ def test_with_no_centres(here, flags):
     image = samples.nuclei((96, 112), 6, seed=1).image
     tifffile.imwrite("i.tif", image)
     assert run(f"batch i.tif -o out {flags}") == 0
-    expected = (
-        pq.segment_boundaries(image) if flags else pq.segment(image, pq.propose(image).centres)
-    )
+    expected = pq.segment_boundaries(image) if flags else pq.find_objects(image)
     np.testing.assert_array_equal(tifffile.imread("out/i_labels.tif"), expected.labels)
 
 

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from proposals import f1, mean_best_overlap
+from proposals import mean_best_overlap
+from slg.flaws import EMPTY_FIELDS, FLAWS
+from slg.scoring import f1
 
 import napari_pqpbo as pq
 from napari_pqpbo import samples
@@ -30,6 +32,18 @@ def test_touching_nuclei_get_a_centre_each(flat, seeds):
     overlap, cuts = mean_best_overlap(found, flat.labels)
     assert overlap > 0.85
     assert len({region.voxels.tobytes() for region in found.pool()}) > 0.98 * cuts
+
+
+@pytest.mark.parametrize("flaw", FLAWS)
+def test_flaws_hide_no_nucleus_and_add_few(flat, flaw):
+    found, proposed = hits(pq.propose(FLAWS[flaw](flat)), flat.labels)
+    assert (found, proposed) == (14, pytest.approx(15, abs=1))
+
+
+@pytest.mark.parametrize("field", EMPTY_FIELDS)
+def test_an_empty_field_gives_no_proposals(field):
+    found = pq.propose(EMPTY_FIELDS[field]())
+    assert (found.centres.shape, list(found.pool())) == ((0, 2), [])
 
 
 def test_a_volume_with_thick_slices():
@@ -93,9 +107,8 @@ def test_progress_ends_at_one_and_cancels(flat):
 
 def test_bad_input_is_named(flat):
     for call, message in [
-        (lambda: pq.propose(np.full((40, 40), 3)), "blank"),
         (lambda: pq.alternatives(np.full((40, 40), 3), (9, 9)), "blank"),
-        (lambda: pq.propose(np.full((40, 40), np.nan)), "NaN"),
+        (lambda: pq.propose(np.full((40, 40), np.inf)), "infinite"),
         (lambda: pq.propose(flat.image, seeds="corners"), "seeds must be one of"),
         (lambda: pq.propose(flat.image, pq.Settings(appearance="bright_rim")), "filled blobs"),
         (lambda: pq.propose(flat.image, pq.Settings(radius=1e4)), "larger than the image"),
@@ -115,5 +128,6 @@ def test_the_command_needs_no_centres(flat, tmp_path, monkeypatch, capsys):
     assert main(["segment", "image.tif", "-o", "second.tif", "found.csv"]) == 0
     np.testing.assert_array_equal(tifffile.imread("second.tif"), tifffile.imread("first.tif"))
     tifffile.imwrite("blank.tif", 0 * flat.image)
-    assert main(["segment", "blank.tif", "-o", "third.tif"]) == 2
-    assert "blank" in capsys.readouterr().err
+    assert main(["segment", "blank.tif", "-o", "third.tif"]) == 0
+    assert "no object was found" in capsys.readouterr().err
+    assert not tifffile.imread("third.tif").any()

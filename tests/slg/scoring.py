@@ -12,3 +12,12 @@ def ious(labels, truth):
 
 def mean_iou(labels, truth):
     return ious(labels, truth).mean()
+
+
+def f1(labels, truth):
+    """An object counts as found at an IoU above 0.5."""
+    pairs, both = np.unique(truth.astype(np.int64) << 32 | labels, return_counts=True)
+    true, found = pairs >> 32, pairs & 0xFFFFFFFF
+    either = np.bincount(true, both)[true] + np.bincount(found, both)[found] - both
+    matches = (2 * both > either) & (true > 0) & (found > 0)
+    return 2 * matches.sum() / sum(np.count_nonzero(np.unique(each)) for each in (true, found))

@@ -1,16 +1,22 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import ndimage
 from skimage.segmentation import expand_labels, find_boundaries
-from slg.scoring import mean_iou
+from slg.scoring import f1, mean_iou
 
 import napari_pqpbo as pq
+from napari_pqpbo import _native
 from napari_pqpbo.samples import nerve_bundle, nuclei
+from napari_pqpbo.slg.costs import learned
+from napari_pqpbo.slg.learning import last_block
+from napari_pqpbo.slg.learning.examples import numbered
 
 VERSION_1 = Path(__file__).with_name("model-version-1.json")
+CLASSIC = pq.Settings(costs="classic")
 
 
 def five(labels):
@@ -29,14 +35,122 @@ def test_a_generous_taste_carries_to_another_image(shape, count, radius):
     assert after > max(before + 0.1, 0.8)
 
 
-def test_examples_tell_the_appearance_and_need_no_centres():
+def test_under_classic_costs_examples_tell_the_appearance():
     sample = nuclei((160, 160), 16)
     image = ndimage.gaussian_filter(find_boundaries(sample.labels) * 1.0, 1)
-    model = pq.learn(image, five(sample.labels), threads=1)
+    model = pq.learn(image, five(sample.labels), settings=CLASSIC)
     result = pq.segment(image, sample.centres, pq.Settings(model=model))
     assert result.settings.appearance == "bright_rim"
     assert mean_iou(result.labels, sample.labels) > 0.85
-    assert model == pq.learn(image, five(sample.labels), threads=3)
+
+
+@pytest.fixture(scope="module")
+def generous():
+    sample = nuclei((128, 128), 12, radius=8)
+    wanted = expand_labels(sample.labels, 2)
+    return sample, wanted, pq.learn(sample.image, five(wanted), threads=1)
+
+
+def test_learning_is_seeded(generous):
+    sample, wanted, model = generous
+    assert model == pq.learn(sample.image, five(wanted), threads=3)
+
+
+def test_a_model_holds_all_that_it_needs(generous, tmp_path, monkeypatch):
+    sample, _, model = generous
+    labels = pq.segment(sample.image, sample.centres, pq.Settings(model=model)).labels
+    model.save(tmp_path / "model.json")
+    assert json.loads((tmp_path / "model.json").read_text())["version"] == 2
+    other = {name: each // 2 for name, each in learned.shipped_weights().items()}
+    monkeypatch.setattr(learned, "shipped_network", lambda: _native.Network(other))
+    settings = pq.Settings(model=pq.Model.load(tmp_path / "model.json"))
+    np.testing.assert_array_equal(pq.segment(sample.image, sample.centres, settings).labels, labels)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"radius": -1}, "radius"),
+        ({"channel": [0]}, "channel"),
+        ({"channel": None}, "incomplete"),
+        ({"network": {"version": {"shape": [1], "values": "AgA="}}}, "other inputs"),
+        ({"network": {"version": {"shape": [1], "values": "AQA="}}}, "missing"),
+        ({"network": {"version": {"shape": [10**12], "values": "AQA="}}}, "reshape"),
+    ],
+)
+def test_a_faulty_taste_is_refused(generous, change, message, tmp_path):
+    stored = generous[2]._to_json()
+    (tmp_path / "m.json").write_text(json.dumps({**stored, "taste": stored["taste"] | change}))
+    with pytest.raises(ValueError, match=message):
+        pq.Model.load(tmp_path / "m.json")
+
+
+@pytest.mark.parametrize("settings", [pq.Settings(), CLASSIC])
+def test_where_learning_would_not_help_it_says_so_and_changes_nothing(settings):
+    sample = nuclei((128, 128), 12)
+    notes = pq.Annotation(sample.image, settings)
+    notes.accept(notes.add(sample.centres)[:5])
+    revision = notes.revision
+    with pytest.warns(UserWarning, match="would not help"):
+        model = notes.learn()
+    assert notes.revision == revision
+    taught = pq.segment(sample.image, sample.centres, replace(settings, model=model))
+    np.testing.assert_array_equal(
+        taught.labels, pq.segment(sample.image, sample.centres, settings).labels
+    )
+
+
+def test_examples_come_from_several_images_or_frames():
+    samples = [nuclei((96, 96), 7, radius=8, seed=seed) for seed in range(3)]
+    two = [expand_labels(each.labels, 2) for each in samples]
+    two = [labels * (labels <= 2) for labels in two]
+    first, *more = zip([each.image for each in samples], two, strict=True)
+    model = pq.learn(*first, more=more)
+    notes = pq.Annotation(np.array([each.image for each in samples]), time_axis=0)
+    for notes.frame, labels in enumerate(two):
+        notes.adopt(labels)
+    assert (model.examples, notes.learn()) == (6, model)
+
+
+def test_examples_tell_the_channel():
+    sample = nuclei((160, 160), 9, radius=8)
+    cells = expand_labels(sample.labels, 7)
+    faint = ndimage.gaussian_filter(1.0 * (cells > 0) - find_boundaries(cells), 1)
+    image = np.stack([sample.image, faint + np.random.default_rng(0).normal(0, 0.3, cells.shape)])
+    settings = pq.Settings(model=pq.learn(image, five(cells), channel_axis=0))
+    assert mean_iou(pq.segment(image, sample.centres, settings, channel_axis=0).labels, cells) > 0.8
+    assert f1(pq.find_objects(image, settings, channel_axis=0).labels, cells) > 0.9
+
+
+def test_examples_come_as_people_save_them():
+    labels = np.zeros((20, 50), int)
+    labels[2:9, 2:9], labels[9:16, 4:11], labels[5:15, 30:40] = 1, 2, 3
+    palette = np.array([(0, 0, 0, 0), (255, 0, 0, 255), (0, 0, 0, 255), (255, 0, 0, 255)], np.uint8)
+    on_white = np.array([(255, 255, 255), (9, 0, 0), (0, 9, 0), (0, 0, 9)])
+
+    def sizes(saved):
+        return sorted(np.unique(numbered(saved, labels.shape), return_counts=True)[1])[:-1]
+
+    assert sizes(palette[labels]) == sizes(on_white[labels]) == sizes(labels**9) == [49, 49, 100]
+    assert sizes(labels > 0) == sizes(np.uint8(255) * (labels > 0)) == [98, 100]
+
+
+def test_the_slopes_are_those_of_the_loss():
+    random = np.random.default_rng(0)
+    weights = [each.astype(float) for each in last_block.weights_in(learned.shipped_weights())]
+    width = len(weights[0])
+    inputs = (random.normal(0, 0.3, (3, 8, *shape)) for shape in [(32, 4 * width), (2 * width,)])
+    fans = last_block.Fans(*inputs, random.uniform(8, 24, (3, 32)), np.full(3, 0.2))
+
+    def loss(weights):
+        found, (hits, inner, outer) = last_block.chances(weights, fans), last_block._aims(fans)
+        iou = (found * inner).sum((1, 2)) / (found * outer).sum((1, 2))
+        return np.mean(-(hits * np.log(found)).sum(2).mean(1) / 2 - 2 * iou)
+
+    for index, slope in enumerate(last_block.slopes(weights, fans)):
+        move = random.normal(0, 1e-7, slope.shape)
+        moved = [each + move if k == index else each for k, each in enumerate(weights)]
+        assert loss(moved) - loss(weights) == pytest.approx((slope * move).sum(), rel=0.01)
 
 
 def test_tubes_are_learned_from_their_lines():
@@ -74,7 +188,7 @@ def test_version_1_opens_whole_and_still_grows_discs(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "update napari-pqpbo"),
+        ({"version": 3}, "update napari-pqpbo"),
         ({"format": None}, "format"),
         ({"examples": -1}, "examples"),
         ({"weights": {"outer filled circle": [[0.0]]}}, "38 weights"),

@@ -174,7 +174,8 @@ def _ellipsoids(
         local = np.einsum("...i,...ij->...j", ways, to_unit[rows])
         return np.asarray((np.einsum("...i,...i", local, local) + 1e-12) ** -0.5)
 
-    kept, free, clustering = [], np.arange(tries), random.between(0, 0.7)
+    kept: list[int] = []
+    free, clustering = np.arange(tries), random.between(0, 0.7)
     while len(free) and len(kept) < count:
         row, free = free[0], free[1:]
         kept.append(row)

@@ -200,9 +200,8 @@ def profiles(layout: Layout) -> Field:
     random = layout.random
     membranes = layout.rim(max(0.55, layout.radius * random.scale(0.025, 0.1)))
     membranes *= np.clip(1 + 0.3 * layout.grain(0.2, 0.8), 0.1, 1.3)
-    return (_cytoplasm(layout) + layout.each(-0.2, 0.1)) * (
-        1 - membranes * random.between(0.4, 0.75)
-    )
+    inside = _cytoplasm(layout) + layout.each(-0.2, 0.1)
+    return np.asarray(inside * (1 - membranes * random.between(0.4, 0.75)))
 
 
 def textures(layout: Layout) -> Field:

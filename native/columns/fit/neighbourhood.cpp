@@ -37,7 +37,7 @@ Box Neighbourhood::influence(const Resident& resident, int station, const Grid& 
 Neighbourhood::Neighbourhood(std::vector<Resident> residents, const Grid& grid)
     : residents_(std::move(residents)), index_(influences(residents_, grid)) {}
 
-Rivals Neighbourhood::around(const Sketch& own, const std::vector<Box>& sight) const {
+Rivals Neighbourhood::around(const Sketch& own, int rank, const std::vector<Box>& sight) const {
   Rivals rivals;
   for (const Box& box : sight) {
     std::vector<const Ellipsoid*>& near = rivals.near.emplace_back();
@@ -46,12 +46,13 @@ Rivals Neighbourhood::around(const Sketch& own, const std::vector<Box>& sight) c
     for (const BoxIndex::Item* item : index_.find(box)) {
       const Resident& other = residents_[item->object];
       if (other.ellipsoids == &own.surfaces[0]) continue;
-      const Ellipsoid* found = &(*other.ellipsoids)[item->station];
-      if (std::exchange(last, item->object) != item->object) near.push_back(found);
-      if (norm(found->centre - middle) < norm(near.back()->centre - middle)) near.back() = found;
       if (other.mask && std::ranges::count(rivals.masks, other.mask) == 0) {
         rivals.masks.push_back(other.mask);
       }
+      if (other.rank > rank) continue;
+      const Ellipsoid* found = &(*other.ellipsoids)[item->station];
+      if (std::exchange(last, item->object) != item->object) near.push_back(found);
+      if (norm(found->centre - middle) < norm(near.back()->centre - middle)) near.back() = found;
     }
   }
   return rivals;

@@ -11,6 +11,7 @@ class Neighbourhood {
   struct Resident {
     const std::vector<Ellipsoid>* ellipsoids;
     const Mask* mask;
+    int rank = 0;
   };
 
   // A box around one station, or around a mask, outside of which it has no effect on others.
@@ -18,8 +19,9 @@ class Neighbourhood {
 
   Neighbourhood(std::vector<Resident> residents, const Grid& grid);
 
-  // All but `own` whose influence meets a box: of each, the nearest station.
-  Rivals around(const Sketch& own, const std::vector<Box>& sight) const;
+  // All but `own` whose influence meets a box: of each, the nearest station. Of those above
+  // `rank`, only masks count.
+  Rivals around(const Sketch& own, int rank, const std::vector<Box>& sight) const;
 
  private:
   std::vector<Resident> residents_;

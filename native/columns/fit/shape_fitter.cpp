@@ -59,14 +59,15 @@ Neighbourhood ShapeFitter::neighbourhood(int round, const Box& within) const {
   std::vector<Neighbourhood::Resident> residents;
   for (const auto& [id, entry] : entries_) {
     if (!entry.influences[visible].meets(within)) continue;
-    residents.push_back({&entry.sketches[visible].surfaces[0], entry.seed.mask.get()});
+    residents.push_back(
+        {&entry.sketches[visible].surfaces[0], entry.seed.mask.get(), entry.seed.rank});
   }
   return {std::move(residents), image_.grid};
 }
 
 Rivals ShapeFitter::rivals(const Neighbourhood& around, const Entry& entry,
                            const std::vector<Box>& sight, int round) const {
-  Rivals found = around.around(entry.sketches[costs_.visible_round(round)], sight);
+  Rivals found = around.around(entry.sketches[costs_.visible_round(round)], entry.seed.rank, sight);
   costs_.keep_close(found, entry.sketches[round], round);
   return found;
 }

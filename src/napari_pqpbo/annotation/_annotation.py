@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from napari_pqpbo.annotation import _depth, _estimates, _file, _voxels
+from napari_pqpbo.annotation import _depth, _estimates, _file, _finding, _voxels
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
 from napari_pqpbo.annotation._items import (
@@ -27,7 +27,8 @@ from napari_pqpbo.annotation._live import Change, LiveLabels, read_only
 from napari_pqpbo.annotation._result import Result
 from napari_pqpbo.annotation._snapshot import SavedOutlines, Snapshot
 from napari_pqpbo.slg import costs
-from napari_pqpbo.slg.learning.examples import Example
+from napari_pqpbo.slg.finding import find
+from napari_pqpbo.slg.learning.examples import Example, Teacher
 from napari_pqpbo.slg.learning.learn import learn_from
 from napari_pqpbo.slg.lines import (
     Lines,
@@ -42,7 +43,7 @@ from napari_pqpbo.slg.scene import Labels
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings
 from napari_pqpbo.slg.volume import Floats, ImageVolume
-from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
+from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
 Ids = int | Iterable[int]
 
@@ -98,6 +99,7 @@ class Annotation:
         self._loaded = loaded
         self._differing: dict[int, SavedOutlines | None] = {}
         self._saved = dict(loaded)
+        self._finder = _finding.Finder(self._threads)
 
     # Reading
 
@@ -196,7 +198,12 @@ class Annotation:
         self._apply({int(id): replace(item, centre=path)})
 
     def remove(self, ids: Ids) -> None:
-        self._apply(dict.fromkeys(self._known(ids)))
+        """Delete objects. `find_rest` does not find them again, and avoids their like."""
+        history, ids = self._history, self._known(ids)
+        blobs = [centre for label in ids if len(centre := history.items[label].centre) == 1]
+        with self.step():
+            self._apply(dict.fromkeys(ids))
+            history.deleted += tuple((self.frame, tuple(each[0].tolist())) for each in blobs)
 
     def mark(self, id: int | None, point: ArrayLike, kind: Kind) -> int:
         """Say that a point is "inside" an object, "outside" it, or on its "boundary".
@@ -326,30 +333,61 @@ class Annotation:
         self._apply({}, Setup(settings))
 
     def learn(self, progress: Progress | None = None) -> Model:
-        """Learn from the frame's accepted objects, and outline the others to the same taste."""
+        """Learn from the accepted objects of all frames, and outline the others to the same taste.
+
+        Where that would not help, it warns and changes nothing.
+        """
         check_progress(progress)
-        items = self._history.items
-        examples = [
-            Example(item._mask.low, item._mask.voxels, item.centre)
-            for item in items.values()
-            if item._mask
-        ]
-        others = Lines.of(
-            [item.centre for item in items.values() if not item.accepted], self._volume.ndim
-        )
-        model = learn_from(
-            self._volume,
-            examples,
-            others,
-            replace(self.settings, model=None),
-            self._threads,
-            progress,
-        )
-        if model.examples:
-            setup = self._history.setup
+        setup, teachers = self._history.setup, []
+        settings = replace(setup.settings if setup.fixed else setup.requested, model=None)
+        for frame, items in sorted(self._history.frames.items()):
+            masks = [(item._mask, item.centre) for item in items.values()]
+            if examples := [
+                Example(mask.low, mask.voxels, centre) for mask, centre in masks if mask
+            ]:
+                volume = self._frames.volume(frame)
+                others = Lines.of([centre for mask, centre in masks if not mask], volume.ndim)
+                teachers.append(Teacher(volume, examples, others, settings))
+        model = learn_from(teachers, self._threads, progress)
+        if model._changes_outlines:
             fixed = replace(self.settings, model=model) if setup.fixed else None
             self._apply({}, Setup(replace(setup.requested, model=model), fixed))
         return model
+
+    def find_rest(
+        self, progress: Progress | None = None, *, strictness: float | None = None
+    ) -> Labels:
+        """Add the frame's other objects that are like those it has, and return their ids.
+
+        An empty frame takes after the nearest that has objects; with none at all, any object is
+        sought. Present objects only give way at shared borders. `strictness` is as for
+        `find_objects`; to change it, undo and call again, which needs no second search.
+        """
+        check_progress(progress)
+        find.least_chance(strictness)
+        history, volume = self._history, self._volume
+        waiting, used = part_of(progress, 0, 0), [f for f, items in history.frames.items() if items]
+        requested = history.setup.requested
+        any_channel = volume.channels > 1 and requested.channel is None and requested.surfaces == 1
+        if used:
+            frame = min(used, key=lambda each: abs(each - self.frame))
+            plan = self._finder.plan(
+                self._live_at(frame, waiting), self._deleted(frame), any_channel
+            )
+        else:
+            plan = find.make_plan(volume, self.settings, self._threads, waiting)
+        live, deleted = self._solved(waiting), self._deleted(self.frame)
+        centres = self._finder.centres(live, plan, deleted, strictness, progress)
+        search = 1 + max((item._search for item in history.items.values()), default=0)
+        ids = self._new_ids(len(centres))
+        found = {i: Item(c[None], _search=search) for i, c in zip(ids, centres, strict=True)}
+        # The search's channel becomes the setting, unless the objects' own estimate gave it.
+        chosen = any_channel and (not used or isinstance(plan.settings.channel, int))
+        if found:
+            self._apply(
+                found, Setup(replace(requested, channel=plan.settings.channel)) if chosen else None
+            )
+        return np.array(ids, np.int32)
 
     def carry(self, frame: int) -> None:
         """Go to another frame, and copy there the centres of this frame's objects that it lacks."""
@@ -403,10 +441,7 @@ class Annotation:
             if items and not (
                 frame in self._saved and self._saved[frame].shows(self.settings, items)
             ):
-                live = (
-                    self._live if frame == self.frame else LiveLabels(self._volume, self._threads)
-                )
-                self._saved[frame] = self._follow(live, frame, None).snapshot()
+                self._saved[frame] = self._live_at(frame, None).snapshot()
         _file.write(path, self._frames, self._history, self._saved, source)
 
     @classmethod
@@ -423,6 +458,15 @@ class Annotation:
     def _solved(self, progress: Progress | None = None) -> LiveLabels:
         return self._follow(self._live, self.frame, progress)
 
+    def _live_at(self, frame: int, progress: Progress | None) -> LiveLabels:
+        live = self._live if frame == self.frame else LiveLabels(self._volume, self._threads)
+        return self._follow(live, frame, progress)
+
+    def _deleted(self, frame: int) -> Floats:
+        """The centres of a frame's deleted objects."""
+        points = [point for own, point in self._history.deleted if own == frame]
+        return np.array(points, np.float64).reshape(-1, self._volume.ndim)
+
     def _follow(self, live: LiveLabels, frame: int, progress: Progress | None) -> LiveLabels:
         volume, settings = self._frames.volume(frame), self.settings
         if (loaded := self._loaded.get(frame)) is not None:
@@ -430,10 +474,7 @@ class Annotation:
             self._differing[frame] = live.compare(loaded)
             del self._loaded[frame]
         if self._history.setup.estimated is None:  # There are no objects, so any estimates will do.
-            kind = "learned" if costs.is_learned(settings) else "classic"
-            settings = Settings(
-                surfaces=settings.surfaces, radius=1, max_radius=1, rays=8, steps=4, costs=kind
-            )
+            settings = costs.complete(volume, Lines.of([], volume.ndim), settings, self._threads)
         live.follow(
             volume, settings, self._history.frames[frame], self._differing.get(frame), progress
         )

@@ -35,6 +35,8 @@ def basis(requested: Settings, objects: Objects) -> tuple[int, bytes] | None:
 
 def _first_clicks(objects: Objects) -> tuple[int, Lines] | None:
     for frame in sorted(objects):
-        if paths := [item.centre for item in objects[frame].values() if item is not None]:
+        if items := [item for item in objects[frame].values() if item is not None]:
+            first = min(item._search for item in items)  # So that a search moves no estimate.
+            paths = [item.centre for item in items if item._search == first]
             return frame, Lines.of(paths, paths[0].shape[1])
     return None

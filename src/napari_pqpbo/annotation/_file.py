@@ -101,6 +101,7 @@ def write(
         "frame": history.frame,
         "next_id": history.next_id,
         "objects": [_stored(*each) for each in objects],
+        "deleted": history.deleted,
     }
     text = json.dumps(index, allow_nan=False)
     with (
@@ -134,6 +135,9 @@ def read(path: AnyPath, image: Any) -> tuple[Frames, History, dict[int, Snapshot
         if not is_complete(volume, estimated) if estimated else index.objects:
             raise ValueError("its settings lack their estimates")
         history.frame, history.next_id = index.frame, index.next_id
+        if index.deleted:
+            checked_points([point for _, point in index.deleted], volume, "the deleted objects")
+        history.deleted = tuple((frame, tuple(point)) for frame, point in index.deleted)
         boxes = [stored.mask or stored.shown for stored in index.objects]
         sizes = [math.prod(each.shape) for each in boxes if each]
         require_memory(2.0 * sum(sizes), "its objects' voxels", "close other programs")
@@ -214,6 +218,7 @@ def _stored(frame: int, label: int, item: Item, mask: Mask | None) -> dict[str, 
         "marks": item.marks,
         "mask": place if item.accepted else None,
         "shown": None if item.accepted else place,
+        "search": item._search,
     }
 
 
@@ -226,7 +231,7 @@ def _item(stored: "StoredObject", mask: Mask | None, volume: ImageVolume, shape:
     if mask is None and not fits:
         raise ValueError(f"{name} do not suit a {shape}")
     marks = tuple((kind, tuple(point)) for kind, point in stored.marks)
-    return Item(centre, stored.radius, stored.smoothness, marks, mask)
+    return Item(centre, stored.radius, stored.smoothness, marks, mask, stored.search)
 
 
 def _read_mask(label: int, place: "StoredMask", stream: IO[bytes], volume: ImageVolume) -> Mask:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from napari_pqpbo.annotation._items import Edits, Items
 from napari_pqpbo.slg.settings import Settings
 
+Deleted = tuple[tuple[int, tuple[float, ...]], ...]  # The frame and the centre of deleted blobs.
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -31,6 +33,7 @@ class _Step:
 
     setup: Setup
     frame: int
+    deleted: Deleted
     edits: dict[int, Edits] = field(default_factory=dict)
 
 
@@ -39,6 +42,7 @@ class History:
         self.setup = setup
         self.frames: dict[int, Items] = defaultdict(dict)
         self.frame = 0
+        self.deleted: Deleted = ()
         self.next_id = 1  # Undo leaves this alone, so that an id is never used twice.
         self.revision = 0
         self.done: list[_Step] = []
@@ -52,7 +56,7 @@ class History:
     @contextmanager
     def step(self) -> Iterator[None]:
         """Joins edits into one step. An exception takes them all back."""
-        step = _Step(self.setup, self.frame)
+        step = _Step(self.setup, self.frame, self.deleted)
         self._open.append(step)
         try:
             yield
@@ -86,11 +90,11 @@ class History:
         return True
 
     def _restore(self, step: _Step) -> _Step:
-        reverse = _Step(self.setup, next(reversed(step.edits), step.frame))
+        reverse = _Step(self.setup, next(reversed(step.edits), step.frame), self.deleted)
         for frame, edits in step.edits.items():
             reverse.edits[frame] = {label: self.frames[frame].get(label) for label in edits}
             self._write(self.frames[frame], edits)
-        self.setup, self.frame = step.setup, step.frame
+        self.setup, self.frame, self.deleted = step.setup, step.frame, step.deleted
         self.revision += 1
         return reverse
 

@@ -102,6 +102,8 @@ class Item:
     smoothness: float | None = None
     marks: tuple[tuple[Kind, tuple[float, ...]], ...] = ()
     _mask: Mask | None = None
+    # The search that found it, from 1; or 0. Its costs know of no later search's objects.
+    _search: int = 0
 
     def __post_init__(self) -> None:
         self.centre.flags.writeable = False

@@ -113,6 +113,9 @@ class LiveLabels:
             read_only(self.labels), None if self.inner is None else read_only(self.inner), tallies
         )
 
+    def at(self, voxels: NDArray[np.intp]) -> Labels:
+        return np.asarray(self.labels[tuple(voxels.T)])
+
     def mask(self, label: int) -> Mask | None:
         """The voxels that an object has now."""
         assert self.scene is not None
@@ -241,6 +244,8 @@ def _seeds(scene: Scene, edits: Edits, voxels: int) -> tuple[Labels, _native.See
     scene.require_room(placed.lengths, voxels)
     native = seeds(placed, np.array([item.radius or 0.0 for item in items]) / volume.unit)
     for index, item in enumerate(items):
+        if item._search:
+            native.set_rank(index, item._search)
         if (mask := item._mask) is not None:
             mask = _with_margin(mask, volume, scene.settings.gap)
             native.set_mask(

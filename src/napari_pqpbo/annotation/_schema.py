@@ -27,6 +27,7 @@ class StoredObject(_Strict):
     marks: list[tuple[Kind, Point]]
     mask: StoredMask | None
     shown: StoredMask | None = None  # From version 2 on.
+    search: int = Field(0, ge=0, le=LARGEST_ID - 1)
 
 
 class StoredImage(_Strict):
@@ -50,3 +51,4 @@ class Index(_Strict):
     frame: NonNegativeInt
     next_id: int = Field(ge=1, le=LARGEST_ID + 1)
     objects: list[StoredObject]
+    deleted: list[tuple[NonNegativeInt, Point]] = []

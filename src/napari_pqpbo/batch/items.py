@@ -36,6 +36,7 @@ class Recipe:
     boundaries: dict[str, Any] | None
     tile: tuple[int, ...] | None
     suffix: str
+    strictness: float | None = None
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from napari_pqpbo.io.centres import Centres
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.label_files import write_labels
 from napari_pqpbo.io.tables import write_table
-from napari_pqpbo.pixelwise import propose
 from napari_pqpbo.pixelwise.boundaries import segment_boundaries
-from napari_pqpbo.slg.segment import segment
+from napari_pqpbo.slg.finding.find import find
+from napari_pqpbo.slg.segment import segment_any
 
 
 @dataclass(frozen=True)
@@ -52,21 +52,20 @@ def item_job(item: Item, threads: int, overwrite: bool) -> Job[Done]:
 
 def _whole(item: Item, threads: int, fingerprint: str) -> tuple[int, list[str]]:
     image, centres, notes = item.read()
-    settings, arguments = item.recipe.settings, (image.spacing, image.channel_axis)
+    settings = item.recipe.settings
     if centres is None and item.recipe.boundaries is None:
-        found = propose(image.data, settings, *arguments, threads)
+        found = find(image.volume(), settings, threads, None).above(item.recipe.strictness)
         centres = Centres(found.centres, pd.DataFrame(index=range(len(found.centres))))
+        settings, notes = found.settings, [*notes, *found.warnings]
     state: dict[str, Any] = {}
     if item.recipe.boundaries is not None:
         surfaces, table = _from_boundaries(item, image, centres, threads)
-    elif centres is None or not len(centres):
-        surfaces = [np.zeros(image.shape, np.int32)] * settings.surfaces
-        table = pd.DataFrame({"label": []})
-        notes.append("it has no objects")
     else:
+        assert centres is not None
+        notes += ["it has no objects"] * (not len(centres))
         clicks, radii = centres.for_shape(settings.shape)
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            result = segment(image.data, clicks, settings, *arguments, threads, radii=radii)
+            result = segment_any(image.volume(), clicks, settings, radii, threads)
         surfaces = [each for each in (result.labels, result.inner_labels) if each is not None]
         settings, table = result.settings, centres.named(result.table, settings.shape)
         state = {"energy": result.energy, "lower_bound": result.lower_bound}

@@ -13,32 +13,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from napari_pqpbo.batch import tiles
 from napari_pqpbo.batch.boxes import union
 from napari_pqpbo.batch.cluster import Job, Task
 from napari_pqpbo.batch.items import Item
-from napari_pqpbo.batch.tiles import Arrays, Box, Objects
+from napari_pqpbo.batch.tiles import Arrays, Objects
 from napari_pqpbo.io.centres import Centres
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.label_files import move_store
 from napari_pqpbo.io.ome_zarr import LABEL_CHUNKS, create_labels, open_labels
 from napari_pqpbo.io.settings_files import read_settings, record_path, write_settings
 from napari_pqpbo.io.tables import write_table
-from napari_pqpbo.pixelwise import propose
 from napari_pqpbo.slg import costs, lines
 from napari_pqpbo.slg.costs.common import is_solid
+from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.outlines import Outlines
-from napari_pqpbo.slg.scene import TALLY, Labels, Painting, Records, Scene
+from napari_pqpbo.slg.scene import REPORT, TALLY, Labels, Painting, Records, Scene
 from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.slg.settings import known
+from napari_pqpbo.slg.settings import Settings, known
 from napari_pqpbo.slg.stored import replacing
-from napari_pqpbo.slg.volume import Floats, ImageVolume
+from napari_pqpbo.slg.volume import Box, Floats, ImageVolume, grid
 
-PROPOSAL_BLOCK = {2: (1, 2048, 2048), 3: (96, 192, 192)}  # Larger need more memory, but less halo.
-# In radii: how far a block looks beyond itself, and how near two blocks' centres are the same.
-PROPOSAL_HALO, SAME_OBJECT = 4.0, 0.7
 PAINTED_AT_ONCE = 2**22  # Voxels; more write faster.
 
 
@@ -47,21 +43,22 @@ def tiled_job(item: Item, threads: int, fingerprint: str) -> Job[tuple[int, list
     if (item.work / "delivering").exists():  # Some labels may have left, so none can be trusted.
         shutil.rmtree(item.work)
     item.work.mkdir(exist_ok=True)
+    plan = None
     if item.centres is None:
-        (blocks,) = yield [Task(partial(_proposal_blocks, item), item.voxels)]
+        ((plan, blocks),) = yield [Task(partial(_plan, item, threads), item.voxels)]
         yield [
-            Task(partial(_propose_block, item, block, threads), item.voxels)
+            Task(partial(_search, item, plan, block, threads), item.voxels)
             for block in blocks
-            if not _file(item, "proposed", block).exists()
+            if not _file(item, "found", block).exists()
         ]
-    ((sizes, notes),) = yield [Task(partial(_prepare, item, threads), item.voxels)]
+    ((sizes, notes),) = yield [Task(partial(_prepare, item, plan, threads), item.voxels)]
     due = [tile for tile in sizes if not _file(item, "tile", tile).exists()]
     while True:
         yield [Task(partial(_solve, item, tile, threads), sizes[tile]) for tile in due]
         (due,) = yield [Task(partial(_unclosed, item, list(sizes)), item.voxels)]
         if not due:
             break
-    (count,) = yield [Task(partial(_finish, item, list(sizes), fingerprint), item.voxels)]
+    (count,) = yield [Task(partial(_finish, item, plan, list(sizes), fingerprint), item.voxels)]
     (item.work / "delivering").touch()
     for surface in range(item.recipe.settings.surfaces):
         move_store(_draft(item, surface), item.labels(surface))
@@ -88,12 +85,8 @@ def _load(path: Path) -> Arrays:
         return dict(file)
 
 
-def _volume(image: Image) -> ImageVolume:
-    return ImageVolume(image.data, image.spacing, image.channel_axis)
-
-
 def _open(item: Item) -> ImageVolume:
-    return _volume(item.whole()[0].frame(item.frame))
+    return item.whole()[0].frame(item.frame).volume()
 
 
 def _objects(item: Item) -> Objects:
@@ -101,52 +94,42 @@ def _objects(item: Item) -> Objects:
     return Objects(stored["ids"], lines.Lines(stored["points"], stored["lengths"]), stored["radii"])
 
 
-def _proposal_blocks(item: Item) -> list[Box]:
-    settings, volume = item.recipe.settings, _open(item)
-    if settings.radius is None or settings.appearance == "auto":
-        raise ValueError("in tiles, proposals need --radius and --appearance; or give --centres")
-    return list(tiles.grid(((0, 0, 0), volume.zyx), PROPOSAL_BLOCK[2 if volume.flat else 3]))
+def _plan(item: Item, threads: int) -> tuple[find.Plan, list[Box]]:
+    volume = _open(item)
+    return find.make_plan(volume, item.recipe.settings, threads, None), find.blocks(volume)
 
 
-def _propose_block(item: Item, block: Box, threads: int) -> None:
-    settings, volume = item.recipe.settings, _open(item)
-    radius = np.ceil(known(settings.radius) / volume.unit / volume.scale)
-    low = np.maximum(block[0] - PROPOSAL_HALO * radius, 0).astype(int)
-    high = np.minimum(block[1] + PROPOSAL_HALO * radius, volume.zyx).astype(int)
-    voxels = volume.load(low.tolist(), high.tolist())
-    centres: Floats = np.empty((0, 3))
-    scores: NDArray[Any] = np.empty(0)
-    if np.ptp(voxels, axis=(0, 1, 2)).any():
-        found = propose(voxels, settings, volume.scale * volume.unit, 3, threads)
-        centres, scores = found.centres + low, found.scores
-    # Two blocks may each place an object just beyond their border, so both keep a rim.
-    keep = ((centres >= block[0] - radius) & (centres < block[1] + radius)).all(1)
-    _save(_file(item, "proposed", block), {"centres": centres[keep], "scores": scores[keep]})
+def _search(item: Item, plan: find.Plan, block: Box, threads: int) -> None:
+    volume = _open(item)
+    found = plan.best(volume, plan.search(volume, block, threads))
+    _save(_file(item, "found", block), {"candidates": found})
 
 
-def _centres(item: Item) -> tuple[Image, Centres, list[str]]:
-    """From the user's file, or else from the blocks' proposals."""
-    image, centres, notes = item.read()
+def _centres(item: Item, plan: find.Plan | None) -> tuple[Image, Centres, Settings, list[str]]:
+    """From the user's file, or else from the blocks' searches."""
+    (image, centres, notes), settings = item.read(), item.recipe.settings
     if centres is not None:
-        return image, centres, notes
-    volume = _volume(image)
-    found = [_load(_file(item, "proposed", block)) for block in _proposal_blocks(item)]
-    blocks = np.repeat(np.arange(len(found)), [len(each["scores"]) for each in found])
-    order = np.argsort(-np.concatenate([each["scores"] for each in found]), kind="stable")
-    points, blocks = np.concatenate([each["centres"] for each in found])[order], blocks[order]
-    near = SAME_OBJECT * known(item.recipe.settings.radius) / volume.unit
-    pairs = KDTree(points * volume.scale).query_pairs(near, output_type="ndarray")
-    points = np.delete(points, pairs[blocks[pairs[:, 0]] != blocks[pairs[:, 1]], 1], axis=0)
-    features = pd.DataFrame(index=range(len(points)))
-    return image, Centres(points[:, 3 - volume.ndim :], features), notes
+        return image, centres, settings, notes
+    assert plan is not None
+    volume = image.volume()
+    parts = [_load(_file(item, "found", block))["candidates"] for block in find.blocks(volume)]
+    found = plan.joined(volume, parts, settings).above(item.recipe.strictness)
+    centres = Centres(found.centres, pd.DataFrame(index=range(len(found.centres))))
+    return image, centres, found.settings, [*notes, *found.warnings]
 
 
-def _prepare(item: Item, threads: int) -> tuple[dict[Box, float], list[str]]:
+def _prepare(
+    item: Item, plan: find.Plan | None, threads: int
+) -> tuple[dict[Box, float], list[str]]:
     """Make the estimates once, as `segment` does. Returns each tile's share of the voxels."""
-    image, centres, notes = _centres(item)
-    volume, settings = _volume(image), item.recipe.settings
+    image, centres, settings, notes = _centres(item, plan)
+    volume = image.volume()
     clicks, radii = centres.for_shape(settings.shape)
-    every = lines.checked_lines(clicks, volume, settings.shape)
+    every = lines.Lines.of([], volume.ndim)
+    if len(centres):
+        every = lines.checked_lines(clicks, volume, settings.shape)
+    else:
+        notes.append("it has no objects")
     first = lines.repeats(every, volume)
     solved = first == np.arange(len(every))
     if len(again := np.flatnonzero(~solved)):
@@ -179,7 +162,8 @@ def _prepare(item: Item, threads: int) -> tuple[dict[Box, float], list[str]]:
     homes = objects.homes(volume)
     sizes = {
         box: float(item.voxels * tiles.within(homes, box).mean())
-        for box in tiles.grid(((0, 0, 0), volume.zyx), shape)
+        for box in grid(((0, 0, 0), volume.zyx), shape)
+        if len(homes)
     }
     return sizes, notes + costs.unused(volume, item.recipe.settings, settings)
 
@@ -197,7 +181,7 @@ def _solve(item: Item, tile: Box, threads: int) -> None:
     step = np.array((1, *stores[0].chunks)[-3:])
     step[2] *= max(1, PAINTED_AT_ONCE // step.prod())
     tallies, repeated = [], (item.work / "reported.npz").exists()
-    for low, high in tiles.grid(tile, step.tolist()):
+    for low, high in grid(tile, step.tolist()):
         painting = scene.paint(low, high)
         tallies.append(painting.tallies)
         if not (len(painting.tallies) or repeated):  # The store holds zeros already.
@@ -242,17 +226,18 @@ class _Gathered(Scene):
 
     def outlines(self, ids: Labels, stations: NDArray[np.int64]) -> Outlines:
         solid = is_solid(self.volume, self.settings)
-        if self.settings.shape != "tube":
+        if self.settings.shape != "tube" or not len(ids):
             return Outlines(ids[:0], np.empty((0, 4, 3)), np.empty((0, 3, 1, 1), np.int16), solid)
         return Outlines(self.joined("labels"), self.joined("frames"), self.joined("heights"), solid)
 
 
-def _finish(item: Item, boxes: list[Box], fingerprint: str) -> int:
-    image, centres, _ = _centres(item)
+def _finish(item: Item, plan: find.Plan | None, boxes: list[Box], fingerprint: str) -> int:
+    image, centres, _, _ = _centres(item, plan)
     settings = read_settings(item.work / "settings.json")[0]
     found = [_load(_file(item, "tile", box)) for box in boxes]
-    scene = _Gathered(_volume(image), settings, found)
-    ids = np.arange(1, centres.owners(settings.shape).max() + 2, dtype=np.int32)
+    nothing = {"own": np.empty(0), "reports": np.empty(0, REPORT), "tallies": np.empty(0, TALLY)}
+    scene = _Gathered(image.volume(), settings, found or [nothing])
+    ids = np.arange(1, centres.owners(settings.shape).max(initial=-1) + 2, dtype=np.int32)
     parts, tallies = scene.joined("tallies"), np.zeros(len(ids), TALLY)
     for name in TALLY.names or ():
         np.add.at(tallies[name], parts["label"] - 1, parts[name])

@@ -10,9 +10,8 @@ tile reports the true one, and `is_closed` then checks every tile against all re
 all are exact, by induction over the rounds. One that fails is solved again, knowing the reports.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,9 +21,8 @@ from napari_pqpbo.batch.boxes import grown, meeting, union
 from napari_pqpbo.slg.lines import Lines, seeds
 from napari_pqpbo.slg.scene import Scene
 from napari_pqpbo.slg.settings import known
-from napari_pqpbo.slg.volume import CACHE, Floats, ImageVolume
+from napari_pqpbo.slg.volume import CACHE, Box, Floats, ImageVolume
 
-Box = tuple[tuple[int, ...], tuple[int, ...]]  # Two (z, y, x) corners in voxels; the second is out.
 Ints = NDArray[np.integer]
 Arrays = dict[str, NDArray[Any]]
 
@@ -54,18 +52,13 @@ class Objects:
         return np.asarray(voxels.clip(0, np.subtract(volume.zyx, 1)), np.intp)
 
 
-def grid(box: Box, step: Sequence[int]) -> Iterator[Box]:
-    for low in product(*map(range, *box, step)):
-        yield low, tuple(np.minimum(np.add(low, step), box[1]).tolist())
-
-
 def tile_shape(volume: ImageVolume, objects: Objects, chunks: Sequence[int]) -> tuple[int, ...]:
     """Whole chunks, with the longest side halved until no tile has too many objects."""
     ndim, homes = 2 if volume.flat else 3, objects.homes(volume)
     counts = -(-np.minimum(volume.zyx, LONGEST_TILE[ndim]) // chunks)
     while counts.max() > 1:
         tiles = np.unique(homes // (counts * chunks), axis=0, return_inverse=True)[1]
-        if np.bincount(tiles, objects.stations.lengths).max() <= MOST_STATIONS[ndim]:
+        if np.bincount(tiles, objects.stations.lengths).max(initial=0) <= MOST_STATIONS[ndim]:
             break
         axis = np.argmax((counts > 1) * counts * chunks * volume.scale)
         counts[axis] = -(-counts[axis] // 2)

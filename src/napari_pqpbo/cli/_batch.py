@@ -16,9 +16,10 @@ from napari_pqpbo.batch.cluster import Job, Task, connect, run_jobs
 from napari_pqpbo.batch.items import Item, Recipe, find_centres, find_images, scenes_of
 from napari_pqpbo.batch.jobs import item_job
 from napari_pqpbo.cli._common import NewParser, add_image_flags, reading_from, warn
-from napari_pqpbo.cli._flags import add_settings, settings_from
+from napari_pqpbo.cli._flags import add_settings, add_strictness, settings_from
 from napari_pqpbo.io.tables import write_table
 from napari_pqpbo.pixelwise.boundaries import KINDS
+from napari_pqpbo.slg.finding.find import least_chance
 from napari_pqpbo.solvers._running import thread_count
 
 SOME_FAILED = 1
@@ -31,7 +32,8 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="images, plates, or folders of them")
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="a rerun resumes here")
-    add("--centres", type=Path, metavar="PATH", help="a file, or a folder; else they are proposed")
+    add("--centres", type=Path, metavar="PATH", help="a file, or a folder; else objects are found")
+    add_strictness(parser)
     add("--format", choices=("tif", "zarr"), default="tif", help="of labels; tiles always use zarr")
     add("--tile", type=_counts, metavar="[Z,][Y,]X", help="in voxels; by default for large images")
     group = add_image_flags(parser)
@@ -118,6 +120,11 @@ def _recipe(options: argparse.Namespace) -> Recipe:
         options.tile or settings.surfaces == 2 or isinstance(settings.channel, tuple)
     ):
         raise ValueError("--boundaries takes neither --tile, two surfaces nor channel weights")
+    if options.strictness is not None and (options.centres or boundaries):
+        raise ValueError(
+            "--strictness is for finding objects: leave out --centres and --boundaries"
+        )
+    least_chance(options.strictness)
     return Recipe(
         settings,
         unit,
@@ -127,6 +134,7 @@ def _recipe(options: argparse.Namespace) -> Recipe:
         {**boundaries, "channel": settings.channel} if boundaries else None,
         options.tile,
         f".{options.format}",
+        options.strictness,
     )
 
 

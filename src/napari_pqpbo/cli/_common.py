@@ -74,9 +74,9 @@ def reading_from(options: argparse.Namespace) -> Reading:
     )
 
 
-def open_image(options: argparse.Namespace) -> Image:
+def open_image(options: argparse.Namespace, quietly: bool = False) -> Image:
     whole, assumed = read_image(options.image, options.axes, options.spacing, options.scene)
-    warn(assumed)
+    warn(() if quietly else assumed)
     return whole
 
 

@@ -31,6 +31,15 @@ def add_settings(parser: argparse.ArgumentParser, without: tuple[str, ...] = ())
         )
 
 
+def add_strictness(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--strictness",
+        type=float,
+        metavar="0..1",
+        help="with no centres: higher finds fewer false objects, and misses more; default 0.5",
+    )
+
+
 def settings_from(options: argparse.Namespace) -> tuple[pq.Settings, str | None]:
     """The settings, and the unit that their file names."""
     saved, unit = read_settings(options.settings) if options.settings else (pq.Settings(), None)

@@ -14,9 +14,10 @@ from napari_pqpbo.cli._common import (
     add_image,
     check_outputs,
     read_inputs,
+    warn,
     working,
 )
-from napari_pqpbo.cli._flags import add_settings, given_flags
+from napari_pqpbo.cli._flags import add_settings, add_strictness, given_flags
 from napari_pqpbo.io.centre_files import write_centres
 from napari_pqpbo.io.centres import Centres
 from napari_pqpbo.io.image import Image
@@ -26,6 +27,9 @@ from napari_pqpbo.io.overlay import write_overlay
 from napari_pqpbo.io.report import summary
 from napari_pqpbo.io.settings_files import record_path, write_settings
 from napari_pqpbo.io.tables import write_table
+from napari_pqpbo.slg.finding.find import find, least_chance
+from napari_pqpbo.slg.segment import segment_any
+from napari_pqpbo.solvers._running import thread_count
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
         "centres",
         type=Path,
         metavar="[CENTRES]",
-        help="a table, XML, ROI or label image; without it, filled objects are proposed",
+        help="a table, XML, ROI or label image; without it, the objects are found",
     ).required = False
     group = parser.add_argument_group("output")
     group.add_argument(
@@ -81,8 +85,9 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
     group.add_argument("--rois", type=Path, metavar="ZIP", help="in 2D, an ImageJ ROI set")
     group.add_argument("--mesh", type=Path, metavar="FILE", help="in 3D: .ply, .obj or .stl")
     group.add_argument(
-        "--proposed", type=Path, metavar="CSV", help="with no CENTRES, the proposed ones and scores"
+        "--proposed", type=Path, metavar="CSV", help="with no CENTRES, the found ones and scores"
     )
+    add_strictness(parser)
     add_settings(parser)
     return parser
 
@@ -91,6 +96,9 @@ def run(options: argparse.Namespace) -> None:
     image, centres, settings = read_inputs(options)
     if options.proposed and centres is not None:
         raise ValueError("--proposed needs centres to be proposed: leave out CENTRES")
+    if options.strictness is not None and centres is not None:
+        raise ValueError("--strictness is for finding objects: leave out CENTRES")
+    least_chance(options.strictness)
     inner, inner_mesh = options.inner, None
     if settings.surfaces == 2:
         inner = inner or inner_path(options.output)
@@ -113,21 +121,18 @@ def run(options: argparse.Namespace) -> None:
     )
     outputs.check_formats(image)
     if centres is None:
-        centres = _proposed(image, settings, options.threads)
+        with working("Finding objects") as progress:
+            found = find(image.volume(), settings, thread_count(options.threads), progress)
+        found = found.above(options.strictness)
+        centres, settings = (
+            Centres(found.centres, pd.DataFrame({"score": found.scores})),
+            found.settings,
+        )
+        warn([*found.warnings, *["no object was found"] * (not len(centres))])
     if options.proposed:
         write_centres(options.proposed, centres)
         print(f"proposed centres: {options.proposed}")
     segment_to_files(image, centres, settings, options.threads, outputs, given_flags(options))
-
-
-def _proposed(image: Image, settings: pq.Settings, threads: int | None) -> Centres:
-    with working("Proposing") as progress:
-        found = pq.propose(
-            image.data, settings, image.spacing, image.channel_axis, threads, progress
-        )
-    if not len(found.centres):
-        raise ValueError("no object was found: give CENTRES, or --appearance and --radius")
-    return Centres(found.centres, pd.DataFrame({"score": found.scores}))
 
 
 def inner_path(labels: Path) -> Path:
@@ -147,16 +152,7 @@ def segment_to_files(
     clicks, radii = centres.for_shape(settings.shape)
     with working("Segmenting") as progress:
         start = time.perf_counter()
-        result = pq.segment(
-            image.data,
-            clicks,
-            settings,
-            image.spacing,
-            image.channel_axis,
-            threads,
-            progress,
-            radii=radii,
-        )
+        result = segment_any(image.volume(), clicks, settings, radii, threads, progress)
     print(summary(result, time.perf_counter() - start))
     for name, path, labels in (
         ("labels", outputs.labels, result.labels),

@@ -9,6 +9,7 @@ import numpy as np
 from napari_pqpbo.io.axes import check_axes, positions_of
 from napari_pqpbo.io.lazy import Lazy
 from napari_pqpbo.slg.settings import Channel, Settings
+from napari_pqpbo.slg.volume import ImageVolume
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,10 @@ class Image:
     @property
     def channel_axis(self) -> int | None:
         return next(iter(positions_of("CS", self.axes)), None)
+
+    def volume(self) -> ImageVolume:
+        """Of one frame."""
+        return ImageVolume(self.data, self.spacing, self.channel_axis)
 
     def frame(self, frame: tuple[int, ...]) -> "Image":
         """The image at an index along each axis of time. Reads no voxels."""

@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_pqpbo.pixelwise._levels import blurred
 from napari_pqpbo.pixelwise._region import Region
-from napari_pqpbo.pixelwise._scales import blurred
 from napari_pqpbo.pixelwise._view import View
 from napari_pqpbo.pixelwise._windows import REACH, Window, nests
 from napari_pqpbo.slg.costs import complete
+from napari_pqpbo.slg.costs.common import weights
+from napari_pqpbo.slg.costs.learned import glance
+from napari_pqpbo.slg.finding.candidates import described
+from napari_pqpbo.slg.finding.find import for_network
+from napari_pqpbo.slg.finding.ranking import polarity
 from napari_pqpbo.slg.lines import Lines, checked_points
-from napari_pqpbo.slg.settings import Settings, checked_settings, known
+from napari_pqpbo.slg.settings import Settings, checked_settings
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
 
@@ -34,7 +39,7 @@ def alternatives(
     """The outlines that the filled object at `centre` might have, each within the next.
 
     The arguments are as for `segment`. `settings.radius` is this object's rough radius. If left
-    open it is measured, which may take a clump for one object. Outlines reach 2.3 radii at most.
+    open it is measured. Outlines reach 2.3 radii at most.
 
     Examples
     --------
@@ -49,19 +54,25 @@ def alternatives(
     indices = checked_points(centre, volume, "centre")
     if len(indices) != 1:
         raise ValueError(f"centre must be one point, not {len(indices)}")
-    settings = replace(checked_settings(settings), surfaces=1, model=None, costs="classic")
+    settings = replace(checked_settings(settings), surfaces=1, costs="auto")
     View(volume, settings)  # Refuses other objects than filled blobs, before they are measured.
-    settings = complete(volume, Lines(indices, np.ones(1, np.int64)), settings, threads)
-    view = View(volume, settings)
+    seeing = complete(volume, Lines(indices, np.ones(1, np.int64)), for_network(settings), threads)
+    shapes = glance(volume, volume.to_engine(indices), seeing, 2, threads, None).shapes
+    seen = described(volume, shapes, np.ones((1, 2)))
+    view = View(volume, replace(settings, channel=seeing.channel))
+    sign = view.sign or (
+        1 if polarity(seen, weights(seeing.channel, volume, "channel"))[0] > 0 else -1
+    )
     (seed,), ndim = view.points(indices), len(view.shape)
-    radius = float(np.clip(known(settings.radius) / volume.unit, 1, max(view.extent.max(), 1)))
+    radius = settings.radius / volume.unit if settings.radius else seen["radius"][0]
+    radius = float(np.clip(radius, 1, max(view.extent.max(), 1)))
 
     reach = (REACH + 0.5) * radius
     low, high = view.voxels(seed - reach), view.voxels(seed + reach) + 1
     around = view.read(low, high)
     if not around.values.any():
         raise ValueError("the image is blank around the centre, so it has no outline")
-    level = blurred(replace(around, values=known(view.sign) * around.values), radius)
+    level = blurred(replace(around, values=sign * around.values), radius)
     window = Window(ndim, float(np.clip(radius, *RESOLUTIONS[ndim])))
     local = seed - low * view.spacing
     extent = (high - low - 1) * view.spacing

@@ -1,18 +1,22 @@
 """Objects without clicks: a ranked pool of nested cuts, and the best that do not overlap."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from napari_pqpbo.pixelwise import _scales
+from napari_pqpbo.pixelwise._levels import Floats, Level, blurred
 from napari_pqpbo.pixelwise._ranking import shapes
 from napari_pqpbo.pixelwise._region import Region
-from napari_pqpbo.pixelwise._scales import Floats, Level, Peaks
 from napari_pqpbo.pixelwise._view import View
 from napari_pqpbo.pixelwise._windows import Window, nests
+from napari_pqpbo.slg import blobs
+from napari_pqpbo.slg.costs.learned import glance
+from napari_pqpbo.slg.finding import find
+from napari_pqpbo.slg.finding.candidates import described, quantiles
+from napari_pqpbo.slg.finding.ranking import polarity
 from napari_pqpbo.slg.settings import Settings, checked_settings
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import (
@@ -25,10 +29,9 @@ from napari_pqpbo.solvers._running import (
 
 SEEDINGS = ("peaks", "grid")
 SMALLEST_RADIUS = 2.0  # In voxels.
-LARGEST_RADIUS = 0.2  # Of the image's width.
-SCALE_STEP = np.sqrt(2)
-SEED_RADII = (0.4, 1.7)  # In typical radii.
-FAINTEST_SEED = 0.12  # Of a typical peak: less finds dimmer objects, and more specks.
+SEED_RADII = (0.45, 1.7)  # In typical radii.
+FAINTEST_SEED = 0.02  # Of the highest peak: less finds dimmer objects, more slowly.
+LEAST_CHANCE = 0.5  # That a seed lies in an object, by the network. Less cuts more debris.
 # Lattice steps to a seed's radius, and lambdas: more follow finer outlines, more slowly.
 RESOLUTION, CUTS = {2: 6.0, 3: 3.6}, 15
 NODES_AT_ONCE = 1 << 18  # Trades memory against the overhead of a supergraph.
@@ -36,7 +39,7 @@ NODES_AT_ONCE = 1 << 18  # Trades memory against the overhead of a supergraph.
 SAME_MIDDLE, SAME_RADIUS = 0.1, 0.05
 LEAST_SCORE = -2.0  # For a suggestion: less misses fewer objects, and suggests more debris.
 MOST_OVERLAP = 0.2  # The share of a suggestion that better ones may hold.
-SURVEYED_AT, CUT_AT = 0.25, 0.875  # Of the progress.
+SOWN_AT, CUT_AT = 0.25, 0.875  # Of the progress.
 
 
 @dataclass(frozen=True)
@@ -103,8 +106,8 @@ def propose(
     image, spacing, channel_axis, threads, progress
         As for `segment`, but the whole image is read.
     settings : Settings, optional
-        Its `appearance`, `radius` and `channel` are used; the first two are estimated if left
-        open, and the channels summed. With two surfaces, the inner parts are sought.
+        Its `appearance`, `radius` and `channel` are used, or else estimated from a few clear
+        objects; with none, nothing is suggested. With two surfaces, the inner parts are sought.
     seeds : {"peaks", "grid"}
         Where cuts start: at peaks of brightness, or more slowly on a grid.
 
@@ -121,24 +124,11 @@ def propose(
     check_progress(progress)
     report, threads = progress or (lambda done: None), thread_count(threads)
     settings = _innermost(checked_settings(settings))
-    view = View(ImageVolume(image, spacing, channel_axis), settings)
-    given = settings.radius and max(settings.radius / view.volume.unit, SMALLEST_RADIUS)
-    surveyed = _scales.survey(
-        view.read(np.zeros_like(view.shape), view.shape),
-        _radii(view, given),
-        view.sign,
-        lambda done: report(done * SURVEYED_AT),
-    )
-    if not any(len(peaks.points) for peaks in surveyed):
-        raise ValueError("the image is blank: it has no blobs to propose as objects")
-    radius = given or _scales.typical_radius(surveyed)
-    least = FAINTEST_SEED * _scales.typical_height(surveyed, radius)
-    sown = [
-        (peaks.level, _seeds(peaks, least, seeds))
-        for peaks in surveyed
-        if SEED_RADII[0] < peaks.level.radius / radius < SEED_RADII[1]
-    ]
-    pool = _pooled(view, sown, radius, threads, part_of(progress, SURVEYED_AT, CUT_AT))
+    volume = ImageVolume(image, spacing, channel_axis)
+    View(volume, settings).require_room()
+    sown, radius, settings = _sown(volume, settings, seeds, threads, part_of(progress, 0, SOWN_AT))
+    view = View(volume, settings)
+    pool = _pooled(view, sown, radius, threads, part_of(progress, SOWN_AT, CUT_AT))
     best = pool.rows[_apart(pool, lambda done: report(CUT_AT + done * (1 - CUT_AT)))]
     report(1.0)
     scores = 1 / (1 + np.exp(-best["score"]))
@@ -158,23 +148,52 @@ def _innermost(settings: Settings) -> Settings:
     )
 
 
-def _radii(view: View, given: float | None) -> Floats:
-    extent = np.sort(view.shape * view.spacing)
-    if given and given > extent[-1]:
-        raise ValueError(f"radius, {given * view.volume.unit:g}, is larger than the image")
-    if given:
-        return np.asarray(given * SCALE_STEP ** np.arange(-2, 2))
-    steps = np.log(LARGEST_RADIUS * extent[-2] / SMALLEST_RADIUS) / np.log(SCALE_STEP)
-    return np.asarray(SMALLEST_RADIUS * SCALE_STEP ** np.arange(1 + max(int(steps), 0)))
+def _sown(
+    volume: ImageVolume, requested: Settings, seeding: str, threads: int, progress: Progress | None
+) -> tuple[list[tuple[Level, Floats]], float, Settings]:
+    """The seeds of each level; the typical radius; and settings with the channel chosen.
+
+    The network says what is typical and which seeds lie in objects, since neither noise nor
+    uneven light sways it.
+    """
+    given = requested.radius and max(requested.radius / volume.unit, SMALLEST_RADIUS)
+    if given and given > (volume.zyx * volume.scale).max():
+        raise ValueError(f"radius, {requested.radius:g}, is larger than the image")
+    waiting = part_of(progress, 0, 0)
+    plan = find.make_plan(volume, replace(requested, model=None), threads, waiting)
+    sample = find.surest(volume, plan.settings, plan.wanted, threads, waiting)
+    settings = replace(requested, channel=plan.settings.channel)
+    if not len(sample):
+        return [], 1, settings
+    radius = given or max(float(quantiles(sample, sample["radius"], 0.5)), SMALLEST_RADIUS)
+    view = View(volume, settings)
+    sign = view.sign or (
+        1 if quantiles(sample, polarity(sample, plan.mix(volume)), 0.5) > 0 else -1
+    )
+    level = view.read(np.zeros_like(view.shape), view.shape)
+    level = replace(level, values=sign * level.values)
+    sown = []
+    for scale in blobs.scales(level.values, view.spacing, SEED_RADII[1] * radius):
+        if scale.radius > SEED_RADII[0] * radius:
+            points = _seeds(scale, seeding)
+            clicks = volume.to_engine(view.indices(points).astype(np.float64))
+            seen = glance(volume, clicks, plan.settings, 1, threads, waiting)
+            level = blurred(level, scale.radius)
+            bright = sign * polarity(
+                described(volume, seen.shapes, np.ones((len(points), 2))), plan.mix(volume)
+            )
+            sown.append((level, points[(seen.object > LEAST_CHANCE) & (bright > 0)]))
+    return sown, radius, settings
 
 
-def _seeds(peaks: Peaks, least: float, seeding: str) -> Floats:
+def _seeds(scale: blobs.Scale, seeding: str) -> Floats:
+    points, heights = scale.peaks(1)
+    least = FAINTEST_SEED * heights.max(initial=0)
     if seeding == "peaks":
-        return peaks.points[peaks.heights > least]
-    level = peaks.level
-    strides = np.maximum(1, level.radius / level.spacing).astype(int)
-    bright = level.blobs()[tuple(slice(None, None, stride) for stride in strides)] > least
-    return np.asarray(np.argwhere(bright) * strides * level.spacing)
+        return np.asarray(points[heights > least])
+    strides = np.maximum(1, scale.radius / scale.spacing).astype(int)
+    bright = scale.blobs[tuple(slice(None, None, stride) for stride in strides)] > least
+    return np.asarray(np.argwhere(bright) * strides * scale.spacing)
 
 
 def _pooled(
@@ -186,7 +205,7 @@ def _pooled(
 ) -> _Pool:
     ndim = len(view.shape)
     window = Window(ndim, RESOLUTION[ndim])
-    seeds = np.concatenate([points for _, points in sown])
+    seeds = np.concatenate([np.empty((0, ndim)), *(points for _, points in sown)])
     require_memory(
         len(seeds) * len(window.offsets), f"Cutting {len(seeds):,} seeds", "give a radius"
     )
@@ -208,7 +227,7 @@ def _pooled(
             found.append(rows)
             joins[done : done + len(some)] = nested.joins
             done += len(some)
-    radii = np.concatenate([np.full(len(points), level.radius) for level, points in sown])
+    radii = np.repeat([level.radius for level, _ in sown], [len(points) for _, points in sown])
     return _Pool(view, window, seeds, radii, joins, _distinct(np.concatenate(found)))
 
 

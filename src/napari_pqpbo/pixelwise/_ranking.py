@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.pixelwise._scales import Floats
+from napari_pqpbo.pixelwise._levels import Floats
 from napari_pqpbo.pixelwise._windows import Nests, Window
 
 # A logistic regression of a cut's overlap with a true nucleus. docs/pixelwise.md names its data.

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.pixelwise._levels import Floats, Level
 from napari_pqpbo.pixelwise._region import Region
-from napari_pqpbo.pixelwise._scales import Floats, Level
+from napari_pqpbo.slg.blobs import cleaned
 from napari_pqpbo.slg.costs.common import weights
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import ImageVolume
@@ -28,15 +29,17 @@ class View:
         self.spacing = volume.scale[self._dropped :]
         self.extent = (self.shape - 1) * self.spacing
 
-    def read(self, low: NDArray[np.intp], high: NDArray[np.intp]) -> Level:
-        """The voxels between two corners, scaled to a range of 1."""
-        voxels = float(np.prod(high - low, dtype=float))
+    def require_room(self, shape: NDArray[np.intp] | None = None) -> None:
+        voxels = float(np.prod(self.shape if shape is None else shape, dtype=float))
         needed = voxels * (BYTES_PER_VOXEL + 8 * self.volume.channels)
         require_memory(needed, f"Proposing objects in {voxels:,.0f} voxels", "crop the image")
+
+    def read(self, low: NDArray[np.intp], high: NDArray[np.intp]) -> Level:
+        """The voxels between two corners, scaled to a range of 1 and without hot pixels."""
+        self.require_room(high - low)
         first, last = [0] * self._dropped + low.tolist(), [1] * self._dropped + high.tolist()
-        grey = (self.volume.load(first, last) @ self._mix).reshape(high - low)
-        grey -= grey.min()
-        return Level(0, (grey / (grey.max() or 1)).astype(np.float32), self.spacing)
+        grey = (self.volume.load(first, last, voids=True) @ self._mix).reshape(high - low)
+        return Level(0, cleaned(grey), self.spacing)
 
     def voxels(self, points: Floats) -> NDArray[np.intp]:
         return np.asarray(np.rint(points / self.spacing).clip(0, self.shape - 1), np.intp)

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from napari_pqpbo.pixelwise._levels import Floats, Level
 from napari_pqpbo.pixelwise._region import Region
-from napari_pqpbo.pixelwise._scales import Floats, Level
 from napari_pqpbo.solvers import supergraph_cuts
 from napari_pqpbo.solvers._running import Progress
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.lines import (
+    Lines,
     checked_lines,
     checked_radii,
     name_rows,
@@ -107,7 +108,36 @@ def segment(
     began = perf_counter()
     check_progress(progress)
     volume = ImageVolume(image, spacing, channel_axis)
-    scene, solved, notes = _solve(volume, centres, settings, radii, threads, progress)
+    settings, threads = checked_settings(settings), thread_count(threads)
+    lines = checked_lines(centres, volume, settings.shape)
+    return outline(volume, lines, settings, radii, threads, progress, began)
+
+
+def segment_any(
+    volume: ImageVolume,
+    centres: Any,
+    settings: Settings,
+    radii: ArrayLike | None,
+    threads: int | None,
+    progress: Progress | None = None,
+) -> Segmentation:
+    """As `segment`, but there may be no centres."""
+    began, nothing = perf_counter(), Lines.of([], volume.ndim)
+    lines = checked_lines(centres, volume, settings.shape) if len(centres) else nothing
+    return outline(volume, lines, settings, radii, thread_count(threads), progress, began)
+
+
+def outline(
+    volume: ImageVolume,
+    lines: Lines,
+    settings: Settings,
+    radii: ArrayLike | None,
+    threads: int,
+    progress: Progress | None,
+    began: float,
+) -> Segmentation:
+    """`segment` for checked arguments, and a call that `began` earlier. There may be no lines."""
+    scene, solved, notes = _solve(volume, lines, settings, radii, threads, progress, stacklevel=4)
     solved_at = perf_counter()
     painting = scene.paint((0, 0, 0), volume.zyx, part_of(progress, SOLVED_AT, 1))
     ids = np.arange(1, len(solved) + 1, dtype=np.int32)
@@ -136,8 +166,10 @@ def explicit_energy(
     >>> explicit_energy(image, [(15, 15)], Settings(rays=20, steps=10)).unary.shape
     (200, 2)
     """
+    volume, settings = ImageVolume(image, spacing, channel_axis), checked_settings(settings)
+    lines = checked_lines(centres, volume, settings.shape)
     scene, solved, _ = _solve(
-        ImageVolume(image, spacing, channel_axis), centres, settings, radii, None, None
+        volume, lines, settings, radii, thread_count(None), None, stacklevel=3
     )
     ids = np.flatnonzero(solved).astype(np.int32) + 1
     try:
@@ -152,22 +184,21 @@ def explicit_energy(
 
 def _solve(
     volume: ImageVolume,
-    centres: Any,
-    settings: Settings | None,
+    lines: Lines,
+    settings: Settings,
     radii: ArrayLike | None,
-    threads: int | None,
+    threads: int,
     progress: Progress | None,
+    stacklevel: int,
 ) -> tuple[Scene, NDArray[np.bool_], list[str]]:
     """The solved scene, which rows are objects in it, and warnings."""
-    settings, threads = checked_settings(settings), thread_count(threads)
-    lines = checked_lines(centres, volume, settings.shape)
     given = checked_radii(radii, len(lines)) / volume.unit
     first = repeats(lines, volume)
     solved = first == np.arange(len(lines))
     notes = []
     if not solved.all():
         again = np.flatnonzero(~solved)
-        notes.append(warn_of_repeats(again, name_rows(first[again]), stacklevel=4))
+        notes.append(warn_of_repeats(again, name_rows(first[again]), stacklevel + 1))
         lines, given = lines.pick(solved), given[solved]
     estimated = costs.complete(volume, lines, settings, threads, part_of(progress, 0, 0))
     scene = Scene(volume, estimated, threads)
@@ -177,5 +208,5 @@ def _solve(
     scene.update(ids, seeds(placed, given), part_of(progress, 0, SOLVED_AT))
     unused = costs.unused(volume, settings, estimated)
     for text in unused:
-        warnings.warn(text, stacklevel=3)
+        warnings.warn(text, stacklevel=stacklevel)
     return scene, solved, notes + unused

@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import product
 from numbers import Integral
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from napari_pqpbo import _native
 
 Floats = NDArray[np.float64]
+Box = tuple[tuple[int, ...], tuple[int, ...]]  # Two (z, y, x) corners in voxels; the second is out.
 _Load = Callable[[Sequence[int], Sequence[int]], NDArray[Any]]
 
 LONGEST_AXIS = 2**30
@@ -79,6 +80,10 @@ class ImageVolume:
         points[:, 3 - self.ndim :] = indices
         points[:, 0] *= not self.flat
         return points * self.scale
+
+    def to_indices(self, points: Floats) -> Floats:
+        """The reverse, kept within the image."""
+        return np.asarray((points / self.scale).clip(0, np.subtract(self.zyx, 1))[:, -self.ndim :])
 
     def length(self, length: float) -> float:
         """A length of the user's in the engine's unit, within what it can compute with."""
@@ -179,6 +184,11 @@ class _Pieces:
             while self._bytes > CACHE and len(self._kept) > 1:
                 self._bytes -= self._kept.popitem(last=False)[1].nbytes
             return self._kept[start]
+
+
+def grid(box: Box, step: Sequence[int]) -> Iterator[Box]:
+    for low in product(*map(range, *box, step)):
+        yield low, tuple(np.minimum(np.add(low, step), box[1]).tolist())
 
 
 def equal_radius(voxels: NDArray[Any], spacing: Floats, solid: bool) -> Floats:

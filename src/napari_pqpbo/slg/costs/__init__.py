@@ -45,6 +45,14 @@ def complete(
     """
     for name in ("channel", "inner_channel"):
         weights(getattr(settings, name), volume, name)
+    if not len(lines):  # With nothing to measure, any values will do.
+        mix = (1.0,) * volume.channels if volume.channels > 1 else None
+        return replace(
+            learned_estimates.filled(volume, settings),
+            costs="learned" if is_learned(settings) else "classic",
+            radius=settings.radius or volume.unit,
+            channel=mix if settings.channel is None else settings.channel,
+        )
     if is_learned(settings):
         settings = replace(settings, costs="learned")
         return learned_estimates.complete(volume, lines, settings, threads, progress)

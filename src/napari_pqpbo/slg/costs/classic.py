@@ -52,7 +52,7 @@ def refined(look: Look, sign: int, volume: ImageVolume) -> Look:
 def model_warnings(volume: ImageVolume, settings: Settings) -> list[str]:
     model, look = settings.model, looks(volume, settings)[0][0]
     if (
-        not (model and model.examples)
+        not (model and model._changes_outlines)
         or model._lesson(look, is_solid(volume, settings), False) is not None
     ):
         return []

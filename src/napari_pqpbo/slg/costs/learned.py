@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from napari_pqpbo import _native
 from napari_pqpbo.slg.costs.common import scene_settings, weights
+from napari_pqpbo.slg.model import Taste, native_network
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Floats, ImageVolume
@@ -35,15 +36,27 @@ def shipped_network() -> _native.Network:
     return _native.Network(shipped_weights())
 
 
-def native_costs(volume: ImageVolume, settings: Settings) -> _native.NetworkCosts:
+def taste_in_use(settings: Settings) -> Taste | None:
+    """Of a model that changes outlines."""
+    taste = settings.model._taste if settings.model else None
+    return taste if taste and taste.network else None
+
+
+def native_costs(
+    volume: ImageVolume, settings: Settings, radius: float = 0
+) -> _native.NetworkCosts:
+    """`radius` hints at that of a typical object, in the engine's unit."""
     network = shipped_network()
+    if (taste := taste_in_use(settings)) and taste.network:
+        network = native_network(taste.network)
+        radius = radius or taste.hinted * volume.length(taste.radius)
     return _native.NetworkCosts(
         scene_settings(volume, settings),
         network,
         ray_set(network.rays(volume.flat), not volume.flat).native,
         volume.gain * weights(settings.channel, volume, "channel"),
         *HINTS[settings.appearance],
-        0.0,
+        radius,
     )
 
 
@@ -52,12 +65,13 @@ class Glance:
     """What one round of the network made of some clicks, each alone, in the engine's space."""
 
     shapes: Floats  # (clicks, 4, 3): the centre and the axes of each outline's ellipsoid.
-    confidence: Floats
+    iou: Floats  # To expect if the click is in an object,
+    object: Floats  # and the chance of that.
     tips: NDArray[np.float32]  # (clicks, rays, 3): points of the outlines.
 
-    def radii(self, flat: bool) -> Floats:
-        axes = self.shapes[:, 1 + flat :, int(flat) :]
-        return np.asarray(np.abs(np.linalg.det(axes)) ** (1 / (3 - flat)))
+    @property
+    def confidence(self) -> Floats:
+        return self.iou * self.object
 
 
 def glance(
@@ -72,4 +86,4 @@ def glance(
     for _ in range(rounds):
         shapes, verdicts, tips = costs.look(image, clicks, shapes, threads, progress)
     assert shapes is not None
-    return Glance(shapes, verdicts.prod(1), tips)
+    return Glance(shapes, verdicts[:, 0], verdicts[:, 1], tips)

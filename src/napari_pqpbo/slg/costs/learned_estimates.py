@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_pqpbo.slg import ellipsoids
 from napari_pqpbo.slg.costs.common import discriminant, rounded, sample
-from napari_pqpbo.slg.costs.learned import Glance, glance
+from napari_pqpbo.slg.costs.learned import Glance, glance, taste_in_use
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Floats, ImageVolume
@@ -22,28 +23,41 @@ INSIDE, AROUND = (0.2, 0.45, 0.7), (1.25, 1.5, 1.75)  # In radii: where colours 
 ALIKE = 0.7  # Channels that correlate so well show the same thing.
 # The confidence by which one channel must beat those that are alike, and Fisher's mix both.
 SINGLE_MARGIN, FISHER_MARGIN = 0.1, 0.15
+TAUGHT_MARGIN = 0.25  # By so much the usual choice must beat the mix that a model was taught.
 
 
-def complete(
-    volume: ImageVolume, lines: Lines, settings: Settings, threads: int, progress: Progress | None
-) -> Settings:
+def filled(volume: ImageVolume, settings: Settings) -> Settings:
+    """With all that does not depend on the objects."""
     rays, steps = RESOLUTION[2 if volume.flat else 3]
     unlimited = max(rounded(SEARCH_RADIUS * volume.unit), settings.min_wall or 0)
-    settings = replace(
+    return replace(
         settings,
         rays=settings.rays or rays,
         steps=settings.steps or steps,
         max_radius=settings.max_radius or unlimited,
     )
+
+
+def complete(
+    volume: ImageVolume, lines: Lines, settings: Settings, threads: int, progress: Progress | None
+) -> Settings:
+    settings = filled(volume, settings)
     clicks = volume.to_engine(lines.points[sample(lines, SAMPLED)])
 
     def look(mix: Floats) -> Glance:
         return glance(volume, clicks, replace(settings, channel=tuple(mix)), 2, threads, progress)
 
     if settings.channel is None and volume.channels > 1:
-        settings = replace(settings, channel=tuple(_best_mix(volume, look)))
+        mix, taste = _best_mix(volume, look), taste_in_use(settings)
+        if taste and len(taste.channel) == volume.channels:
+            taught, usual = (
+                look(each).confidence.mean() for each in (np.array(taste.channel), mix)
+            )
+            mix = np.array(taste.channel) if taught + TAUGHT_MARGIN > usual else mix
+        settings = replace(settings, channel=tuple(mix))
     if settings.radius is None:
-        radii = glance(volume, clicks, settings, 1, threads, progress).radii(volume.flat)
+        shapes = glance(volume, clicks, settings, 1, threads, progress).shapes
+        radii = ellipsoids.radii(shapes, volume.flat)
         settings = replace(settings, radius=rounded(float(np.median(radii)) * volume.unit))
     return settings
 

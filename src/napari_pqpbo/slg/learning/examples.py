@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Example:
     low: tuple[int, ...]
     voxels: NDArray[np.uint8]  # From `low` on: 1 inside, and 2 in an inner part.
@@ -20,10 +22,56 @@ class Example:
         return middle_voxel(np.argwhere(self.voxels) + self.low, volume.spacing)
 
 
+@dataclass(frozen=True)
+class Teacher:
+    """One image with examples."""
+
+    volume: ImageVolume
+    examples: list[Example]
+    others: Lines  # The centres of its other objects.
+    settings: Settings
+
+    def everyone(self) -> Lines:
+        """The examples' centres, and then the others."""
+        own = [e.middle(self.volume) if e.centre is None else e.centre for e in self.examples]
+        return Lines.of(own + self.others.paths(), self.volume.ndim)
+
+
 def middle_voxel(indices: NDArray[np.intp], spacing: Floats) -> Floats:
     """The one of these voxels that is nearest to their centroid, as a (1, ndim) centre."""
     nearest = np.argmin(np.linalg.norm((indices - indices.mean(0)) * spacing, axis=1))
     return np.array(indices[nearest : nearest + 1], np.float64)
+
+
+def numbered(labels: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    """Labels as people save them, with a number for each object.
+
+    In a mask, or a picture in RGB or RGBA, an object is a connected piece of one value or colour.
+    A picture's background is what is transparent; or else black, or else the commonest colour.
+    """
+    from skimage.measure import label  # Slow to import.
+
+    given = np.asarray(labels)
+    if given.dtype.kind not in "buif" or not given.size:
+        return given
+    if given.shape[:-1] == shape and given.shape[-1] in (3, 4):
+        values = _colour_codes(given)
+    elif (top := given.max()) >= 1 and ((given == 0) | (given == top)).all():
+        values = given > 0
+    else:
+        return given
+    return np.asarray(label(values))  # type: ignore[no-untyped-call]
+
+
+def _colour_codes(picture: NDArray[Any]) -> NDArray[Any]:
+    codes = np.zeros(picture.shape[:-1], np.int64)
+    for channel in np.moveaxis(picture[..., :3], -1, 0):
+        levels, level = np.unique(channel, return_inverse=True)
+        codes = codes * len(levels) + level
+    colours, counts = np.unique(codes, return_counts=True)
+    transparent, black = ~picture[..., 3:].all(-1), ~picture[..., :3].any(-1)
+    backgrounds = (transparent, black, codes == colours[counts.argmax()])
+    return np.where(next(each for each in backgrounds if each.any()), 0, codes + 1)
 
 
 def label_parts(

@@ -1,28 +1,24 @@
-"""Learning: a correction to the built-in costs, which moves outlines as the examples ask."""
+"""Learning from a few outlined objects how to outline and to find the others."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pqpbo.slg.costs import classic, complete
-from napari_pqpbo.slg.costs.common import is_solid
-from napari_pqpbo.slg.learning.examples import Example, label_parts
-from napari_pqpbo.slg.learning.regression import fit_stage
-from napari_pqpbo.slg.learning.training_set import Attempt, TrainingSet
+from napari_pqpbo.slg.costs import complete, is_learned
+from napari_pqpbo.slg.learning import classic, network
+from napari_pqpbo.slg.learning.examples import Example, Teacher, label_parts, numbered
 from napari_pqpbo.slg.lines import Lines, checked_lines
-from napari_pqpbo.slg.model import Lesson, Model, lesson_name
+from napari_pqpbo.slg.model import Model
 from napari_pqpbo.slg.settings import Settings, checked_settings
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
-FEWEST_EXAMPLES, MOST_EXAMPLES = 3, 16
+FEWEST_EXAMPLES = 3
 FEWEST_VOXELS = 12  # Anything smaller is a slip of the brush.
-STAGES = 3
-RUNNER_UP = 0.12  # Appearances that first score this close to the best are learned too.
 POOR_FIT = 0.55
 
 
@@ -36,24 +32,29 @@ def learn(
     settings: Settings | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    more: Iterable[tuple[Any, ...]] = (),
 ) -> Model:
-    """Learn to outline objects as a few examples are outlined.
+    """Learn to outline and to find objects like a few examples.
 
     Parameters
     ----------
     image, spacing, channel_axis, threads, progress
         As for `segment`.
     example_labels : array_like
-        A label image with a few whole objects, about five. Its zeros may be anything.
+        A few whole objects, about five: a label image, a binary mask, or a picture in RGB or RGBA.
+        Its background may be anything.
     centres : array_like, optional
         The clicks of all objects. They show where the examples' neighbours are.
     settings : Settings, optional
-        Those that the model will be used with. By default the examples decide the appearance.
+        Those that the model will be used with. By default the examples decide the channel.
+    more : iterable of tuple, optional
+        Further images or frames with the same spacing and axes: for each `(image, example_labels)`
+        or `(image, example_labels, centres)`.
 
     Returns
     -------
     Model
-        With fewer than three examples it warns, and keeps the built-in costs.
+        It warns, and changes no outline, if it would not help or has fewer than three examples.
 
     Examples
     --------
@@ -64,8 +65,19 @@ def learn(
     3
     """
     check_progress(progress)
-    volume = ImageVolume(image, spacing, channel_axis)
     settings, threads = replace(checked_settings(settings), model=None), thread_count(threads)
+    teachers = []
+    for each in [(image, example_labels, centres), *more]:
+        if not isinstance(each, tuple | list) or len(each) not in (2, 3):
+            raise TypeError(
+                "each item of more must be (image, example_labels), and perhaps centres"
+            )
+        volume = ImageVolume(each[0], spacing, channel_axis)
+        teachers.append(_teacher(volume, each[1], each[2] if len(each) > 2 else None, settings))
+    return learn_from(teachers, threads, progress)
+
+
+def _teacher(volume: ImageVolume, labels: Any, centres: Any, settings: Settings) -> Teacher:
     if centres is None and settings.shape == "tube":
         raise ValueError("learning from tubes needs their centre lines in centres")
     lines = (
@@ -75,52 +87,46 @@ def learn(
     )
     middles, paths = volume.voxels(lines.middles()), lines.paths()
     examples, free = [], np.ones(len(lines), bool)
-    for _, low, voxels in label_parts(example_labels, volume, "example_labels"):
+    for _, low, voxels in label_parts(numbered(labels, volume.shape), volume, "example_labels"):
         rows = np.flatnonzero(((middles >= low) & (middles < np.add(low, voxels.shape))).all(1))
         rows = rows[voxels[tuple((middles[rows] - low).T)]]
         free[rows] = False
         examples.append(Example(low, voxels.view(np.uint8), paths[rows[0]] if rows.size else None))
-    return learn_from(volume, examples, lines.pick(free), settings, threads, progress)
+    return Teacher(volume, examples, lines.pick(free), settings)
 
 
-def learn_from(
-    volume: ImageVolume,
-    examples: Sequence[Example],
-    others: Lines,
-    settings: Settings,
-    threads: int,
-    progress: Progress | None,
-) -> Model:
-    """`others` are the centres of the objects that are not examples."""
-    settings = replace(settings, costs="classic")
-    usable = [each for each in examples if _usable(each, volume, settings)]
-    if len(usable) < FEWEST_EXAMPLES:
+def learn_from(teachers: Sequence[Teacher], threads: int, progress: Progress | None) -> Model:
+    """The teachers have the same settings."""
+    usable = [replace(t, examples=[e for e in t.examples if _usable(e, t)]) for t in teachers]
+    usable = [each for each in usable if each.examples]
+    if (count := sum(len(each.examples) for each in usable)) < FEWEST_EXAMPLES:
         return _noted(
             Model(),
-            f"too little to learn from: {len(usable)} usable examples, and at least "
+            f"too little to learn from: {count} usable examples, and at least "
             f"{FEWEST_EXAMPLES} whole objects are needed; the built-in costs are kept",
         )
-    usable.sort(key=lambda each: np.count_nonzero(each.voxels))
-    picks = np.linspace(0, len(usable) - 1, min(len(usable), MOST_EXAMPLES)).round().astype(int)
-    chosen = [usable[index] for index in picks]
-    paths = [each.centre if each.centre is not None else each.middle(volume) for each in usable]
-    everyone = Lines.of(paths + others.paths(), volume.ndim)
-    waiting = part_of(progress, 0, 0)
-    rehearsals = [
-        TrainingSet(volume, chosen, others, complete(volume, everyone, each, threads, waiting))
-        for each in _candidates(settings)
-    ]
-    scores = np.array([_score(each.attempts(Model(), threads, waiting, 1)) for each in rehearsals])
-    close = [rehearsals[k] for k in np.argsort(scores) if scores[k] >= scores.max() - RUNNER_UP]
-    lessons: dict[str, Lesson] = {}
-    for turn, rehearsal in enumerate(close):  # The best comes last, and so has the last word.
-        part = part_of(progress, turn / len(close), (turn + 1) / len(close))
-        fit, own = _teach(rehearsal, threads, part)
-        lessons |= own
-    fitting = [
-        each.settings.appearance for each in close if each.settings.surfaces == settings.surfaces
-    ]
-    model = Model(len(chosen), (), ["auto", *fitting][-1], tuple(sorted(lessons.items())))
+    if len({each.volume.flat for each in usable}) > 1:
+        raise ValueError("the examples must all be in 2D images, or all in 3D")
+    settings = usable[0].settings
+    if is_learned(settings):
+        waiting = part_of(progress, 0, 0)
+        usable = [
+            replace(t, settings=complete(t.volume, t.everyone(), settings, threads, waiting))
+            for t in usable
+        ]
+        taste, count, fit = network.teach(usable, settings, progress)
+        model = Model(count, _taste=taste)
+    else:
+        taught, count, fit = classic.teach(usable, settings, threads, progress)
+        model = taught or Model(count)
+    if progress is not None:
+        progress(1.0)
+    if not model._changes_outlines:
+        return _noted(
+            model,
+            f"learning would not help: the {count} examples are matched to an IoU of {fit:.2f}, "
+            "and none gained from the others; outlines stay as they are",
+        )
     if fit < POOR_FIT:
         return _noted(
             model,
@@ -135,43 +141,8 @@ def _noted(model: Model, text: str) -> Model:
     return replace(model, warnings=(text,))
 
 
-def _usable(example: Example, volume: ImageVolume, settings: Settings) -> bool:
-    if settings.shape == "tube" and (example.centre is None or len(example.centre) < 2):
+def _usable(example: Example, teacher: Teacher) -> bool:
+    if teacher.settings.shape == "tube" and (example.centre is None or len(example.centre) < 2):
         return False
-    one_slice = not volume.flat and min(example.voxels.shape) == 1
+    one_slice = not teacher.volume.flat and min(example.voxels.shape) == 1
     return int(np.count_nonzero(example.voxels)) >= FEWEST_VOXELS and not one_slice
-
-
-def _candidates(settings: Settings) -> Iterator[Settings]:
-    yield settings
-    if settings.appearance == "auto":
-        for surfaces in sorted({settings.surfaces, 2}):
-            for appearance in ("bright_rim", "dark_rim"):
-                yield replace(settings, appearance=appearance, surfaces=surfaces)
-
-
-def _score(attempts: list[list[Attempt]]) -> float:
-    return float(np.mean([each.overlap() for each in attempts[0]]))
-
-
-def _teach(
-    rehearsal: TrainingSet, threads: int, progress: Progress | None
-) -> tuple[float, dict[str, Lesson]]:
-    """Returns the IoU with the examples before the last stage, and the lessons."""
-    volume, settings = rehearsal.volume, rehearsal.settings
-    solid = is_solid(volume, settings)
-    names = [
-        lesson_name(look, solid, k > 0)
-        for k, (look, _) in enumerate(classic.looks(volume, settings))
-    ]
-    lessons: dict[str, Lesson] = dict.fromkeys(names, ())
-    for stage in range(STAGES):
-        if progress is not None:
-            progress(stage / STAGES)
-        waiting = part_of(progress, stage / STAGES, stage / STAGES)
-        attempts = rehearsal.attempts(
-            Model(0, (), "auto", tuple(lessons.items())), threads, waiting
-        )
-        for name, own in zip(names, attempts, strict=True):
-            lessons[name] += (tuple(fit_stage(own).round(5).tolist()),) if own else ()
-    return _score(attempts), lessons

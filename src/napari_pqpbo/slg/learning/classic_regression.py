@@ -1,10 +1,11 @@
 """Fits one stage of the correction, by robust ridge regression."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from napari_pqpbo.slg.learning.training_set import Attempt
+from napari_pqpbo.slg.learning.classic_attempts import Attempt
 from napari_pqpbo.slg.volume import Floats
 
 RIDGE = 0.15  # For one example. More keeps to a plain change of size, and less fits chance.
@@ -36,3 +37,15 @@ def fit_stage(attempts: Sequence[Attempt]) -> Floats:
         weighted = features.T * (shares / max(shares.sum(), 1e-9))
         weights = np.linalg.solve(weighted @ features + penalty, weighted @ moves)
     return np.asarray(weights)
+
+
+def gain_on_unseen(attempts: Sequence[Attempt]) -> float:
+    """In IoU: what one stage does for each example, if it is fitted to the others."""
+    gains = []
+    for example in {each.example for each in attempts}:
+        if others := [each for each in attempts if each.example is not example]:
+            weights = fit_stage(others)
+            for each in (each for each in attempts if each.example is example):
+                heights = (each.heights + each.features @ weights * each.radii).clip(0)
+                gains.append(replace(each, heights=heights).overlap() - each.overlap())
+    return float(np.mean(np.sort(gains or [0])))

@@ -25,7 +25,7 @@ MOST_COLUMNS = 400  # Of one attempt. More add time, and little that is new.
 class Attempt:
     """Some columns of one surface of one example. Heights are in steps."""
 
-    example: int
+    example: Example
     features: Floats  # (columns, features)
     heights: Floats
     radii: Floats  # The unit of a move.
@@ -70,13 +70,13 @@ class TrainingSet:
             studies = costs.study(
                 self.volume.native(), self._ids, take, len(self.examples), threads, progress
             )
-            for index, (example, study) in enumerate(zip(self.examples, studies, strict=True)):
+            for example, study in zip(self.examples, studies, strict=True):
                 for surface, rows in enumerate(study[: example.voxels.max()]):
-                    found[surface].append(self._attempt(index, surface, rows))
+                    found[surface].append(self._attempt(example, surface, rows))
         return found
 
-    def _attempt(self, index: int, surface: int, rows: NDArray[np.float32]) -> Attempt:
-        volume, example = self.volume, self.examples[index]
+    def _attempt(self, example: Example, surface: int, rows: NDArray[np.float32]) -> Attempt:
+        volume = self.volume
         picks = np.linspace(0, len(rows) - 1, min(len(rows), MOST_COLUMNS)).round().astype(int)
         columns = np.split(rows[picks].astype(np.float64), [-8, -7, -6, -3], axis=1)
         features, heights, radii, origins, strides = columns
@@ -89,7 +89,7 @@ class TrainingSet:
         wanted = np.argmax(np.cumsum(np.where(inside, 1, -1) * seen, axis=1), axis=1) + 1.0
         power = 2 if volume.flat or self.settings.shape == "tube" else 3
         return Attempt(
-            index, features, heights[:, 0], radii[:, 0], wanted, seen.sum(1) * 1.0, power
+            example, features, heights[:, 0], radii[:, 0], wanted, seen.sum(1) * 1.0, power
         )
 
     def _click(self, example: Example, random: np.random.Generator, take: int) -> Floats:

@@ -1,0 +1,90 @@
+"""Ellipsoids in the engine's space, as arrays (n, 4, 3): the centre, then the matrix of the axes.
+
+In a flat image they are ellipses, and the first axis is the unit vector along z.
+"""
+
+from functools import cache
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_pqpbo.slg.rays import ray_set
+from napari_pqpbo.slg.volume import Floats, ImageVolume
+
+Rows = NDArray[np.intp]
+PROBES = 31  # Points that stand for an ellipsoid. More measure overlaps more exactly, and slowly.
+
+
+def of_voxels(indices: Rows, volume: ImageVolume) -> Floats:
+    """The one ellipsoid with the moments of these voxels."""
+    points, flat = volume.to_engine(indices.astype(np.float64)), volume.flat
+    spread = np.cov(points.T, bias=True) + np.diag(volume.scale**2 / 12)
+    squares, turn = np.linalg.eigh((5 - flat) * spread[int(flat) :, int(flat) :])
+    axes = np.eye(3)
+    axes[int(flat) :, int(flat) :] = turn * np.sqrt(squares) @ turn.T
+    return np.asarray(np.r_[points.mean(0)[None], axes])
+
+
+def semi_axes(shapes: Floats, flat: bool) -> Floats:
+    """The longest first."""
+    return np.asarray(np.linalg.svdvals(shapes[:, 1 + flat :, int(flat) :]), np.float64)
+
+
+def radii(shapes: Floats, flat: bool) -> Floats:
+    """Of the balls or discs of equal size."""
+    return np.asarray(np.abs(np.linalg.det(shapes[:, 1:])) ** (1 / (3 - flat)))
+
+
+def halves(shapes: Floats, flat: bool) -> Floats:
+    """Two ellipsoids for each, one at either end of its longest axis."""
+    plane = np.diag([float(not flat), 1, 1])
+    ways = np.linalg.svd(plane @ shapes[:, 1:])[0][:, :, :1]
+    axes = shapes[:, 1:] - ways @ ways.mT @ shapes[:, 1:] / 2
+    shifts = np.linalg.norm(ways.mT @ axes, axis=2, keepdims=True) * ways.mT
+    return np.concatenate([np.hstack([shapes[:, :1] + side * shifts, axes]) for side in (1, -1)])
+
+
+def agreement(shapes: Floats, others: Floats, flat: bool) -> Floats:
+    """The IoU of each pair, roughly."""
+    offsets = (placed(shapes, probes(flat)) - others[:, :1]) @ np.linalg.inv(others[:, 1:]).mT
+    own, theirs = (np.abs(np.linalg.det(each[:, 1:])) for each in (shapes, others))
+    both = np.minimum((np.linalg.norm(offsets, axis=2) < 1).mean(1) * own, theirs)
+    return np.asarray(both / (own + theirs - both))
+
+
+def placed(shapes: Floats, unit_points: Floats) -> Floats:
+    """Points of the unit ball, in each ellipsoid: (n, points, 3)."""
+    return np.asarray(shapes[:, :1] + unit_points @ shapes[:, 1:].mT)
+
+
+@cache
+def probes(flat: bool) -> Floats:
+    """Points spread evenly through the unit ball or disc."""
+    shares = (np.arange(PROBES) * 12 % PROBES + 0.5) / PROBES
+    return np.asarray(ray_set(PROBES, not flat).directions * shares[:, None] ** (1 / (3 - flat)))
+
+
+def holding(shapes: Floats, points: Floats, flat: bool) -> tuple[Rows, Rows]:
+    """Every pair of an ellipsoid and a point within it."""
+    rows, near = _near(points, shapes[:, 0], semi_axes(shapes, flat)[:, 0])
+    offsets = np.linalg.inv(shapes[:, 1:])[rows] @ (points[near] - shapes[rows, 0])[..., None]
+    within = np.square(offsets).sum((1, 2)) < 1
+    return rows[within], near[within]
+
+
+def overlaps(shapes: Floats, flat: bool) -> tuple[Rows, Rows, Floats]:
+    """For every ordered pair that overlaps: the share of the second that lies in the first."""
+    rows, points = holding(shapes, placed(shapes, probes(flat)).reshape(-1, 3), flat)
+    pairs, counts = np.unique(rows * len(shapes) + points // PROBES, return_counts=True)
+    first, second = np.divmod(pairs, max(len(shapes), 1))
+    other = first != second
+    return first[other], second[other], counts[other] / PROBES
+
+
+def _near(points: Floats, centres: Floats, reaches: Floats) -> tuple[Rows, Rows]:
+    from scipy.spatial import KDTree  # Slow to import.
+
+    found = KDTree(points, balanced_tree=False).query_ball_point(centres, reaches)
+    rows = np.repeat(np.arange(len(centres)), [len(each) for each in found])
+    return rows, np.fromiter(chain.from_iterable(found), np.intp, len(rows))

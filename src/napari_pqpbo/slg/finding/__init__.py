@@ -1,0 +1,1 @@
+"""Finding objects without clicks: seeds, the network's rounds, a ranking, and the best apart."""

@@ -1,0 +1,88 @@
+"""Objects that a search has come upon, as records, and the best of them that do not overlap."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from napari_pqpbo.slg import ellipsoids
+from napari_pqpbo.slg.rays import ray_set
+from napari_pqpbo.slg.volume import Floats, ImageVolume
+
+Candidates = NDArray[Any]
+
+INSIDE, EDGE, AROUND = 0.85, 0.97, 1.35  # In radii: where an object's colours are read.
+# The share of a candidate that better ones may hold, and that it may hold of a better one.
+MOST_LOST, MOST_HELD = 0.4, 0.6
+SURENESS = 8  # The power of a score in a candidate's weight: more follows fewer candidates.
+
+
+def described(volume: ImageVolume, shapes: Floats, verdicts: Floats) -> Candidates:
+    """From ellipsoids, and the network's expected IoU and chance of an object for each."""
+    colour = (np.float64, (volume.channels,))
+    numbers = [(name, np.float64) for name in ("iou", "object", "score", "radius", "length", "cut")]
+    colours = [(name, *colour) for name in ("inside", "edge", "around", "texture", "spread")]
+    found = np.zeros(len(shapes), [("shape", np.float64, (4, 3)), *numbers, *colours])
+    if not len(shapes):
+        return found
+    found["shape"], found["score"] = shapes, verdicts.prod(1)
+    found["iou"], found["object"] = verdicts.T
+    found["radius"] = ellipsoids.radii(shapes, volume.flat)
+    found["length"] = ellipsoids.semi_axes(shapes, volume.flat)[:, 0]
+    ring = ray_set(ellipsoids.PROBES, not volume.flat).directions
+    unit_points = np.r_[INSIDE * ellipsoids.probes(volume.flat), EDGE * ring, AROUND * ring]
+    points = ellipsoids.placed(shapes, unit_points)
+    indices = np.split(points / volume.scale, 3, axis=1)[2]
+    found["cut"] = ((indices < -0.5) | (indices > np.subtract(volume.zyx, 0.5))).any(2).mean(1)
+    values = volume.at(points) / volume.gain
+    values = np.where(np.isnan(values), np.nan_to_num(values[:, :1]), values)
+    # Without the two ends, so that a hot pixel does not count.
+    parts = np.sort(values.reshape(len(shapes), 3, -1, volume.channels), axis=2)[:, :, 1:-1]
+    found["inside"], found["edge"], found["around"] = parts.mean(2).swapaxes(0, 1)
+    found["texture"] = np.abs(parts[:, 0] - found["inside"][:, None]).mean(1)
+    found["spread"] = np.abs(parts - parts.mean((1, 2), keepdims=True)).mean((1, 2))
+    return found
+
+
+def no_candidates(volume: ImageVolume) -> Candidates:
+    return described(volume, np.empty((0, 4, 3)), np.empty((0, 2)))
+
+
+def weights_of(found: Candidates) -> Floats:
+    """How much each counts towards what is usual: the surer and the larger, the more."""
+    return np.asarray((found["score"] + 1e-3) ** SURENESS * np.sqrt(found["radius"]))
+
+
+def quantiles(found: Candidates, values: Floats, shares: ArrayLike) -> Any:
+    """Of a value for each candidate, by their weights."""
+    order = np.argsort(values, kind="stable")
+    weights = weights_of(found)[order]
+    return np.interp(
+        np.multiply(shares, weights.sum()), weights.cumsum() - weights / 2, values[order]
+    )
+
+
+def best_apart(found: Candidates, flat: bool) -> Candidates:
+    """Going down the scores, the candidates that those before them leave mostly free.
+
+    So those above any score are the same as if the others had never been there.
+    """
+    found = found[np.argsort(-found["score"], kind="stable")]
+    return found[apart(found["shape"], flat)]
+
+
+def apart(shapes: Floats, flat: bool, fixed: int = 0) -> NDArray[np.bool_]:
+    """Which of these ellipsoids, the best first, stay. The first `fixed` all do."""
+    first, second, shares = ellipsoids.overlaps(shapes, flat)
+    # A worse one that holds most of a better one counts as lost to it.
+    wraps = (first > second) & (shares > MOST_HELD)
+    used = (first < second) | wraps
+    better, worse = np.sort([first[used], second[used]], axis=0)
+    order = np.argsort(worse, kind="stable")
+    lost = [0.0] * len(shapes)
+    for a, b, share in zip(
+        *(x[order].tolist() for x in (better, worse, shares[used])), strict=True
+    ):
+        if lost[a] <= MOST_LOST and b >= fixed:
+            lost[b] += share
+    return np.array(lost) <= MOST_LOST

@@ -1,0 +1,246 @@
+"""Finding and outlining every object of an image, block by block."""
+
+import hashlib
+import warnings
+from dataclasses import dataclass, replace
+from numbers import Real
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_pqpbo.slg import costs
+from napari_pqpbo.slg.costs import classic, learned_estimates
+from napari_pqpbo.slg.costs.common import weights
+from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, no_candidates
+from napari_pqpbo.slg.finding.ranking import Wanted, ranked
+from napari_pqpbo.slg.finding.search import SURE, Search
+from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.segment import outline
+from napari_pqpbo.slg.segmentation import Segmentation
+from napari_pqpbo.slg.settings import Settings, checked_settings
+from napari_pqpbo.slg.volume import Box, Floats, ImageVolume, grid
+from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
+
+BLOCK_VOXELS = {2: 2**20, 3: 2**22}  # Larger blocks need more memory, and waste fewer seeds.
+LEAST_CHANCE = (0.02, 0.42, 0.98)  # At a strictness of 0, 0.5 and 1.
+SIZE_RANGE = (0.36, 2.0)  # In typical radii, where the user or a model gives one.
+SEARCHED_AT = 0.8  # Of the progress.
+LOOKS = {"foreground_probability": "bright", "boundary_probability": "bright_rim"}
+
+
+@dataclass(frozen=True)
+class Found:
+    """Objects that do not overlap, in the order of their scores."""
+
+    centres: Floats  # In array indices.
+    scores: Floats
+    settings: Settings  # To outline them with.
+    warnings: tuple[str, ...] = ()
+
+    def above(self, strictness: float | None) -> "Found":
+        keep = self.scores > least_chance(strictness)
+        return replace(self, centres=self.centres[keep], scores=self.scores[keep])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that the searches of an image's blocks share."""
+
+    settings: Settings  # Complete, and for the network.
+    wanted: Wanted
+    warnings: tuple[str, ...] = ()
+
+    def search(
+        self, volume: ImageVolume, block: Box, threads: int, progress: Progress | None = None
+    ) -> Candidates:
+        return Search(volume, self.settings, self.wanted.radius, threads).run(block, progress)
+
+    def ranked(self, volume: ImageVolume, found: Candidates) -> Candidates:
+        return ranked(found, self.wanted, self.mix(volume), volume.flat)
+
+    def best(self, volume: ImageVolume, found: Candidates) -> Candidates:
+        """Of one block's candidates."""
+        found = self.ranked(volume, found)
+        return best_apart(found[found["score"] > LEAST_CHANCE[0]], volume.flat)
+
+    def mix(self, volume: ImageVolume) -> Floats:
+        return weights(self.settings.channel, volume, "channel")
+
+    def joined(self, volume: ImageVolume, parts: list[Candidates], requested: Settings) -> Found:
+        """From the best of each block."""
+        found = parts[0] if len(parts) == 1 else best_apart(np.concatenate(parts), volume.flat)
+        if requested.surfaces == 1:
+            requested = replace(requested, channel=self.settings.channel)
+        centres = volume.to_indices(found["shape"][:, 0])
+        return Found(centres, found["score"], requested, self.warnings)
+
+
+# The last search of an image in memory: a digest of its input, its strictness, and its outcome.
+_last: list[tuple[object, float, Found]] = []
+
+
+def find_objects(
+    image: Any,
+    settings: Settings | None = None,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    *,
+    strictness: float | None = None,
+) -> Segmentation:
+    """Find and outline every object, with no clicks. The likeliest has label 1.
+
+    Parameters
+    ----------
+    image, spacing, channel_axis, threads, progress
+        As for `segment`. A lazy image is read one block at a time.
+    settings : Settings, optional
+        Its `radius`, `appearance`, `channel` and `model` narrow down what is sought.
+    strictness : float, optional
+        From 0 to 1, by default 0.5. Higher gives fewer false objects, and misses more. A call that
+        differs from the one before only in this does not search an in-memory image again.
+
+    Returns
+    -------
+    Segmentation
+        It may have no objects.
+
+    Examples
+    --------
+    >>> from napari_pqpbo.samples import nuclei
+    >>> len(find_objects(nuclei((96, 96), 7).image).table)
+    7
+    """
+    began = perf_counter()
+    check_progress(progress)
+    settings, threads = checked_settings(settings), thread_count(threads)
+    volume, least = ImageVolume(image, spacing, channel_axis), least_chance(strictness)
+    key = _digest(volume), settings
+    repeats = [found for known, was, found in _last if key[0] and known == key and was != least]
+    found = (
+        repeats[0]
+        if repeats
+        else find(volume, settings, threads, part_of(progress, 0, SEARCHED_AT))
+    )
+    _last[:] = [(key, least, found)]
+    found = found.above(strictness)
+    for text in found.warnings:
+        warnings.warn(text, stacklevel=2)
+    lines = Lines(found.centres, np.ones(len(found.centres), np.int64))
+    rest = part_of(progress, SEARCHED_AT, 1)
+    result = outline(volume, lines, found.settings, None, threads, rest, began)
+    result.warnings += found.warnings
+    return result
+
+
+def find(volume: ImageVolume, settings: Settings, threads: int, progress: Progress | None) -> Found:
+    """At the least strictness."""
+    plan, boxes = make_plan(volume, settings, threads, part_of(progress, 0, 0)), blocks(volume)
+    parts = []
+    for index, block in enumerate(boxes):
+        part = part_of(progress, index / len(boxes), (index + 1) / len(boxes))
+        parts.append(plan.best(volume, plan.search(volume, block, threads, part)))
+    return plan.joined(volume, parts, settings)
+
+
+def least_chance(strictness: float | None) -> float:
+    if strictness is None:
+        return LEAST_CHANCE[1]
+    if isinstance(strictness, bool) or not isinstance(strictness, Real):
+        raise TypeError(f"strictness must be a number from 0 to 1, not {strictness!r}")
+    if not 0 <= float(strictness) <= 1:
+        raise ValueError(f"strictness must be from 0 to 1, not {strictness}")
+    return float(np.interp(float(strictness), (0, 0.5, 1), LEAST_CHANCE))
+
+
+def blocks(volume: ImageVolume) -> list[Box]:
+    """Equal blocks, about as long as they are wide. They depend only on the image's geometry."""
+    counts, shape = np.ones(3, int), np.array(volume.zyx)
+    while np.prod(shape / counts) > BLOCK_VOXELS[2 if volume.flat else 3]:
+        counts[np.argmax(shape / counts * volume.scale * (shape > counts))] += 1
+    return list(grid(((0, 0, 0), volume.zyx), (-(-shape // counts)).tolist()))
+
+
+def for_network(settings: Settings) -> Settings:
+    """Settings by which the network sees the part of each object that is clicked."""
+    if settings.shape == "tube":
+        raise ValueError("tubes cannot be found without their centre lines; draw those")
+    look, channel = LOOKS.get(settings.appearance, settings.appearance), settings.channel
+    if seeks_inner(settings):
+        look = settings.inner_appearance
+        channel = channel if settings.inner_channel is None else settings.inner_channel
+    model = None if settings.model is None or settings.model._classic else settings.model
+    return Settings(look, max_radius=settings.max_radius, model=model, channel=channel)
+
+
+def seeks_inner(settings: Settings) -> bool:
+    return settings.surfaces == 2 and not classic.is_sheathed(settings)
+
+
+def make_plan(
+    volume: ImageVolume, requested: Settings, threads: int, progress: Progress | None
+) -> Plan:
+    settings, wanted = for_network(requested), Wanted()
+    weights(settings.channel, volume, "channel")
+    if requested.radius and not seeks_inner(requested):
+        wanted = _of_size(volume.length(requested.radius))
+    elif taste := settings.model and settings.model._taste:
+        fits = settings.channel is None and len(taste.channel) == volume.channels > 1
+        taught = replace(settings, channel=taste.channel) if fits else settings
+        wanted = replace(_of_size(volume.length(taste.radius)), sign=taste.sign)
+        if len(sample := surest(volume, taught, wanted, threads, progress)):
+            return Plan(_completed(volume, sample, taught, threads, progress), wanted)
+        note = "nothing here is like the model's examples in size and contrast, so all was sought"
+        plan = make_plan(volume, replace(requested, model=None), threads, progress)
+        return replace(plan, warnings=(note,))
+    sample = no_candidates(volume)
+    if settings.channel is None and volume.channels > 1:
+        sample = surest(volume, settings, wanted, threads, progress)
+    return Plan(_completed(volume, sample, settings, threads, progress), wanted)
+
+
+def _of_size(radius: float) -> Wanted:
+    return Wanted(radius, (SIZE_RANGE[0] * radius, SIZE_RANGE[1] * radius))
+
+
+def _completed(
+    volume: ImageVolume,
+    sample: Candidates,
+    settings: Settings,
+    threads: int,
+    progress: Progress | None,
+) -> Settings:
+    clicks = volume.to_indices(sample["shape"][: learned_estimates.SAMPLED, 0])
+    lines = Lines(clicks, np.ones(len(clicks), np.int64))
+    return costs.complete(volume, lines, replace(settings, radius=1.0), threads, progress)
+
+
+def surest(
+    volume: ImageVolume, settings: Settings, wanted: Wanted, threads: int, progress: Progress | None
+) -> Candidates:
+    """A few clear objects in any channel, from the first block that has some."""
+    middle = np.divide(volume.zyx, 2)
+    channels = range(volume.channels) if settings.channel is None else [settings.channel]
+    tried = [learned_estimates.filled(volume, replace(settings, channel=c)) for c in channels]
+    for block in sorted(blocks(volume), key=lambda box: np.abs(np.mean(box, 0) - middle).sum()):
+        parts = []
+        for each in tried:
+            found = Search(volume, each, wanted.radius, threads).survey(block, progress)
+            mix = weights(each.channel, volume, "channel")
+            parts.append(found[(found["score"] > SURE) & (wanted.against(found, mix) < 1)])
+        if len(found := best_apart(np.concatenate(parts), volume.flat)):
+            return found
+    return no_candidates(volume)
+
+
+def _digest(volume: ImageVolume) -> tuple[object, ...] | None:
+    """None for a lazy image, which would have to be read."""
+    if type(data := volume.data) is not np.ndarray:
+        return None
+    digest = hashlib.sha256()
+    for part in np.array_split(data, 1 + data.nbytes // 2**24):
+        digest.update(part.tobytes())
+    return digest.digest(), data.shape, data.dtype, volume.channel_axis, tuple(volume.spacing)

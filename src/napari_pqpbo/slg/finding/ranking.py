@@ -1,0 +1,131 @@
+"""The chance that a candidate is a wanted object: by the network, and by its likeness to others.
+
+The others are its references: the user's objects, or else the candidates that the network is surest
+of. training/ranking.py fits the weights in ranking.json.
+"""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, quantiles, weights_of
+from napari_pqpbo.slg.volume import Floats
+
+# In log odds: what it costs to lie a factor e outside the wanted sizes, to have the wrong sign, and
+# to be one unit of a trait nearer to an unwanted object than to any wanted one.
+WRONG_SIZE, WRONG_SIGN, LIKE_UNWANTED = 25.0, 8.0, 8.0
+NEARER = 0.25  # Less than this nearer to an unwanted object is chance.
+# With no examples, such confidence counts even in a candidate that is unlike all others.
+UNDENIABLE = (0.84, 0.9)
+CLEAR_POLARITY = 0.8
+PLAIN_CUES = 5  # Those before the traits.
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the user has said of the objects. Lengths are in the engine's unit."""
+
+    radius: float | None = None  # Of a typical one.
+    sizes: tuple[float, float] = (1e-9, np.inf)  # The least and the greatest radius.
+    sign: int = 0  # 1 if they are brighter than their surroundings, -1 if darker.
+    like: Candidates | None = None
+    unlike: Candidates | None = None
+
+    def against(self, found: Candidates, mix: Floats) -> Floats:
+        """In log odds: how much each candidate's size and sign speak against it."""
+        # An object that the image cuts off may be of any smaller size.
+        too_small = self.sizes[0] / found["radius"] * (found["cut"] < 0.25)
+        outside = np.maximum(found["radius"] / self.sizes[1], too_small).clip(1)
+        reversed_ = (-2 * self.sign * polarity(found, mix)).clip(0, 1)
+        return np.asarray(WRONG_SIZE * np.log(outside) + WRONG_SIGN * reversed_)
+
+
+def ranked(found: Candidates, wanted: Wanted, mix: Floats, flat: bool) -> Candidates:
+    """The candidates, with their chances as their scores."""
+    if not len(found):
+        return found
+    found, against = found.copy(), wanted.against(found, mix)
+    found["score"] *= np.exp(-against.clip(0, 5))
+    references = best_apart(found, flat) if wanted.like is None else wanted.like
+    log_odds = cues(found, references, mix) @ _weights()[wanted.like is not None] - against
+    if wanted.like is not None and wanted.unlike is not None and len(wanted.unlike):
+        own = traits(found, references, mix)[:, None]
+        to_wanted, to_unwanted = (
+            np.linalg.norm(own - traits(each, references, mix), axis=2).min(1)
+            for each in (wanted.like, wanted.unlike)
+        )
+        log_odds -= LIKE_UNWANTED * (to_wanted - to_unwanted - NEARER).clip(0)
+    floor = np.interp(found["score"], UNDENIABLE, (0, 0.6)) * (wanted.like is None)
+    found["score"] = np.maximum(1 / (1 + np.exp(-log_odds.clip(-50))), floor)
+    return found
+
+
+def polarity(found: Candidates, mix: Floats) -> Floats:
+    """About 2 for a clear bright object, -2 for a dark one, and 0 for one with only a rim."""
+    return np.asarray(_contrast(found, mix) / (found["spread"] @ np.abs(mix) + 1e-300))
+
+
+def sign_of(darkest: float, brightest: float) -> int:
+    """The sign that objects share, if any, from the range of their polarities."""
+    return int(darkest > CLEAR_POLARITY) - int(brightest < -CLEAR_POLARITY)
+
+
+def traits(found: Candidates, references: Candidates, mix: Floats) -> Floats:
+    """A row for each candidate, in which gain, offset and the sign of the image do not matter."""
+    size = np.abs(mix)
+
+    def usual(values: Floats) -> float:
+        return float(quantiles(references, values, 0.5))
+
+    def hues(each: Candidates) -> Floats:
+        return np.asarray(each["inside"] - np.outer(each["inside"] @ mix, mix) / (mix @ mix))
+
+    unit = usual(references["spread"] @ size) or 1.0
+    signed = unit if usual(_contrast(references, mix)) >= 0 else -unit
+    hue = np.abs(hues(found) - [usual(channel) for channel in hues(references).T]).sum(1)
+    columns = [
+        2 * np.log(found["radius"]),
+        2 * np.log(found["length"] / found["radius"]),
+        np.log(found["texture"] @ size / unit + 0.2),
+        np.log(found["spread"] @ size / unit + 0.05),
+        np.arcsinh((found["inside"] @ mix - usual(references["inside"] @ mix)) / signed),
+        np.arcsinh(_contrast(found, mix) / signed),
+        np.arcsinh((found["edge"] - found["around"]) @ mix / signed),
+        np.arcsinh(hue / (usual(references["spread"].sum(1)) or 1.0)),
+    ]
+    return np.transpose(columns)
+
+
+def cues(found: Candidates, references: Candidates, mix: Floats) -> Floats:
+    """The network's verdicts, and how far each trait lies above or below the references' usual."""
+    own = traits(found, references, mix)
+    low, high = np.transpose(
+        [
+            quantiles(references, trait, [0.3, 0.7])
+            for trait in traits(references, references, mix).T
+        ]
+    )
+    sureness = np.average(references["score"], weights=weights_of(references))
+    verdicts = np.clip([found["iou"], found["object"], np.full(len(own), sureness)], 0.003, 0.997)
+    return np.column_stack(
+        [
+            np.ones(len(own)),
+            *np.log(verdicts / (1 - verdicts)),
+            found["cut"],
+            (own - high).clip(0, 3),
+            (low - own).clip(0, 3),
+        ]
+    )
+
+
+def _contrast(found: Candidates, mix: Floats) -> Floats:
+    return np.asarray((found["inside"] - found["around"]) @ mix)
+
+
+@cache
+def _weights() -> list[list[float]]:
+    stored = json.loads((files(__package__) / "ranking.json").read_text())
+    return [stored["like the surest"], stored["like the user's"]]

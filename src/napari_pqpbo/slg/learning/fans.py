@@ -1,0 +1,80 @@
+"""Fans of rays through objects whose outlines are known: what the network is to learn from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_pqpbo import _native
+from napari_pqpbo.slg.volume import Floats
+
+STEPS = 32  # Of a fan.
+FINER = 3  # The truth is read at so many points in each step.
+PAST_BORDER = 1.15  # An outline that the image cuts off is to lie so far out, to cover the border.
+
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Truth:
+    """An object along a fan. An outline is a step for each ray."""
+
+    fan: _native.Fan
+    directions: Floats
+    ndim: int
+    size: float
+    read: Callable[[Floats], tuple[Bools, Bools]]  # Which points lie in it, and which in the image.
+
+    @cached_property
+    def strides(self) -> Floats:
+        return np.asarray(self.directions @ np.transpose(self.fan.axes))
+
+    def radius(self, steps: Any) -> Floats:
+        return np.asarray(self.fan.radius(0) * np.exp(self.fan.growth * steps))
+
+    @cached_property
+    def _samples(self) -> tuple[Floats, Floats, Bools, Bools]:
+        """Points along the rays: their steps, the size that each stands for, and their `read`."""
+        ndim = self.ndim
+        steps = np.arange(-4 * FINER, STEPS * FINER) / FINER + 0.5 / FINER - 0.5
+        points = self.fan.centre + self.strides[:, None] * self.radius(steps)[:, None]
+        cones = np.diff(self.radius(steps + 0.5 / FINER) ** ndim, prepend=0)
+        ball = np.pi if ndim == 2 else 4 * np.pi / 3
+        cones *= ball * abs(np.linalg.det(np.array(self.fan.axes)[-ndim:, -ndim:]))
+        return steps, cones / len(points), *self.read(points)
+
+    @cached_property
+    def target(self) -> Floats:
+        """The outline of the best star shape."""
+        steps, cones, inside, within = self._samples
+        last = np.cumsum((2.0 * inside - within) * cones, axis=1).argmax(1)
+        cut = ~within[np.arange(len(last)), np.minimum(last + 1, len(steps) - 1)]
+        ends = steps[last] + 0.5 / FINER + cut * np.log(PAST_BORDER) / self.fan.growth
+        return np.asarray(np.clip(ends, 0, STEPS - 1))
+
+    def iou(self, outline: Floats) -> float:
+        steps, cones, inside, within = self._samples
+        held = np.clip((outline[:, None] - steps) * FINER + 0.5, 0, 1) * cones
+        both, seen = (held * inside).sum(), (inside * cones).sum()
+        # Few rays measure a size roughly, so only a clear shortfall counts as out of sight.
+        true = max(seen, 0.9 * self.size)
+        return float(both / (true + (held * within).sum() - both + 1e-9))
+
+
+def median_steps(chances: NDArray[np.floating]) -> Floats:
+    """The outlines, from the chances (..., step) of their lying at each step."""
+    shares = np.clip((0.5 - chances.cumsum(-1)) / (chances + 1e-12) + 1, 0, 1)
+    return np.asarray(shares.sum(-1) - 0.5, np.float64)
+
+
+def turned(fan: _native.Fan, ndim: int, random: np.random.Generator) -> _native.Fan:
+    """Turned and mirrored at random. A coarse fan's steps are also shifted."""
+    turn = np.eye(3)
+    turn[-ndim:, -ndim:] = np.linalg.qr(random.normal(size=(ndim, ndim)))[0]
+    turn[-ndim:, -ndim:] *= random.choice([-1, 1], ndim)
+    if fan.coarse:
+        turn[-ndim:, -ndim:] *= np.exp(random.uniform(np.log(0.9), np.log(1.1)))
+    return _native.Fan(fan.centre, fan.axes @ turn, fan.coarse)
