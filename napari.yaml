@@ -11,46 +11,49 @@ contributions:
       python_name: napari_pqpbo.widgets.boundaries:BoundariesWidget
     - id: napari-pqpbo.propose
       title: Propose objects
-      python_name: napari_pqpbo.widgets.pixelwise._menu:propose
+      python_name: napari_pqpbo.widgets.plugin.commands:propose
     - id: napari-pqpbo.scribble
       title: Scribble cut
-      python_name: napari_pqpbo.widgets.pixelwise._menu:scribble
+      python_name: napari_pqpbo.widgets.plugin.commands:scribble
     - id: napari-pqpbo.read_annotation
       title: Open an annotation
-      python_name: napari_pqpbo.widgets._reader:get_reader
+      python_name: napari_pqpbo.widgets.plugin.commands:get_reader
     - id: napari-pqpbo.read_image
       title: Open an image with its calibration
-      python_name: napari_pqpbo.widgets._file_readers:get_image_reader
+      python_name: napari_pqpbo.widgets.plugin.readers:get_image_reader
     - id: napari-pqpbo.read_centres
       title: Open centres from another program
-      python_name: napari_pqpbo.widgets._file_readers:get_centres_reader
+      python_name: napari_pqpbo.widgets.plugin.readers:get_centres_reader
     - id: napari-pqpbo.save_labels
       title: Save calibrated labels
-      python_name: napari_pqpbo.widgets._writers:save_labels
+      python_name: napari_pqpbo.widgets.plugin.writers:save_labels
     - id: napari-pqpbo.save_table
       title: Save the table of labels
-      python_name: napari_pqpbo.widgets._writers:save_table
+      python_name: napari_pqpbo.widgets.plugin.writers:save_table
     - id: napari-pqpbo.save_mesh
       title: Save a mesh
-      python_name: napari_pqpbo.widgets._writers:save_mesh
+      python_name: napari_pqpbo.widgets.plugin.writers:save_mesh
     - id: napari-pqpbo.nuclei_2d
       title: Open the 2D nuclei sample
-      python_name: napari_pqpbo.widgets._samples:nuclei_2d
+      python_name: napari_pqpbo.widgets.plugin.samples:nuclei_2d
     - id: napari-pqpbo.nuclei_3d
       title: Open the 3D nuclei sample
-      python_name: napari_pqpbo.widgets._samples:nuclei_3d
+      python_name: napari_pqpbo.widgets.plugin.samples:nuclei_3d
     - id: napari-pqpbo.nerves
       title: Open the nerve bundle sample
-      python_name: napari_pqpbo.widgets._samples:nerves
+      python_name: napari_pqpbo.widgets.plugin.samples:nerves
+    - id: napari-pqpbo.crowded
+      title: Open the crowded cells sample
+      python_name: napari_pqpbo.widgets.plugin.samples:crowded
     - id: napari-pqpbo.tissue
       title: Open the tissue sample
-      python_name: napari_pqpbo.widgets._samples:tissue
+      python_name: napari_pqpbo.widgets.plugin.samples:tissue
     - id: napari-pqpbo.cells3d
       title: Open scikit-image's cells3d
-      python_name: napari_pqpbo.widgets._samples:cells3d
+      python_name: napari_pqpbo.widgets.plugin.samples:cells3d
     - id: napari-pqpbo.human_mitosis
       title: Open scikit-image's human_mitosis
-      python_name: napari_pqpbo.widgets._samples:human_mitosis
+      python_name: napari_pqpbo.widgets.plugin.samples:human_mitosis
   readers:
     - command: napari-pqpbo.read_annotation
       filename_patterns: ["*.pqpbo"]
@@ -93,6 +96,9 @@ contributions:
     - command: napari-pqpbo.nerves
       key: nerves
       display_name: Nerve bundle with centre lines (3D)
+    - command: napari-pqpbo.crowded
+      key: crowded
+      display_name: Crowded cells with unlabeled nodes (2D)
     - command: napari-pqpbo.tissue
       key: tissue
       display_name: Tissue with stained membranes (2D)

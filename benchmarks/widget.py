@@ -1,8 +1,9 @@
-"""Time from a new centre to the updated layers, among 500 objects in 3D, in a real viewer.
+"""Time from a click to the updated layers, among many objects in 3D, in a real viewer.
 
-    python benchmarks/widget.py [--clicks 30] [--draw]      (with no screen, under xvfb-run)
+    python benchmarks/widget.py [--objects 500 2000] [--draw]    (with no screen, under xvfb-run)
 
-The window stays hidden, so that the figure does not depend on the graphics card. With --draw it is
+What the widget adds is that time, less that of the same edit and solve in a bare Annotation. The
+window stays hidden, so that the figure does not depend on the graphics card. With --draw it is
 shown, and the time includes whatever napari draws before the result arrives.
 """
 
@@ -13,52 +14,63 @@ import napari
 import numpy as np
 from qtpy.QtCore import QEventLoop
 from qtpy.QtTest import QTest
+from scale import solid_tile, tiled
 
-from napari_pqpbo import samples
+import napari_pqpbo as pq
 
-OBJECTS = 500
+CLICKS = 20
 
 
-def timed(widget, action):
-    """The seconds from an action until its result is in the layers."""
-    loop, ends = QEventLoop(), []
-
-    def finish():
-        ends.append(time.perf_counter())
-        loop.quit()
-
+def timed(widget, action) -> float:
+    """The seconds from an action until its result is in the layers and the dock."""
+    loop = QEventLoop()
+    widget.controller.changed.connect(loop.quit)
     start = time.perf_counter()
     action()
-    widget.space.session.updated.connect(finish)
     loop.exec()
-    widget.space.session.updated.disconnect(finish)
-    QTest.qWait(100)
-    return ends[0] - start
+    taken = time.perf_counter() - start
+    widget.controller.changed.disconnect(loop.quit)
+    widget.controller.flush()  # So that no autosave falls into the next click.
+    while widget.busy:
+        QTest.qWait(20)
+    QTest.qWait(350)
+    return taken
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--clicks", type=int, default=30)
-    parser.add_argument("--draw", action="store_true")
-    options = parser.parse_args()
-    clicks = options.clicks
-    sample = samples.nuclei((64, 400, 400), OBJECTS + 2 * clicks, spacing=(2, 1, 1))
-    viewer = napari.Viewer(show=options.draw)
-    viewer.add_image(sample.image, scale=sample.spacing)
-    centres = viewer.add_points(sample.centres[:OBJECTS], scale=sample.spacing, size=4)
+def measure(objects: int, draw: bool) -> None:
+    sample = solid_tile()
+    image, centres = tiled(sample, (1, 2, -(-(objects + 2 * CLICKS) // (2 * len(sample.centres)))))
+    centres = np.random.default_rng(0).permutation(centres)
+    notes = pq.Annotation(image, spacing=sample.spacing)
+    notes.add(centres[:objects])
+    notes.solve()
+    viewer = napari.Viewer(show=draw)
+    viewer.add_image(image, scale=sample.spacing)
+    viewer.add_points(centres[:objects], scale=sample.spacing)
     widget = viewer.window.add_plugin_dock_widget("napari-pqpbo", "Segment from centres")[1]
-    widget.tabs.setCurrentWidget(widget.correct)
-    QTest.qWait(500)
-    print(f"Segment, {OBJECTS} objects: {timed(widget, widget.segment):.2f} s")
-    for ndisplay, rest in zip((2, 3), np.split(sample.centres[OBJECTS:], 2), strict=True):
-        viewer.dims.ndisplay = ndisplay
+    QTest.qWait(200)
+    timed(widget, widget.segment)
+    for ndisplay, clicks in zip((2, 3), np.split(centres[objects:][: 2 * CLICKS], 2), strict=True):
+        viewer.dims.ndisplay, times = ndisplay, []
         QTest.qWait(500)
-        times = [timed(widget, lambda centre=centre: centres.add(centre)) for centre in rest]
-        median, slow = 1000 * np.percentile(times, [50, 95])
-        print(f"One click, {ndisplay}D view: median {median:.0f} ms, 95th percentile {slow:.0f} ms")
-    widget.space.saver.discard()
+        for click in clicks:
+            viewer.dims.set_point(0, click[0] * sample.spacing[0])
+            start = time.perf_counter()
+            notes.add(click)
+            notes.solve()
+            bare = time.perf_counter() - start
+            whole = timed(widget, lambda click=click: widget.tools.click_at(click))
+            times.append((whole, bare, whole - bare))
+        whole, bare, added = 1000 * np.median(times, axis=0)
+        print(f"{objects} objects, {ndisplay}D view: {bare:.0f} + {added:.0f} = {whole:.0f} ms")
+    timed(widget, lambda: widget.run("clear"))  # Which leaves no autosave.
     viewer.close()
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--objects", type=int, nargs="+", default=[100, 500, 2000])
+    parser.add_argument("--draw", action="store_true")
+    options = parser.parse_args()
+    for count in options.objects:
+        measure(count, options.draw)

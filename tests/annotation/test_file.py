@@ -83,7 +83,7 @@ def test_later_weights_leave_saved_outlines_until_they_are_edited(other_weights,
         notes.save(path)
 
     left, right = ids[np.argsort(sample.centres[:, 1])[[0, -1]]]
-    notes.adjust(left, smoothness=1)
+    notes.adjust(left, smoothness=10)
     assert ((notes.labels == left) != (saved == left)).any()
     np.testing.assert_array_equal(notes.labels[:, 60:], saved[:, 60:])
     notes.remove(right)

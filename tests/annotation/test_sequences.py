@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import napari_pqpbo as pq
+from napari_pqpbo.annotation import _live
+from napari_pqpbo.io import sparse
 from napari_pqpbo.samples import nerve_bundle, nuclei
 
 SAMPLES = {
@@ -62,8 +64,12 @@ def edit(notes, sample, rng):
 @pytest.mark.filterwarnings("ignore:the same spot")
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", SAMPLES)
-def test_any_sequence_equals_a_fresh_solve(name, seed, tmp_path):
+def test_any_sequence_equals_a_fresh_solve(name, seed, tmp_path, monkeypatch):
     sample, rng, path = SAMPLES[name](), np.random.default_rng(seed), tmp_path / "a.pqpbo"
+    if seed:  # As for a huge image.
+        monkeypatch.setattr(sparse, "blank_labels", lambda *given: sparse.SparseLabels(*given[:2]))
+        monkeypatch.setattr(sparse, "CHUNKS", {"YX": (32, 16), "ZYX": (8, 16, 32)})
+        monkeypatch.setattr(_live, "CELL", {2: (24, 24), 3: (8, 16, 16)})
     notes = pq.Annotation(sample.image, sample.settings, sample.spacing)
     past, future, shown = [], [], np.zeros(sample.image.shape, np.int32)
     for _ in range(50):
@@ -96,12 +102,29 @@ def test_any_sequence_equals_a_fresh_solve(name, seed, tmp_path):
         fresh = pq.Annotation.load(path, sample.image, threads=1)
         np.testing.assert_array_equal(fresh.labels, notes.labels)
         np.testing.assert_array_equal(fresh.inner_labels, notes.inner_labels)
+        # A file's outlines stand in wherever its solve differs, which must not hide a difference.
+        assert fresh._live._standing.keys() <= notes._live._standing.keys()
         ours, theirs = notes.result, fresh.result
         assert (ours.energy, ours.lower_bound) == (theirs.energy, theirs.lower_bound)
         if rng.random() < 0.2:
             pd.testing.assert_frame_equal(ours.table, theirs.table)
         if rng.random() < 0.04:
             notes, past, future = fresh, [], []
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_accepting_and_releasing_change_no_outline(name):
+    sample = SAMPLES[name]()
+    notes = pq.Annotation(sample.image, replace(sample.settings, gap=1), sample.spacing)
+    ids = notes.add(sample.centres)
+    before = np.array(
+        [notes.labels, notes.labels if notes.inner_labels is None else notes.inner_labels]
+    )
+    edits = [*[notes.undo] * 3, *[notes.redo] * 3, lambda: notes.release(ids)]
+    for change in [*(lambda label=label: notes.accept(label) for label in ids[:-2]), *edits]:
+        change()
+        np.testing.assert_array_equal(notes.labels, before[0])
+        assert notes.inner_labels is None or (notes.inner_labels == before[1]).all()
 
 
 @pytest.mark.parametrize(

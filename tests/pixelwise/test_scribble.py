@@ -1,10 +1,12 @@
 import dask.array as da
 import numpy as np
 import pytest
+from scipy import ndimage
 from skimage.draw import line_nd
 
 import napari_pqpbo as pq
 from napari_pqpbo.pixelwise import _scribble
+from napari_pqpbo.samples import nuclei
 
 Y, X = np.mgrid[:100, :120]
 # A C that opens to the right, which no point sees all of.
@@ -61,7 +63,17 @@ def test_strokes_on_one_slice_find_an_object_in_a_volume_of_any_size():
     assert (found & torus).sum() / (found | torus).sum() > 0.9
 
 
-def test_a_stroke_removes_a_whole_neighbour_and_can_be_erased():
+def test_one_stroke_of_each_kind_gives_one_nucleus_of_a_clump():
+    sample = nuclei((150, 150), 40)
+    free = np.argwhere(ndimage.maximum_filter(sample.labels, 5) == 0)
+    for label, centre in enumerate(sample.centres.round()[:12], start=1):
+        outside = free[np.argsort(np.linalg.norm(free - centre, axis=1))[:5]]
+        region = pq.scribble_cut(sample.image, stroke(centre - 2, centre + 2), outside)
+        assert iou(region, sample.labels == label) > 0.8
+
+
+def test_a_stroke_removes_a_whole_neighbour_and_can_be_erased(monkeypatch):
+    monkeypatch.setattr(_scribble, "one_outline", lambda *_: (np.zeros((1, 2), int), 0))
     left, right = (np.hypot(Y - 50, X - x) < 16 for x in (40, 70))
     cut = pq.ScribbleCut(noisy(left | right, 0.1))
     inside, outside = stroke((50, 32), (50, 46)), stroke((20, 30), (20, 80))

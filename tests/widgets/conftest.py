@@ -11,10 +11,12 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_pqpbo import samples
-from napari_pqpbo.widgets import SegmentWidget, _autosave
+from napari_pqpbo.widgets import SegmentWidget
+from napari_pqpbo.widgets.session import autosave
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 NO_BUTTON = Qt.MouseButton.NoButton
+DOCK = "napari-pqpbo", "Segment from centres"
 
 
 @pytest.fixture(scope="session")
@@ -31,15 +33,52 @@ class Bench:
     def __init__(self, viewer, widget, qtbot):
         self.viewer, self.widget, self.qtbot = viewer, widget, qtbot
 
-    def open(self, image, centres=None, **placement):
-        layer = self.viewer.add_image(image, name="image", **placement)
+    def open(self, image, centres=None, name="image", **placement):
+        """And outline the centres, if any."""
+        layer = self.viewer.add_image(image, name=name, **placement)
+        self.wait()
         if centres is not None:
-            self.viewer.add_points(centres, name="centres", size=3, **placement)
+            self.outline(centres, **placement)
         return layer
 
-    def set(self, **settings):
-        for name, value in settings.items():
-            self.widget.settings.fields[name].set(value)
+    def outline(self, centres, **placement):
+        self.viewer.add_points(centres, name="clicks", size=3, **placement)
+        self.press(self.widget.offer)
+
+    def set(self, own=False, **values):
+        """As a user who types or picks them."""
+        panel = self.widget.settings
+        for name, value in values.items():
+            panel.refresh()
+            field = {**(panel.own if own else panel.fields), "inner": panel.inner}[name]
+            if hasattr(field.native, "editingFinished"):
+                field.native.setText(str(value))
+                field.native.setModified(True)
+                field.native.editingFinished.emit()
+            else:
+                field.value = value
+            self.wait()
+
+    def click(self, point, tool=None):
+        if tool:
+            self.widget.run(tool)
+        with self.widget.controller.messages.showing_errors():
+            self.widget.tools.click_at(np.array(point, float))
+        self.wait()
+
+    def choose(self, button, *titles):
+        """An entry of a button's menu."""
+        menu = button.menu()
+        menu.aboutToShow.emit()
+        for title in titles:
+            (entry,) = (each for each in menu.actions() if each.text().startswith(title))
+            assert entry.isEnabled()
+            menu = entry.menu()
+        entry.trigger()
+        self.wait()
+
+    def more(self, *titles):
+        self.choose(self.widget.files.more, *titles)
 
     def wait(self):
         deadline = time.monotonic() + 60
@@ -52,26 +91,38 @@ class Bench:
         button.click()
         self.wait()
 
-    def run(self, name):
-        self.press(self.widget.correct.buttons[name])
+    def run(self, name, *selected):
+        if selected:
+            self.document.select(selected)
+        self.widget.run(name)
+        self.wait()
 
     @property
-    def session(self):
-        return self.widget.space.session
+    def document(self):
+        return self.widget.controller.document
 
-    def segment(self):
-        self.press(self.widget.segment_button)
+    @property
+    def objects(self):
+        return {label: row.item for label, row in sorted(self.document.rows.items())}
+
+    @property
+    def accepted(self):
+        return [label for label, item in self.objects.items() if item.accepted]
+
+    @property
+    def names(self):
+        return [layer.name for layer in self.viewer.layers]
 
     def __getitem__(self, name):
         return self.viewer.layers[name]
 
     @property
     def labels(self):
-        return self["labels"].data
+        return self.document.views.labels.layer.data
 
     @property
     def message(self):
-        return self.widget.status.message.text()
+        return self.widget.controller.messages.text
 
     def matches(self, truth, labels=None, least=0.6):
         """Whether the labels are the objects of `truth`, with the same numbers."""
@@ -98,32 +149,39 @@ class Screen(Bench):
 
     def at(self, indices):
         """The pixel of an index of the image. On slices, this goes to its slice."""
-        world = self["image"].data_to_world(indices)
+        world = self.document.source.layer.data_to_world(indices)
+        world = (*self.viewer.dims.point[: -len(world)], *world)
         for axis in self.viewer.dims.not_displayed:
             self.viewer.dims.set_point(axis, world[axis])
         return self.pixel(world)
 
-    def click(self, indices, modifier=PLAIN, wait=True):
+    def click(self, indices, tool=None, modifier=PLAIN, wait=True):
+        if tool:
+            self.widget.run(tool)
         QTest.mouseClick(self.canvas.native, LEFT, modifier, self.at(indices))
         if wait:
             self.wait()
 
-    def drag(self, start, end):
+    def drag(self, start, end, modifier=PLAIN):
         start, end, native = self.at(start), self.at(end), self.canvas.native
-        QTest.mousePress(native, LEFT, PLAIN, start)
+        QTest.mousePress(native, LEFT, modifier, start)
         for share in (0.1, 0.5, 1, 1):
-            self._move(start + (end - start) * share, LEFT)
-        QTest.mouseRelease(native, LEFT, PLAIN, end)
+            self._move(start + (end - start) * share, LEFT, modifier)
+        QTest.mouseRelease(native, LEFT, modifier, end)
         self.wait()
 
-    def hover(self, indices):
-        self._move(self.at(indices), NO_BUTTON)
-
-    def _move(self, pixel, held):
+    def _move(self, pixel, held, modifier):
         local = QPointF(pixel)
-        move = QMouseEvent(QEvent.Type.MouseMove, local, local, NO_BUTTON, held, PLAIN)
+        move = QMouseEvent(QEvent.Type.MouseMove, local, local, NO_BUTTON, held, modifier)
         QApplication.sendEvent(self.canvas.native, move)
         QTest.qWait(20)  # napari drops moves that come faster.
+
+    def reopen(self):
+        """Close the dock, and open it again."""
+        self.viewer.window.remove_dock_widget(self.widget)
+        self.widget = self.viewer.window.add_plugin_dock_widget(*DOCK)[1]
+        self.qtbot.wait(20)
+        self.wait()
 
     def key(self, key, modifier=PLAIN):
         QTest.keyClick(self.canvas.native, key, modifier)
@@ -132,7 +190,7 @@ class Screen(Bench):
 
 @pytest.fixture(autouse=True)
 def autosaves(tmp_path, monkeypatch):
-    monkeypatch.setattr(_autosave, "folder", lambda: tmp_path / "autosave")
+    monkeypatch.setattr(autosave, "folder", lambda: tmp_path / "autosave")
     return tmp_path / "autosave"
 
 
@@ -181,8 +239,8 @@ def real_viewer(make_napari_viewer, plugins):
 @pytest.fixture
 def screen(real_viewer, qtbot):
     real_viewer.window.resize(1100, 760)
-    _, widget = real_viewer.window.add_plugin_dock_widget("napari-pqpbo", "Segment from centres")
+    made = Screen(real_viewer, real_viewer.window.add_plugin_dock_widget(*DOCK)[1], qtbot)
     qtbot.wait(50)
-    yield Screen(real_viewer, widget, qtbot)
-    widget.close()
-    qtbot.waitUntil(lambda: not widget.busy)
+    yield made
+    made.widget.close()
+    made.wait()

@@ -47,13 +47,13 @@ class Panel:
 
     @property
     def message(self):
-        return self.widget.status.message.text()
+        return self.widget.messages.text
 
 
 @pytest.fixture
 def panel(bench):
     made = Panel(bench, BoundariesWidget(bench.viewer))
-    made.widget.annotation = lambda: bench.widget.space
+    made.widget.annotation = lambda: bench.widget.controller
     yield made
     made.widget.close()
     made.wait()
@@ -78,7 +78,7 @@ def test_clicks_and_undo_in_a_real_viewer(screen):
     panel.click(A)
     panel.press("Add outlines")
     assert panel.rooms("labels") == "-abb"
-    assert screen.session.table["accepted"].tolist() == [True, True]
+    assert screen.accepted == [2, 3]
     screen.key(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
     assert panel.rooms("labels") == "----"
     panel.widget.close()
@@ -98,6 +98,8 @@ def test_the_slider_solves_again_on_the_same_graph(panel, monkeypatch):
 def test_centres_stay_apart_and_their_objects_are_replaced(panel):
     bench = panel.bench
     bench.open(ROOMS, [A, D], **PLACED)
+    bench.viewer.layers.remove("clicks")
+    panel.widget.centres.pick(bench["centres"])
     panel.press("Segment")
     bench["centres"].add(B)
     panel.wait()
@@ -109,7 +111,7 @@ def test_centres_stay_apart_and_their_objects_are_replaced(panel):
     panel.click(D)
     panel.press("Add outlines")
     assert np.array_equal(bench.labels[:, :88] > 0, bench[OBJECTS].data[:, :88] > 0)
-    assert sorted(bench.session.table["accepted"]) == [False, True, True, True]
+    assert (len(bench.objects), len(bench.accepted)) == (4, 3)
     bench.run("undo")
     assert sorted(bench["centres"].data.tolist()) == [list(A), list(B), list(D)]
 
@@ -144,8 +146,8 @@ def test_a_frame_and_channel_of_a_volume_give_centres_to_the_main_job(panel):
     assert adapted_rand_error(truth, found[1, :, 0])[0] < 0.15
     assert not found[0].any()
     panel.press("Add centres")
-    assert len(bench.session.objects) == found.max()
-    assert not bench.session.table["accepted"].any()
+    assert len(bench.objects) == found.max()
+    assert not bench.accepted
     assert (bench["centres"].data[:, 0] == 1).all()
 
 

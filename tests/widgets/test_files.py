@@ -1,44 +1,50 @@
 import shutil
+import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from skimage.segmentation import expand_labels
 
 import napari_pqpbo as pq
-from napari_pqpbo import samples
-from napari_pqpbo.widgets import _autosave
+from napari_pqpbo.cli import main
+from napari_pqpbo.io.image import Image
+from napari_pqpbo.io.image_files import read_image
+from napari_pqpbo.io.tiff import write_tiff
+from napari_pqpbo.widgets.panels import files
+from napari_pqpbo.widgets.session import autosave
 
 
 @pytest.fixture
 def worked(bench, flat, tmp_path, plugins, monkeypatch):
     """An image from a file, calibrated by hand, with one object deleted and one accepted."""
-    monkeypatch.setattr(_autosave, "AUTOSAVE_MILLISECONDS", 20)
+    monkeypatch.setattr(autosave, "AUTOSAVE_MILLISECONDS", 20)
     (tmp_path / "data").mkdir()
     tifffile.imwrite(tmp_path / "data" / "image.tif", flat.image)
     (image,) = bench.viewer.open(tmp_path / "data" / "image.tif")
     image.scale, image.units = (0.5, 0.5), ("um", "um")
-    bench.viewer.add_points(flat.centres, name="centres", scale=image.scale, units=image.units)
+    bench.wait()
     bench.set(gap=1)
-    bench.segment()
+    bench.outline(flat.centres, scale=image.scale, units=image.units)
     for label, action in ((2, "delete"), (3, "accept")):
-        bench.session.select([label])
-        bench.run(action)
+        bench.run(action, label)
     return bench
 
 
 @pytest.fixture
 def saved(worked, dialog, tmp_path):
     dialog(tmp_path / "data" / "work")
-    worked.press(worked.widget.files.save_button)
+    worked.press(worked.widget.files.save)
     return tmp_path / "data" / "work.pqpbo"
 
 
 def reopen(bench, dialog, path):
     dialog(path)
-    bench.press(bench.widget.files.open_button)
+    bench.more("Open")
 
 
 def test_a_file_reopens_with_its_image_wherever_both_are_moved(worked, saved, new_bench, dialog):
@@ -47,9 +53,8 @@ def test_a_file_reopens_with_its_image_wherever_both_are_moved(worked, saved, ne
     reopen(later, dialog, moved)
     np.testing.assert_array_equal(later.labels, worked.labels)
     assert later["labels"].scale.tolist() == [0.5, 0.5]
-    assert later.widget.settings.get() == pq.Settings(gap=1)
-    later.segment()
-    assert [label for label, record in later.session.objects.items() if record.accepted] == [3]
+    assert later.document.state.chosen == pq.Settings(gap=1)
+    assert later.accepted == [3]
 
 
 def test_opening_a_file_again_reuses_the_layers(worked, saved, dialog):
@@ -58,7 +63,7 @@ def test_opening_a_file_again_reuses_the_layers(worked, saved, dialog):
     worked.wait()
     reopen(worked, dialog, saved)
     np.testing.assert_array_equal(worked.labels, before)
-    assert len(worked["centres"].data) == 5
+    assert len(worked["centres"].data) == 4
     assert len(worked.viewer.layers) == len(layers)
 
 
@@ -90,11 +95,10 @@ def test_a_bad_file_changes_nothing(saved, new_bench, dialog, flat, fault):
         saved.with_name("image.tif").unlink()
     later = new_bench()
     later.open(flat.image[:80], flat.centres[flat.centres[:, 0] < 79])
-    later.segment()
-    session, layers = later.session, list(later.viewer.layers)
+    session, layers = later.document, list(later.viewer.layers)
     reopen(later, dialog, saved)
     assert saved.name in later.message
-    assert (later.session, list(later.viewer.layers)) == (session, layers)
+    assert (later.document, list(later.viewer.layers)) == (session, layers)
 
 
 def test_only_an_image_is_opened_for_a_file(saved, new_bench, dialog, flat):
@@ -110,25 +114,51 @@ def test_only_an_image_is_opened_for_a_file(saved, new_bench, dialog, flat):
     assert not opened
 
 
-def test_unsaved_work_is_recovered_after_a_crash(worked, new_bench, autosaves, flat, qtbot):
-    def holds_the_last_edit():
-        files = list(autosaves.glob("[!.]*.pqpbo"))
-        assert files
-        assert pq.Annotation.load(files[0], flat.image).objects[3].accepted
+CLICKER = """
+import pathlib, sys, time
+from napari.components import ViewerModel
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
+import npe2, numpy as np
+from napari_pqpbo.widgets import SegmentWidget
+from napari_pqpbo.widgets.session import autosave
 
-    qtbot.waitUntil(holds_the_last_edit)
-    later = new_bench()  # The first widget is never closed.
-    assert not later.widget.recovery.isHidden()
-    later.press(later.widget.recovery.recover)
-    np.testing.assert_array_equal(later.labels, worked.labels)
-    assert later.widget.recovery.isHidden()
-    assert len(list(autosaves.iterdir())) == 1
+autosave.folder, autosave.AUTOSAVE_MILLISECONDS = lambda: pathlib.Path(sys.argv[1]), 100
+app, viewer = QApplication([]), ViewerModel()
+npe2.PluginManager.instance().discover()
+viewer.open(sys.argv[2], plugin="napari")
+widget = SegmentWidget(viewer)
+for count, point in enumerate(np.argwhere(np.ones((30, 30))) * 20.0 + 10, start=1):
+    widget.tools.click_at(point)
+    while widget.busy:
+        QTest.qWait(5)
+    print(count, time.time(), flush=True)
+"""
+
+
+def test_a_killed_process_loses_only_its_last_seconds(bench, autosaves, tmp_path, plugins):
+    tifffile.imwrite(tmp_path / "grid.tif", np.uint8(np.hypot(*np.mgrid[:600, :600] % 20 - 10) < 6))
+    command = [sys.executable, "-c", CLICKER, autosaves, tmp_path / "grid.tif"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+        times = []
+        while len(times) < 5 or times[-1] < times[0] + 3:
+            times.append(float(child.stdout.readline().split()[1]))
+        time.sleep(np.random.default_rng().uniform(0, 0.2))
+        child.send_signal(getattr(signal, "SIGKILL", signal.SIGTERM))
+    bench.widget.recovery.refresh()
+    bench.press(bench.widget.recovery.recover)
+    assert len(bench.objects) >= np.count_nonzero(np.array(times) < times[-1] - 2) > 0
+    assert bench.widget.recovery.isHidden()
+    assert len(list(autosaves.glob("[!.]*"))) == 1
 
 
 def test_closing_the_widget_autosaves_the_last_click(bench, flat, autosaves, new_bench):
-    bench.open(flat.image, flat.centres)
+    bench.open(flat.image)
+    bench.viewer.add_points(flat.centres)
     bench.widget.segment()
     bench.widget.close()
+    bench.wait()
+    bench.viewer.layers.clear()
     bench.wait()
     (path,) = autosaves.iterdir()
     assert len(pq.Annotation.load(path, flat.image).objects) == 6
@@ -141,9 +171,10 @@ def test_closing_the_widget_autosaves_the_last_click(bench, flat, autosaves, new
 def test_python_exiting_with_the_widget_open_autosaves(tmp_path):
     script = f"""
 import pathlib, napari
-from napari_pqpbo.widgets import _autosave, _demo
-_autosave.folder = lambda: pathlib.Path({str(tmp_path)!r})
-widget = _demo.open_demo(napari.Viewer(), "nuclei-2d")
+from napari_pqpbo.widgets.plugin import commands
+from napari_pqpbo.widgets.session import autosave
+autosave.folder = lambda: pathlib.Path({str(tmp_path)!r})
+widget = commands.open_demo(napari.Viewer(), "nuclei-2d")
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
     assert len(list(tmp_path.glob("*.pqpbo"))) == 1
@@ -157,7 +188,7 @@ def test_saved_work_is_not_offered(worked, saved, autosaves):
 
 def test_a_save_that_fails_says_so(worked, dialog, tmp_path):
     dialog(tmp_path / "none" / "work.pqpbo")
-    worked.press(worked.widget.files.save_button)
+    worked.press(worked.widget.files.save)
     assert "none" in worked.message
     assert "Saved" not in worked.message
 
@@ -166,55 +197,79 @@ def test_every_frame_of_a_time_lapse_reopens(bench, new_bench, flat, dialog, tmp
     movie, later = np.stack([flat.image] * 3), new_bench()
     for each in (later, bench):
         each.open(movie, axis_labels=("t", "y", "x"))
-    bench.viewer.add_points(np.insert(flat.centres, 0, 1, axis=1))
-    bench.segment()
+    bench.outline(np.insert(flat.centres, 0, 1, axis=1))
+    bench.viewer.dims.set_point(0, 1)
     bench.run("carry")
     dialog(tmp_path / "movie.pqpbo")
-    bench.press(bench.widget.files.save_button)
-    later.press(later.widget.files.open_button)
+    bench.press(bench.widget.files.save)
+    later.more("Open")
     assert later.labels.max((1, 2)).tolist() == [0, 6, 6]
     np.testing.assert_array_equal(later.labels, bench.labels)
 
 
-def test_the_table_is_saved(worked, dialog, tmp_path):
-    dialog(tmp_path / "t.csv")
-    worked.press(worked.widget.files.table_button)
-    table = pd.read_csv(tmp_path / "t.csv")
-    assert table["area"].tolist() == [(worked.labels == i).sum() / 4 for i in (1, 3, 4, 5, 6)]
-
-
-@pytest.mark.parametrize("examples", ["accepted", "layer"])
-def test_a_model_is_learned_saved_and_loaded(bench, new_bench, dialog, tmp_path, examples):
-    sample, later = samples.nuclei((112, 112), 8), new_bench()
-    for each in (bench, later):
-        each.open(sample.image, sample.centres)
-    bench.segment()
-    panel = bench.widget.learning
-    if examples == "layer":
-        panel.examples.pick(bench.viewer.add_labels(sample.labels * (sample.labels <= 5), name="e"))
-    else:
-        bench.session.select(range(1, 6))
-        bench.run("accept")
-    bench.press(panel.learn)
-    assert bench.session.answer.estimates.model.examples == 5
-    dialog(tmp_path / "model")
-    bench.press(panel.save)
-    (path,) = tmp_path.glob("model*")
-    dialog(path)
-    later.press(later.widget.learning.load)
-    taught = pq.segment(sample.image, sample.centres, pq.Settings(model=pq.Model.load(path)))
-    np.testing.assert_array_equal(later.labels, taught.labels)
-    later.run("undo")
-    later.press(later.widget.learning.forget)
-    assert "No model" in later.widget.learning.state.text()
-
-
-@pytest.mark.filterwarnings("ignore:too little to learn")
-def test_with_no_examples_learn_says_so(bench, flat):
+def test_a_model_is_learned_saved_and_loaded(bench, flat, dialog, tmp_path):
     bench.open(flat.image, flat.centres)
-    bench.segment()
+    assert "accept about five" in bench.widget.buttons["learn"].toolTip()
     before = bench.labels.copy()
-    bench.press(bench.widget.learning.learn)
-    assert "too little to learn from" in bench.message
-    assert bench.widget.space.model is None
+    bench.viewer.add_labels(expand_labels(flat.labels, 2) * (expand_labels(flat.labels, 2) < 5))
+    bench.more("Learn from", "Labels")
+    taught = bench.labels.copy()
+    assert np.count_nonzero(taught) > 1.1 * np.count_nonzero(before)
+    dialog(tmp_path / "model.json")
+    bench.choose(bench.widget.files.export, "Model")
+    bench.more("Forget")
     np.testing.assert_array_equal(bench.labels, before)
+    bench.more("Load a model")
+    np.testing.assert_array_equal(bench.labels, taught)
+
+
+def test_from_fiji_through_napari_to_the_command_line(
+    bench, solid, dialog, tmp_path, plugins, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    write_tiff(tmp_path / "i.tif", solid.image, Image(solid.image, "ZYX", (1, 0.5, 0.5), "µm"))
+    z, y, x = solid.centres.T
+    pd.DataFrame({"X": x / 2, "Y": y / 2, "Slice": z.round() + 1}).to_csv(
+        "Results.csv", index=False
+    )
+    bench.viewer.open("i.tif", plugin="napari")
+    bench.wait()
+    bench.set(gap=1)
+    dialog("Results.csv")
+    monkeypatch.setattr(files, "request_values", lambda *_, **__: None)
+    bench.more("Import centres")
+    assert "--centre-units" in bench.message
+    monkeypatch.setattr(
+        files, "request_values", lambda *_, **__: {"units": "physical", "columns": ""}
+    )
+    bench.more("Import centres")
+    assert bench.matches(solid.labels, least=0.5)
+
+    for kind, name in {
+        "Labels": "e.tif",
+        "Mesh": "e.obj",
+        "Centres": "e.csv",
+        "Settings": "s.json",
+    }.items():
+        dialog(name)
+        bench.choose(bench.widget.files.export, kind)
+    for name in ("l.tif", "l.zarr"):
+        bench["labels"].save(name, plugin="napari-pqpbo")
+    for name in ("e.tif", "l.tif", "l.zarr"):
+        saved, _ = read_image(tmp_path / name)
+        assert (saved.spacing, saved.unit) == ((1, 0.5, 0.5), "µm")
+        np.testing.assert_array_equal(saved.data, bench.labels)
+    bench.qtbot.waitUntil(lambda: len(bench["labels"].features) == 4)
+    bench["labels"].save("t.csv", plugin="napari-pqpbo")
+    assert pd.read_csv("t.csv")["volume (µm³)"][0] == (bench.labels == 1).sum() / 4
+    bench.viewer.dims.ndisplay = 3
+    bench["surfaces"].save("m.obj", plugin="napari-pqpbo")
+    assert [(tmp_path / n).read_text().count("o label_") for n in ("m.obj", "e.obj")] == [4, 4]
+
+    assert main(["segment", "i.tif", "e.csv", "-o", "c.tif", "--settings", "s.json"]) == 0
+    np.testing.assert_array_equal(tifffile.imread("c.tif"), bench.labels)
+    bench.set(gap="")
+    bench.more("Load settings")
+    assert bench.document.state.chosen.gap == 1
+    (again,) = bench.viewer.open("l.zarr", plugin="napari-pqpbo")
+    assert (type(again).__name__, list(again.scale)) == ("Labels", [1, 0.5, 0.5])

@@ -192,7 +192,7 @@ def organelles(layout: Layout) -> Field:
     )
     image = np.where(layout.labels > 0, body, ground)
     envelope = layout.rim(width, width) * np.clip(1 + 0.4 * layout.grain(0.3, 1), 0, 1.5)
-    return image * (1 - envelope * random.between(0.05, 0.6))
+    return np.asarray(image * (1 - envelope * random.between(0.05, 0.6)))
 
 
 def profiles(layout: Layout) -> Field:

@@ -5,12 +5,13 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from numbers import Integral
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.annotation import _depth, _estimates, _file, _finding, _voxels
+from napari_pqpbo.annotation._file import Snapshot
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
 from napari_pqpbo.annotation._items import (
@@ -25,7 +26,6 @@ from napari_pqpbo.annotation._items import (
 )
 from napari_pqpbo.annotation._live import Change, LiveLabels, read_only
 from napari_pqpbo.annotation._result import Result
-from napari_pqpbo.annotation._snapshot import SavedOutlines, Snapshot
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.learning.examples import Example, Teacher
@@ -42,7 +42,7 @@ from napari_pqpbo.slg.model import Model
 from napari_pqpbo.slg.scene import Labels
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
+from napari_pqpbo.slg.volume import Box, Floats, ImageVolume
 from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
 Ids = int | Iterable[int]
@@ -95,10 +95,10 @@ class Annotation:
     ) -> None:
         self._frames, self._history, self._threads = frames, history, thread_count(threads)
         self._live = LiveLabels(self._volume, self._threads)
-        # By frame: as it was loaded; the outlines of that which differ today; and as last saved.
-        self._loaded = loaded
-        self._differing: dict[int, SavedOutlines | None] = {}
-        self._saved = dict(loaded)
+        self._loaded, self._saved = (
+            loaded,
+            dict(loaded),
+        )  # Frames not yet solved; and as last saved.
         self._finder = _finding.Finder(self._threads)
 
     # Reading
@@ -119,21 +119,23 @@ class Annotation:
 
     @property
     def labels(self) -> Labels:
-        """The frame's objects, labelled by id. Later solves may write into this read-only view."""
-        return read_only(self._solved().labels)
+        """The frame's objects, labelled by id. Later solves may write into this read-only view.
+
+        For a huge image it is a lazy array, of which slices and single voxels are cheap.
+        """
+        labels: Labels = read_only(self._solved().labels)
+        return labels
 
     @property
     def inner_labels(self) -> Labels | None:
         """With two surfaces, the same for the inner parts."""
-        inner = self._solved().inner
-        return None if inner is None else read_only(inner)
+        inner: Labels | None = read_only(self._solved().inner)
+        return inner
 
     @property
     def result(self) -> Segmentation:
         """The frame's measurements and meshes. Its table adds accepted, unmet_marks and doubt."""
-        setup = self._history.setup
-        unused = setup.estimated and costs.unused(self._volume, setup.requested, setup.estimated)
-        return Result(self._solved(), unused or [])
+        return Result(self._solved(), self._unused(), self._history.items)
 
     @property
     def revision(self) -> int:
@@ -259,19 +261,19 @@ class Annotation:
         return ids[0]
 
     def accept(self, ids: Ids) -> None:
-        """Fix objects as they are now. They never change, and their neighbours keep out."""
+        """Fix objects as they are now, and change no outline. From now on, neighbours keep out."""
         items = self._history.items
         masks = {
             label: self._mask(label) for label in self._known(ids) if not items[label].accepted
         }
         if empty := [label for label, mask in masks.items() if mask is None]:
             raise ValueError(f"there are no voxels to accept in {name_rows(empty, 'object')}")
-        self._apply(
-            {
-                label: _voxels.holding(items[label], mask, self._volume)
-                for label, mask in masks.items()
-            }
-        )
+        with self.step():
+            self._apply({k: _voxels.holding(items[k], m, self._volume) for k, m in masks.items()})
+            live = self._live
+            if masks and live.scene and live.scene.take(self.settings):
+                kept = live.keep(items)
+                self._apply({label: replace(items[label], _kept=kept[label]) for label in kept})
 
     def release(self, ids: Ids) -> None:
         """Have accepted objects outlined from their centres again."""
@@ -365,6 +367,11 @@ class Annotation:
         """
         check_progress(progress)
         find.least_chance(strictness)
+        return self._find(strictness, None, progress)
+
+    def _find(
+        self, strictness: float | None, within: Box | None, progress: Progress | None
+    ) -> Labels:
         history, volume = self._history, self._volume
         waiting, used = part_of(progress, 0, 0), [f for f, items in history.frames.items() if items]
         requested = history.setup.requested
@@ -377,10 +384,10 @@ class Annotation:
         else:
             plan = find.make_plan(volume, self.settings, self._threads, waiting)
         live, deleted = self._solved(waiting), self._deleted(self.frame)
-        centres = self._finder.centres(live, plan, deleted, strictness, progress)
+        centres = self._finder.centres(live, plan, deleted, strictness, within, progress)
         search = 1 + max((item._search for item in history.items.values()), default=0)
         ids = self._new_ids(len(centres))
-        found = {i: Item(c[None], _search=search) for i, c in zip(ids, centres, strict=True)}
+        found: Edits = {i: Item(c[None], _search=search) for i, c in zip(ids, centres, strict=True)}
         # The search's channel becomes the setting, unless the objects' own estimate gave it.
         chosen = any_channel and (not used or isinstance(plan.settings.channel, int))
         if found:
@@ -430,22 +437,23 @@ class Annotation:
 
     def undo(self) -> bool:
         """Take back the last step, in whichever frame it was made. False if there is none."""
-        return self._history.travel(self._history.done, self._history.undone)
+        return self._travel(self._history.done, self._history.undone)
 
     def redo(self) -> bool:
-        return self._history.travel(self._history.undone, self._history.done)
+        return self._travel(self._history.undone, self._history.done)
 
     def save(self, path: _file.AnyPath, source: Mapping[str, Any] | None = None) -> None:
         """Write a .pqpbo file, or leave the old one whole. `source` is JSON about the image."""
         for frame, items in list(self._history.frames.items()):
-            if items and not (
-                frame in self._saved and self._saved[frame].shows(self.settings, items)
-            ):
-                self._saved[frame] = self._live_at(frame, None).snapshot()
+            saved = self._saved.get(frame)
+            if items and not (saved and (saved.settings, saved.items) == (self.settings, items)):
+                live = self._live_at(frame, None)
+                masks = {label: live.mask(label) for label in items if not items[label].accepted}
+                self._saved[frame] = Snapshot(self.settings, live.items, masks)
         _file.write(path, self._frames, self._history, self._saved, source)
 
     @classmethod
-    def load(cls, path: _file.AnyPath, image: Any, *, threads: int | None = None) -> "Annotation":
+    def load(cls, path: _file.AnyPath, image: Any, *, threads: int | None = None) -> Self:
         """Open a .pqpbo file. A damaged or newer one, or the wrong image, raises ValueError."""
         notes = cls.__new__(cls)
         notes._start(*_file.read(path, image), threads)
@@ -457,6 +465,21 @@ class Annotation:
 
     def _solved(self, progress: Progress | None = None) -> LiveLabels:
         return self._follow(self._live, self.frame, progress)
+
+    def _travel(self, source: list[Any], target: list[Any]) -> bool:
+        history = self._history
+        moved = history.travel(source, target)
+        if history.setup.estimated is None:  # Dropped, if the voxel size has changed since.
+            history.setup = _estimates.followed(
+                history.setup, history.frames, self._frames, self._threads
+            )
+        return moved
+
+    def _unused(self) -> list[str]:
+        setup = self._history.setup
+        return (
+            costs.unused(self._volume, setup.requested, setup.estimated) if setup.estimated else []
+        )
 
     def _live_at(self, frame: int, progress: Progress | None) -> LiveLabels:
         live = self._live if frame == self.frame else LiveLabels(self._volume, self._threads)
@@ -470,14 +493,18 @@ class Annotation:
     def _follow(self, live: LiveLabels, frame: int, progress: Progress | None) -> LiveLabels:
         volume, settings = self._frames.volume(frame), self.settings
         if (loaded := self._loaded.get(frame)) is not None:
-            live.follow(volume, loaded.settings, loaded.items, None, progress)
-            self._differing[frame] = live.compare(loaded)
+            live.follow(volume, loaded.settings, loaded.items, progress)
+            for label, saved in loaded.masks.items():
+                own, kept = live.mask(label), loaded.items[label]._kept
+                if kept and not (own.equals(saved) if own else saved is None):
+                    kept.solution, live.items[label] = (
+                        live.solution(label),
+                        replace(live.items[label]),
+                    )
             del self._loaded[frame]
         if self._history.setup.estimated is None:  # There are no objects, so any estimates will do.
             settings = costs.complete(volume, Lines.of([], volume.ndim), settings, self._threads)
-        live.follow(
-            volume, settings, self._history.frames[frame], self._differing.get(frame), progress
-        )
+        live.follow(volume, settings, self._history.frames[frame], progress)
         return live
 
     def _apply(self, edits: Edits, setup: Setup | None = None) -> None:

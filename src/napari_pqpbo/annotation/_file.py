@@ -9,7 +9,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -18,11 +18,10 @@ import numpy as np
 from napari_pqpbo.annotation import _estimates
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
-from napari_pqpbo.annotation._items import Item, Mask
-from napari_pqpbo.annotation._snapshot import Snapshot
+from napari_pqpbo.annotation._items import Item, Items, Kept, Mask
 from napari_pqpbo.slg.costs import is_complete
 from napari_pqpbo.slg.lines import checked_points
-from napari_pqpbo.slg.settings import settings_from_json, settings_to_json
+from napari_pqpbo.slg.settings import Settings, settings_from_json, settings_to_json
 from napari_pqpbo.slg.stored import check_header, replacing
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import require_memory
@@ -40,6 +39,15 @@ AnyPath = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
+class Snapshot:
+    """One frame, with the voxels of each object that is not accepted."""
+
+    settings: Settings
+    items: Items
+    masks: dict[int, Mask | None]
+
+
+@dataclass(frozen=True)
 class Description:
     """What a .pqpbo file says of its image. `source` is what was given to `Annotation.save`."""
 
@@ -48,6 +56,7 @@ class Description:
     spacing: tuple[float, ...]
     channel_axis: int | None
     time_axis: int | None
+    objects: int
 
 
 def describe(path: AnyPath) -> Description:
@@ -60,6 +69,7 @@ def describe(path: AnyPath) -> Description:
             tuple(image.spacing),
             image.channel_axis,
             image.time_axis,
+            len(index.objects),
         )
 
 
@@ -147,11 +157,11 @@ def read(path: AnyPath, image: Any) -> tuple[Frames, History, dict[int, Snapshot
                 raise ValueError(f"id {stored.id} is out of turn")
             mask = _read_mask(stored.id, place, stream, volume) if place else None
             accepted = mask if stored.mask else None
-            history.frames[stored.frame][stored.id] = _item(
-                stored, accepted, volume, requested.shape
-            )
+            item = _item(stored, accepted, volume, requested.shape)
             if not accepted and index.version > 1:
                 shown[stored.frame][stored.id] = mask
+                item = replace(item, _kept=Kept(mask))
+            history.frames[stored.frame][stored.id] = item
         if stream.read(1):  # Reaching the end also checks the checksum.
             raise ValueError("it holds voxels that belong to no object")
     if _digest(volume, known.witnesses) != known.digest:

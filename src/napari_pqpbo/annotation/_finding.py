@@ -15,7 +15,7 @@ from napari_pqpbo.slg.finding.ranking import Wanted, polarity, sign_of
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.scene import Labels
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
+from napari_pqpbo.slg.volume import Box, Floats, ImageVolume
 from napari_pqpbo.solvers._running import Progress, part_of
 
 SIZE_RANGE = (0.45, 1.45)  # Against the smallest and the largest of the user's objects.
@@ -28,7 +28,7 @@ class Finder:
 
     def __init__(self, threads: int) -> None:
         self._threads = threads
-        self._searched: tuple[ImageVolume, Settings, float | None] | None = None
+        self._searched: tuple[object, ...] | None = None
         self._parts: list[Candidates] = []
 
     def plan(self, live: LiveLabels, deleted: Floats, any_channel: bool) -> find.Plan:
@@ -63,13 +63,17 @@ class Finder:
         plan: find.Plan,
         deleted: Floats,
         strictness: float | None,
+        within: Box | None,
         progress: Progress | None,
     ) -> Floats:
-        """Of the objects that a frame lacks, and never had, the likeliest first."""
+        """Of the objects that a frame lacks, and never had, the likeliest first.
+
+        With `within`, only the blocks that meet that box are searched.
+        """
         assert live.scene is not None
         volume = live.scene.volume
-        if self._searched != (key := (volume, plan.settings, plan.wanted.radius)):
-            self._searched, self._parts, boxes = None, [], find.blocks(volume)
+        if self._searched != (key := (volume, plan.settings, plan.wanted.radius, within)):
+            self._searched, self._parts, boxes = None, [], find.blocks(volume, within)
             for index, block in enumerate(boxes):
                 part = part_of(progress, index / len(boxes), (index + 1) / len(boxes))
                 self._parts.append(plan.search(volume, block, self._threads, part))

@@ -1,11 +1,12 @@
 """The state of an annotation, and the steps that undo and redo move it by."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 
-from napari_pqpbo.annotation._items import Edits, Items
+from napari_pqpbo.annotation._items import Edits, Item, Items
 from napari_pqpbo.slg.settings import Settings
 
 Deleted = tuple[tuple[int, tuple[float, ...]], ...]  # The frame and the centre of deleted blobs.
@@ -88,6 +89,18 @@ class History:
             return False
         target.append(self._restore(source.pop()))
         return True
+
+    def rewrite(self, setups: Callable[[Setup], Setup], items: Callable[[Item], Item]) -> None:
+        """Change the present state and every step alike."""
+        setups, items = cache(setups), cache(items)
+        self.setup = setups(self.setup)
+        everything: list[Edits | Items] = list(self.frames.values())
+        for step in (*self.done, *self.undone):
+            step.setup = setups(step.setup)
+            everything += step.edits.values()
+        for each in everything:
+            each.update({label: items(item) for label, item in each.items() if item})
+        self.revision += 1
 
     def _restore(self, step: _Step) -> _Step:
         reverse = _Step(self.setup, next(reversed(step.edits), step.frame), self.deleted)

@@ -83,6 +83,18 @@ def with_voxels(mask: Mask | None, indices: NDArray[np.intp], values: Any) -> Ma
     return Mask.trimmed(low, voxels)
 
 
+@dataclass(eq=False)
+class Kept:
+    """An outline that the user saw, which stands in for the solved one until that changes.
+
+    So neither other weights nor accepting a neighbour move it. For an outline from a file, the
+    solution is known only once the file's objects have been solved.
+    """
+
+    mask: Mask | None
+    solution: bytes | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Item:
     """One object of an annotation.
@@ -104,6 +116,7 @@ class Item:
     _mask: Mask | None = None
     # The search that found it, from 1; or 0. Its costs know of no later search's objects.
     _search: int = 0
+    _kept: Kept | None = None
 
     def __post_init__(self) -> None:
         self.centre.flags.writeable = False
@@ -111,6 +124,10 @@ class Item:
     @cached_property
     def _spot(self) -> bytes:
         return spot(self.centre)
+
+    def _solves_as(self, other: "Item | None") -> bool:
+        names = ("centre", "radius", "smoothness", "marks", "_mask", "_search")
+        return other is not None and all(getattr(self, n) is getattr(other, n) for n in names)
 
     @property
     def accepted(self) -> bool:

@@ -1,6 +1,8 @@
 """The labels of one frame, kept equal to a fresh solve by redoing only what an edit can reach."""
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
@@ -8,15 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
-from napari_pqpbo.annotation._items import KINDS, Box, Edits, Item, Items, Mask, box
-from napari_pqpbo.annotation._snapshot import SavedOutlines, Snapshot
+from napari_pqpbo.annotation._items import KINDS, Box, Edits, Item, Items, Kept, Mask, box
+from napari_pqpbo.io import sparse
 from napari_pqpbo.slg.lines import Lines, seeds, stations
 from napari_pqpbo.slg.scene import SOLVED_AT, TALLY, Labels, Painting, Scene
 from napari_pqpbo.slg.settings import Settings, known
-from napari_pqpbo.slg.volume import ImageVolume
+from napari_pqpbo.slg.volume import ImageVolume, grid
 from napari_pqpbo.solvers._running import Progress, part_of
 
+Corners = NDArray[np.int64]  # (2, ndim): the first voxel of a box, and the one beyond its last.
+
 MARGIN = 3  # Mask::kMargin in native/columns/image/image.hpp.
+CELL = {2: (1024, 1024), 3: (64, 128, 128)}  # Changes that lie apart are painted in such boxes.
+MOST_BOXES = 64  # Of changes that nobody has taken. More are joined.
 
 
 @dataclass(frozen=True)
@@ -33,149 +39,216 @@ class Change:
 
     region: Box | None
     ids: Labels
+    _boxes: list[Box] = field(default_factory=list, repr=False)  # Within it, the same more tightly.
 
 
 class LiveLabels:
     def __init__(self, volume: ImageVolume, threads: int) -> None:
-        self._threads = threads
+        self._threads, self._axes = threads, "ZYX"[-volume.ndim :]
+        self._most_dense = 2**31 if type(volume.data) is np.ndarray else None
         self.scene: Scene | None = None
         self.items: Items = {}
-        self.labels: Labels = np.zeros(volume.shape, np.int32)
-        self.inner: Labels | None = None
-        self._tallies: dict[int, NDArray[np.int64]] = {}
-        self._corners: list[NDArray[np.int64]] = []
-        self._changed: set[int] = set()
-        self._painted: list[NDArray[np.int64]] = []  # Corners around all that the labels hold.
-        self._standing: dict[int, Mask | None] = {}  # Saved outlines that replace solved ones.
+        self.labels: Any = sparse.blank_labels(volume.shape, self._axes, self._most_dense)
+        self.inner: Any = None
+        self.extents: dict[int, Corners] = {}  # Around each object's solved and kept voxels.
         self.seconds = {"costs": 0.0, "solve": 0.0, "paint": 0.0}  # Of the last solve.
+        self._tallies: dict[int, NDArray[np.int64]] = {}
+        self._standing: dict[int, Mask | None] = {}  # Kept outlines that replace solved ones.
+        self._masks: dict[int, Mask | None] = {}
+        self._boxes: list[Corners] = []
+        self._changed: set[int] = set()
 
     def follow(
-        self,
-        volume: ImageVolume,
-        settings: Settings,
-        items: Items,
-        saved: SavedOutlines | None = None,
-        progress: Progress | None = None,
+        self, volume: ImageVolume, settings: Settings, items: Items, progress: Progress | None
     ) -> None:
-        """Bring the labels up to date. After an exception they are as they were."""
+        """Bring the labels up to date. After an exception, the next call starts afresh."""
         began = perf_counter()
         scene, self.scene = self.scene, None
         afresh = scene is None or scene.volume is not volume or not scene.take(settings)
         if scene is None or afresh:
             scene = Scene(volume, settings, self._threads)
-        held = {} if afresh else self.items
-        edits: Edits = {label: item for label, item in items.items() if held.get(label) is not item}
-        edits.update(dict.fromkeys(held.keys() - items.keys()))
-        if edits or afresh:
-            ids, native = _seeds(scene, edits, voxels=afresh * self.labels.size)
-            changed, low, high = scene.update(ids, native, part_of(progress, 0, SOLVED_AT))
-            solved_at = perf_counter()
-            corners = list(np.array([low, high])[:, 3 - volume.ndim :]) if high[2] > low[2] else []
-            progress = part_of(progress, SOLVED_AT, 1)
+        elif items == self.items:
+            self.scene = scene
+            return
+        dense = isinstance(self.labels, np.ndarray)
+        dirty = self._solve(scene, items, afresh, part_of(progress, 0, SOLVED_AT))
+        solved_at, progress = perf_counter(), part_of(progress, SOLVED_AT, 1)
+        if afresh and dense and not self._standing:
+            self._replace(scene.paint((0, 0, 0), volume.zyx, progress))
+        else:
             if afresh:
-                self._replace(scene.paint((0, 0, 0), volume.zyx, progress), corners)
-            elif corners:
-                self._patch(scene.paint(low, high, progress), corners)
-            self._changed.update(changed.tolist())
-            self.items = dict(items)
-            self.seconds = scene.seconds(began, solved_at)
-        self._show_saved(scene, saved.standing(scene, items) if saved else {})
+                self._clear(scene)
+            for corners in dirty:
+                self._patch(self._paint(scene, corners), corners)
+        self.seconds, self.scene = scene.seconds(began, solved_at), scene
+
+    def keep(self, items: Items) -> dict[int, Kept]:
+        """Solve for items that are to look just as the present ones do, and paint nothing.
+
+        Returns the outlines that would then differ, which the next items must carry.
+        """
+        scene, self.scene, extents = self.scene, None, dict(self.extents)
+        assert scene is not None
+        differing = set()
+        for corners in self._solve(scene, items, False, None):
+            painting = self._paint(scene, corners)
+            differs = self._differences(painting, corners)
+            for labels in (painting.labels, self.labels[box(*corners)]):
+                differing.update(np.unique(labels[differs]).tolist())
         self.scene = scene
+        return {
+            label: Kept(self._read(label, extents[label]), self.solution(label))
+            for label in differing - {0}
+            if not items[label].accepted
+        }
 
-    def snapshot(self) -> Snapshot:
-        assert self.scene is not None
-        masks = {label: self.mask(label) for label, item in self.items.items() if not item.accepted}
-        return Snapshot(self.scene.settings, self.items, masks)
-
-    def compare(self, snapshot: Snapshot) -> SavedOutlines | None:
-        """After following a snapshot's objects: the outlines that it shows otherwise, if any."""
-        assert self.scene is not None
-        pairs = ((label, self.mask(label), saved) for label, saved in snapshot.masks.items())
-        differing = [
-            label
-            for label, own, saved in pairs
-            if not (own.equals(saved) if own else saved is None)
-        ]
-        return SavedOutlines(snapshot, self.scene, differing) if differing else None
+    def solution(self, label: int, scene: Scene | None = None) -> bytes:
+        """Stands for an object's solved surfaces."""
+        scene = scene or self.scene
+        assert scene is not None
+        frames, heights = scene.native.outlines(np.array([label], np.int32))
+        return hashlib.sha256(frames.tobytes() + heights[:, 0].tobytes()).digest()
 
     def take_change(self) -> Change:
         """All that has changed since the last call."""
-        corners, self._corners = self._corners, []
+        boxes, self._boxes = self._boxes, []
         changed, self._changed = self._changed, set()
-        region = box(*_around(corners)) if corners else None
-        return Change(region, np.array(sorted(changed), np.int32))
+        region = box(*_around(boxes)) if boxes else None
+        return Change(region, np.array(sorted(changed), np.int32), [box(*each) for each in boxes])
 
-    def painting(self) -> Painting:
+    def filled(self) -> list[Box]:
+        """Boxes that hold all objects."""
+        return [box(*each) for each in self._covering(list(self.extents.values()))]
+
+    def painting(self, ids: Iterable[int]) -> Painting:
         nothing = np.zeros(TALLY.itemsize // 8 - 1, np.int64)
-        rows = [(label, *self._tallies.get(label, nothing)) for label in sorted(self.items)]
+        rows = [(label, *self._tallies.get(label, nothing)) for label in ids]
         tallies = np.array(rows, np.int64).reshape(-1, len(nothing) + 1).view(TALLY)[:, 0]
-        return Painting(
-            read_only(self.labels), None if self.inner is None else read_only(self.inner), tallies
-        )
+        return Painting(read_only(self.labels), read_only(self.inner), tallies)
+
+    def sizes(self) -> NDArray[np.int64]:
+        return np.array([self._tallies.get(label, [0])[0] for label in self.items], np.int64)
 
     def at(self, voxels: NDArray[np.intp]) -> Labels:
         return np.asarray(self.labels[tuple(voxels.T)])
 
     def mask(self, label: int) -> Mask | None:
         """The voxels that an object has now."""
-        assert self.scene is not None
-        low, high = self._corners_of(self.scene, label, self._standing.get(label))
+        if label not in self._masks:
+            self._masks[label] = self._read(label, self.extents[label])
+        return self._masks[label]
+
+    def _read(self, label: int, corners: Corners) -> Mask | None:
         parts = [
-            each[box(low, high)] == label for each in (self.labels, self.inner) if each is not None
+            each[box(*corners)] == label for each in (self.labels, self.inner) if each is not None
         ]
-        return Mask.trimmed(low, np.sum(parts, axis=0))
+        return Mask.trimmed(corners[0].tolist(), np.asarray(np.sum(parts, axis=0, dtype=np.uint8)))
 
-    def _corners_of(self, scene: Scene, label: int, saved: Mask | None) -> NDArray[np.int64]:
-        """Around an object's solved and saved voxels."""
-        report = scene.reports(np.array([label], np.int32))[0]
-        solved = np.array([report["low"], report["high"]])[:, -self.labels.ndim :]
-        return _around([*solved, saved.low, saved.high]) if saved else solved
+    def _solve(
+        self, scene: Scene, items: Items, afresh: bool, progress: Progress | None
+    ) -> list[Corners]:
+        """Updates all but the voxels, and returns the boxes in which those are due."""
+        gone = self.items.keys() - items.keys()
+        held = {} if afresh else self.items
+        others = {label: item for label, item in items.items() if held.get(label) is not item}
+        edits: Edits = {
+            label: item for label, item in others.items() if not item._solves_as(held.get(label))
+        }
+        edits.update(dict.fromkeys(() if afresh else gone))
+        voxels = self.labels.size * (afresh and isinstance(self.labels, np.ndarray))
+        solved = scene.update(*_seeds(scene, edits, voxels), progress)
+        ids = np.array(sorted({*solved.tolist(), *others} - gone), np.int32)
+        reports, ndim = scene.reports(ids), self.labels.ndim
+        dirty = [
+            self.extents.pop(label) for label in (*gone, *ids.tolist()) if label in self.extents
+        ]
+        for label in gone:
+            self._standing.pop(label, None)
+        extents = np.stack([reports["low"], reports["high"]], axis=1)[..., -ndim:]
+        for label, corners in zip(ids.tolist(), extents, strict=True):
+            self._standing.pop(label, None)
+            if (kept := items[label]._kept) and kept.solution == self.solution(label, scene):
+                self._standing[label] = kept.mask
+                corners = (
+                    _around([corners, np.array([kept.mask.low, kept.mask.high])])
+                    if kept.mask
+                    else corners
+                )
+            self.extents[label] = corners
+            dirty.append(corners)
+        self.items = dict(items)
+        self._note({*gone, *ids.tolist()})
+        dirty = self._covering(dirty)
+        self._boxes += dirty
+        if len(self._boxes) > MOST_BOXES + len(dirty):
+            self._boxes = self._covering(self._boxes)
+        return dirty
 
-    def _show_saved(self, scene: Scene, standing: dict[int, Mask | None]) -> None:
-        """Paint again where saved outlines start or stop standing in for solved ones."""
-        before, self._standing = self._standing, standing
-        for label in before.keys() ^ standing.keys():
-            saved = (before | standing)[label]
-            if label in self.items:
-                low, high = self._corners_of(scene, label, saved)
-            elif saved:
-                low, high = np.array([saved.low, saved.high])
-            else:
-                continue
-            self._patch(scene.paint((0, *low)[-3:], (1, *high)[-3:]), [low, high])
+    def _covering(self, boxes: list[Corners]) -> list[Corners]:
+        """Few boxes around all of these."""
+        if not boxes:
+            return []
+        whole, cell = _around(boxes), np.array(CELL[self.labels.ndim])
+        filled = np.ptp(boxes, axis=1).prod(1, dtype=float).sum()
+        if np.ptp(whole, axis=0).prod(dtype=float) <= max(4 * filled, cell.prod() / 4):
+            return [whole]
+        cells: dict[tuple[int, ...], list[Corners]] = {}
+        for corners in boxes:
+            for low, high in grid(
+                (tuple(corners[0] // cell * cell), tuple(corners[1])), cell.tolist()
+            ):
+                cells.setdefault(low, []).append(np.array([np.maximum(low, corners[0]), high]))
+        return [_around(parts) for parts in cells.values()]
 
-    def _overlay(self, painting: Painting, low: NDArray[np.int64]) -> None:
-        """Put the saved outlines in place of the solved ones. They give way to edited objects."""
+    def _note(self, ids: Iterable[int]) -> None:
+        for label in ids:
+            self._changed.add(label)
+            self._masks.pop(label, None)
+
+    def _paint(self, scene: Scene, corners: Corners) -> Painting:
+        """With the kept outlines in place of the solved ones. They give way to edited objects."""
+        low, high = corners
+        painting = scene.paint((0, *low)[-3:], (1, *high)[-3:])
         labels, inner = painting.labels, painting.inner
-        stale = np.isin(labels, list(self._standing))
+        near = [
+            k
+            for k in self._standing
+            if (self.extents[k][0] < high).all() and (self.extents[k][1] > low).all()
+        ]
+        stale = np.isin(labels, near) if near else False
         labels[stale] = 0
         if inner is not None:
             inner[stale] = 0
-        for label, mask in self._standing.items():
-            if mask is None or (mask.low >= low + labels.shape).any() or (mask.high <= low).any():
-                continue
-            at, depths = mask.indices() - low, mask.voxels[mask.voxels > 0]
-            free = np.asarray(((at >= 0) & (at < labels.shape)).all(1))
-            free[free] = labels[tuple(at[free].T)] == 0
-            labels[tuple(at[free].T)] = label
-            if inner is not None:
-                inner[tuple(at[free & (depths == 2)].T)] = label
+        for label in sorted(near):
+            if (mask := self._standing[label]) is not None:
+                at, depths = mask.indices() - low, mask.voxels[mask.voxels > 0]
+                free = np.asarray(((at >= 0) & (at < labels.shape)).all(1))
+                free[free] = labels[tuple(at[free].T)] == 0
+                labels[tuple(at[free].T)] = label
+                if inner is not None:
+                    inner[tuple(at[free & (depths == 2)].T)] = label
+        return painting
 
-    def _replace(self, painting: Painting, corners: list[NDArray[np.int64]]) -> None:
+    def _replace(self, painting: Painting) -> None:
         self.labels, self.inner = painting.labels, painting.inner
         rows = painting.tallies[:, None].view(np.int64)
         self._tallies = dict(zip(rows[:, 0].tolist(), rows[:, 1:], strict=True))
-        self._corners += self._painted + corners
-        self._painted, self._standing = corners, {}
-        self._changed.update(self.items)
 
-    def _patch(self, painting: Painting, corners: list[NDArray[np.int64]]) -> None:
-        if self._standing:
-            self._overlay(painting, corners[0])
-        region = box(*corners)
-        differs = self.labels[region] != painting.labels
+    def _clear(self, scene: Scene) -> None:
+        blank = [
+            sparse.blank_labels(self.labels.shape, self._axes, self._most_dense)
+            for _ in range(scene.settings.surfaces)
+        ]
+        self.labels, self.inner, self._tallies = blank[0], [*blank, None][1], {}
+
+    def _differences(self, painting: Painting, corners: Corners) -> NDArray[np.bool_]:
+        differs = np.asarray(self.labels[box(*corners)] != painting.labels)
         if self.inner is not None:
-            differs |= self.inner[region] != painting.inner
+            differs |= self.inner[box(*corners)] != painting.inner
+        return differs
+
+    def _patch(self, painting: Painting, corners: Corners) -> None:
+        differs = self._differences(painting, corners)
         local = np.unravel_index(np.flatnonzero(differs), differs.shape)
         at = tuple(index + start for index, start in zip(local, corners[0], strict=True))
         self._count(at, -1)
@@ -183,8 +256,6 @@ class LiveLabels:
         if self.inner is not None and painting.inner is not None:
             self.inner[at] = painting.inner[local]
         self._count(at, 1)
-        self._corners += corners
-        self._painted = list(_around(self._painted + corners))
 
     def _count(self, at: tuple[NDArray[np.intp], ...], sign: int) -> None:
         """Adds these voxels to their objects' tallies, or takes them off."""
@@ -202,16 +273,20 @@ class LiveLabels:
         sums = np.array([np.bincount(owner, column, len(ids)) for column in columns], np.int64)
         for label, row in zip(ids.tolist(), sums.T, strict=True):
             self._tallies[label] = self._tallies.get(label, 0) + sign * row
-        self._changed.update(ids.tolist())
+        self._note(ids.tolist())
 
 
-def _around(corners: list[Any]) -> NDArray[np.int64]:
-    return np.array([np.min(corners, axis=0), np.max(corners, axis=0)])
+def _around(boxes: list[Corners]) -> Corners:
+    both = np.array(boxes)
+    return np.array([both[:, 0].min(0), both[:, 1].max(0)])
 
 
-def read_only(labels: Labels) -> Labels:
+def read_only(labels: Any) -> Any:
+    if labels is None:
+        return None
     view = labels.view()
-    view.flags.writeable = False
+    if isinstance(view, np.ndarray):
+        view.flags.writeable = False
     return view
 
 

@@ -1,5 +1,6 @@
 """An annotation's present state as a Segmentation, with accepted objects and marks."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ CUT, ODD_SIZE = 0.1, 0.5
 
 
 class Result(Segmentation):
-    def __init__(self, live: LiveLabels, warnings: list[str]) -> None:
+    def __init__(self, live: LiveLabels, warnings: list[str], labels: Iterable[int]) -> None:
+        """Of the objects with these labels."""
         assert live.scene is not None
-        ids = np.array(sorted(live.items), np.int32)
-        super().__init__(live.scene, ids, np.ones(len(ids), bool), live.painting(), ())
+        ids = np.array(sorted(labels), np.int32)
+        super().__init__(live.scene, ids, np.ones(len(ids), bool), live.painting(ids.tolist()), ())
+        self._sizes = live.sizes() if self.settings.costs == "classic" else np.ones(1, np.int64)
         self.seconds = dict(live.seconds)
         self._items = [live.items[label] for label in ids.tolist()]
         self._unmet = np.zeros(len(ids), np.int64)
@@ -79,13 +82,13 @@ class Result(Segmentation):
         columns = super()._columns()
         accepted = np.array([item.accepted for item in self._items], bool)
         columns |= {"accepted": accepted, "unmet_marks": self._unmet}
-        radii = np.maximum(columns["radius"], self._spacing.min() / 2)
         doubt = sum(weight * (columns[name] > 0) for name, weight in DOUBTS.items())
         if self.settings.costs == "learned":
             doubt += 1 - columns["confidence"]
-        elif len(radii):
+        elif len(accepted):
             doubt += 1 - self._reports["support"] + CUT * columns["cut_by_border"]
-            doubt += ODD_SIZE * np.abs(np.log2(radii / np.median(radii)))
+            sizes = self._tallies["voxels"].clip(1) / max(np.median(self._sizes), 1)
+            doubt += ODD_SIZE * np.abs(np.log2(sizes)) / (3 if self._outlines.solid else 2)
         columns["doubt"] = np.where(accepted, 0, doubt)
         columns["doubtful"] = (columns["doubtful"] | (self._unmet > 0)) & ~accepted
         return columns

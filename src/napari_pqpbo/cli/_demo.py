@@ -46,7 +46,7 @@ def _has_screen() -> bool:
 
 def _show(name: str) -> None:
     try:
-        from napari_pqpbo.widgets._demo import run_demo
+        from napari_pqpbo.widgets.plugin.commands import run_demo
     except ImportError as error:
         raise ValueError(
             f"napari cannot start ({error}): install 'napari-pqpbo[qt]', or write files with -o"

@@ -52,6 +52,9 @@ class Centres:
         """Each point's row in its layer: that of its line, if it is a vertex."""
         return np.asarray(self.features["id"] - 1 if self.lines else self.features.index)
 
+    def pick(self, keep: NDArray[np.bool_]) -> "Centres":
+        return replace(self, positions=self.positions[keep], features=self.features[keep])
+
     def in_frame(self, axes: str, frame: tuple[int, ...]) -> "Centres":
         """The points of one frame of an image with these axes, with its coordinates of space.
 
@@ -73,8 +76,7 @@ class Centres:
             if axis >= missing:
                 # Written so that NaN is kept, and refused by name later.
                 keep &= ~(np.abs(self.positions[:, axis - missing] - time) > 0.5)
-        positions = self.positions[keep][:, np.subtract(space, missing)]
-        return replace(self, positions=positions, features=self.features[keep])
+        return replace(self, positions=self.positions[:, np.subtract(space, missing)]).pick(keep)
 
     def radii(self) -> Floats:
         """Each point's `radius`, or NaN."""

@@ -78,12 +78,16 @@ class Image:
 
     def like(self, other: "Image") -> "Image":
         """With the axes of `other`, less its channels or its time, if the shapes agree."""
-        lengths = list(zip(other.data.shape, other.axes, strict=True))
+        return other.on_its_grid(self.data) or self
+
+    def on_its_grid(self, data: Any) -> "Image | None":
+        """Other data with these axes, perhaps less the channels or the time; None if none fit."""
+        lengths = list(zip(self.data.shape, self.axes, strict=True))
         for dropped in ("", "CS", "T", "CST"):
             kept = [(length, letter) for length, letter in lengths if letter not in dropped]
-            if self.data.shape == tuple(length for length, _ in kept):
-                return replace(other, data=self.data, axes="".join(letter for _, letter in kept))
-        return self
+            if data.shape == tuple(length for length, _ in kept):
+                return replace(self, data=data, axes="".join(letter for _, letter in kept))
+        return None
 
     def series(self) -> "Image":
         """The image with its axes of time as one, in front; or without them, if it is one frame."""
@@ -133,6 +137,25 @@ def reading_inner_image(image: Image, inner: Image, settings: Settings) -> Setti
         settings,
         channel=outer_weights + (0.0,) * inner.channels,
         inner_channel=(0.0,) * image.channels + inner_weights,
+    )
+
+
+def without_inner_image(image: Image, settings: Settings) -> Settings:
+    """The reverse of `reading_inner_image`."""
+
+    def own(weights: Channel, part: slice) -> Channel:
+        if not isinstance(weights, tuple):
+            return weights
+        weights = weights[part]
+        if len(set(weights)) == 1:
+            return None
+        return weights.index(1) if sum(weights) == 1 == max(weights) else weights
+
+    outer, inner = slice(image.channels), slice(image.channels, None)
+    return replace(
+        settings,
+        channel=own(settings.channel, outer),
+        inner_channel=own(settings.inner_channel, inner),
     )
 
 

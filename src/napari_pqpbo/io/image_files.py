@@ -100,6 +100,15 @@ def stated_axes(path: Path, shape: Sequence[int]) -> str | None:
     return stored.axes if stored.data.shape == tuple(shape) else None
 
 
+def stated_image(path: Path, shape: Sequence[int]) -> tuple[Image, list[str]] | None:
+    """As `read_image`, if the file can state a voxel size and has this shape. Reads no voxels."""
+    try:
+        found = read_image(path, scene=0, lazily=True) if stated_axes(path, shape) else None
+    except ValueError:
+        return None
+    return found
+
+
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:

@@ -14,7 +14,8 @@ from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.ome_zarr import create_labels, is_zarr
 from napari_pqpbo.io.overlay import label_colours
 from napari_pqpbo.io.rois import write_rois
-from napari_pqpbo.io.tiff import write_tiff
+from napari_pqpbo.io.sparse import SparseLabels, filled_parts
+from napari_pqpbo.io.tiff import write_tiff, write_tiled_tiff
 from napari_pqpbo.slg.stored import replacing
 
 LABEL_SUFFIXES = (".tif", ".tiff", ".zarr")
@@ -33,14 +34,20 @@ def check_labels_path(path: Path, ndim: int) -> None:
 def write_labels(path: Path, labels: Any, like: Image) -> None:
     """Write labels with the calibration of `like`. An axis of time may come before space."""
     check_labels_path(path, labels.ndim)
-    labels, suffix = np.asarray(labels), path.suffix.lower()
-    if labels.min(initial=0) < 0:
+    sparse, suffix = isinstance(labels, SparseLabels), path.suffix.lower()
+    labels = labels if sparse else np.asarray(labels)
+    ends = np.array(
+        [(0, 0), *((p.min(initial=0), p.max(initial=0)) for _, p in filled_parts(labels))]
+    )
+    if ends.min() < 0:
         raise ValueError("labels must not be negative")
-    most = int(labels.max(initial=0))
+    most = int(ends.max())
     small = most <= np.iinfo(np.uint16).max
     if suffix == ".zarr":
         with replacing_store(path) as draft:
-            create_labels(draft, labels.shape, most, like)[...] = labels
+            store = create_labels(draft, labels.shape, most, like)
+            for box, part in filled_parts(labels):
+                store[box] = part
     elif suffix == ".zip":
         write_rois(path, labels)
     elif suffix == ".png" and small:
@@ -48,6 +55,8 @@ def write_labels(path: Path, labels: Any, like: Image) -> None:
             iio.imwrite(draft, labels.astype(np.uint16))
     elif suffix == ".png" or most > MOST_IN_FLOATS:
         raise ValueError(f"{path.name} cannot hold the label {most:,}; write .zarr")
+    elif sparse:
+        write_tiled_tiff(path, labels, np.uint16 if small else np.uint32, like)
     else:
         colours = (255 * label_colours(np.arange(256))).astype(np.uint8).T
         data = labels.astype(np.uint16 if small else np.float32)

@@ -1,6 +1,7 @@
 """ImageJ's regions of interest, as single .roi files and as sets in a .zip."""
 
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from scipy import ndimage
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.centres import Floats
 from napari_pqpbo.io.marks import Marks
+from napari_pqpbo.io.sparse import filled_parts
 from napari_pqpbo.slg.stored import replacing
 
 LINE_TYPES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE)
@@ -58,15 +60,23 @@ def write_rois(path: Path, labels: NDArray[np.integer]) -> None:
     """A ROI for each 2D object, named by its label, that holds the middles of just its pixels."""
     from skimage.measure import find_contours
 
-    values, dense = np.unique(np.append(labels, 0), return_inverse=True)
-    dense = dense[:-1].reshape(labels.shape)
+    corners: dict[int, list[Any]] = defaultdict(list)
+    for (rows, columns), part in filled_parts(labels):
+        values, dense = np.unique(np.append(part, 0), return_inverse=True)
+        for value, (y, x) in zip(
+            values[1:], ndimage.find_objects(dense[:-1].reshape(part.shape)), strict=True
+        ):
+            corners[int(value)] += list(
+                np.add([(y.start, x.start), (y.stop, x.stop)], (rows.start, columns.start))
+            )
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
-        for index, box in enumerate(ndimage.find_objects(dense), 1):
+        for value, own in sorted(corners.items()):
+            low = np.min(own, axis=0)
+            inside = labels[tuple(map(slice, low, np.max(own, axis=0)))] == value
+            contours = find_contours(np.pad(inside, 1), 0.5)  # type: ignore[no-untyped-call]
             # Less the padding, plus the half pixel by which ImageJ's areas differ from indices.
-            corner = np.array([box[0].start, box[1].start]) - 0.5
-            contours = find_contours(np.pad(dense[box] == index, 1), 0.5)  # type: ignore[no-untyped-call]
-            roi = _outline([(contour[:-1] + corner)[:, ::-1] for contour in contours])
-            roi.name = str(values[index])
+            roi = _outline([(contour[:-1] + low - 0.5)[:, ::-1] for contour in contours])
+            roi.name = str(value)
             archive.writestr(f"{roi.name}.roi", roi.tobytes())
 
 

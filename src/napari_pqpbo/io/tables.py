@@ -7,6 +7,21 @@ import pandas as pd
 from napari_pqpbo.slg.stored import replacing
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# The columns that have a unit of length, with its power.
+POWERS = {
+    "area": "²",
+    "inner_area": "²",
+    "volume": "³",
+    "inner_volume": "³",
+    "radius": "",
+    "wall_thickness": "",
+}
+
+
+def with_units(table: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """With the unit in the name of each column that has one, such as "area (µm²)"."""
+    names = {name: f"{name} ({unit or 'px'}{power})" for name, power in POWERS.items()}
+    return table.rename(columns=names | {axis: f"{axis} (px)" for axis in "zyx"})
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:

@@ -2,21 +2,25 @@
 
 import math
 import re
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.lazy import Key, Lazy, Stored
+from napari_pqpbo.io.sparse import SparseLabels
 from napari_pqpbo.io.text import parse_xml
-from napari_pqpbo.io.units import Sizes, in_one_unit
+from napari_pqpbo.io.units import UNITS, Sizes, in_one_unit
 from napari_pqpbo.slg.stored import replacing
 
 READ_AT_ONCE = 2**27  # In bytes. A larger image stays in its file, which is slower to sample.
+TILE = 512  # A whole number of the chunks of sparse labels.
 
 
 def read_tiff(path: Path, scene: int = 0, most: int = READ_AT_ONCE) -> Stored:
@@ -61,6 +65,45 @@ def write_tiff(path: Path, data: NDArray[Any], like: Image, **metadata: object) 
             metadata=metadata,
             compression="zlib",
         )
+
+
+def write_tiled_tiff(path: Path, labels: SparseLabels, dtype: DTypeLike, like: Image) -> None:
+    """OME-TIFF, in which empty tiles take no room."""
+    *planes, height, width = labels.shape
+    filled = {
+        (*plane, box[-2].start // TILE, box[-1].start // TILE)
+        for box in labels.boxes()
+        for plane in product(*(range(part.start, part.stop) for part in box[:-2]))
+    }
+
+    def tiles() -> Iterator[NDArray[Any] | None]:
+        for at in np.ndindex(*planes, -(-height // TILE), -(-width // TILE)):
+            box = (*at[:-2], *(slice(k * TILE, (k + 1) * TILE) for k in at[-2:]))
+            yield labels[box].astype(dtype) if at in filled or not any(at) else None
+
+    with replacing(path) as draft:
+        tifffile.imwrite(
+            draft,
+            tiles(),
+            shape=labels.shape,
+            dtype=dtype,
+            tile=(TILE, TILE),
+            bigtiff=True,
+            ome=True,
+            photometric="minisblack",
+            compression="zlib",
+            metadata=_ome_metadata(labels.ndim, like),
+        )
+
+
+def _ome_metadata(ndim: int, like: Image) -> dict[str, Any]:
+    space = "ZYX"[-len(like.spacing) :]
+    stated: dict[str, Any] = {"axes": "T" * (ndim - len(space)) + space}
+    if like.unit or set(like.spacing) != {1}:
+        unit = {"inch": "in"}.get(like.unit, like.unit) if like.unit in UNITS else "pixel"
+        for axis, size in zip(space, like.spacing, strict=True):
+            stated |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
+    return stated
 
 
 def _lazy(path: Path, scene: int, series: tifffile.TiffPageSeries) -> Lazy:

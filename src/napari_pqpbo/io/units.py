@@ -28,6 +28,22 @@ def unit_named(text: str) -> str:
     return next(known, text.strip())
 
 
+def typed_lengths(text: str, count: int) -> tuple[tuple[float, ...], str]:
+    """Such as "2 0,5 0.5" or "2 x 0.5 x 0.5 nm". The unit is micrometres, unless it is named."""
+    numbers, unit = re.fullmatch(r"(?s)(.*?)([^\W\d]*)\s*", text).groups()  # type: ignore[union-attr]
+    try:
+        parts = re.split(r"[\sx\N{MULTIPLICATION SIGN};]+", numbers.strip())
+        sizes = [float(part.strip(",").replace(",", ".")) for part in parts]
+    except ValueError:
+        sizes = []
+    sizes += sizes[-1:] * (len(sizes) == count - 1)  # One number serves for both y and x.
+    if len(sizes) != count or not all(0 < size < 1e12 for size in sizes):
+        raise ValueError(f"type {count} sizes above 0, with spaces between them")
+    if (name := unit_named(unit or "µm")) and name not in UNITS:
+        raise ValueError(f"the unit must be one of {', '.join(UNITS)} or px, not {unit}")
+    return tuple(sizes), name
+
+
 def ratio(unit: str, other: str) -> float:
     """How many of `other` make one `unit`; 1 unless both are known."""
     return UNITS[unit][1] / UNITS[other][1] if unit in UNITS and other in UNITS else 1.0

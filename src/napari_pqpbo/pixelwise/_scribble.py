@@ -11,7 +11,9 @@ from skimage.segmentation import flood
 from napari_pqpbo.pixelwise import _terms
 from napari_pqpbo.pixelwise._region import Region
 from napari_pqpbo.pixelwise._terms import Floats, Gains, Indices
+from napari_pqpbo.slg.learning.examples import middle_voxel
 from napari_pqpbo.slg.lines import checked_points
+from napari_pqpbo.slg.segment import one_outline
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers import MaxFlow
@@ -24,6 +26,9 @@ MOST_VOXELS = 1 << 25  # An object that grows the box beyond this has leaked.
 BYTES_PER_VOXEL = 100
 # The models are fitted again once a kind of stroke has this many times more or fewer voxels.
 REFIT_RATIO = 2
+# The confidence above which a click's outline is the start in any image; and in one whose voxels
+# are not plainly object or background. In the other kind it may be a piece of a winding object.
+SURE, DOUBTFUL = 0.85, 0.1
 
 
 @dataclass
@@ -56,7 +61,9 @@ class ScribbleCut:
     smoothness : float
         Higher gives rounder outlines that ignore noise. Lower follows thinner parts.
     start : (n, ndim) array_like, optional
-        The voxels of an object to repair. It changes only near strokes that contradict it.
+        The voxels of an object to repair. It changes only near strokes that contradict it. By
+        default it is the outline that a click in the object's strokes would give, where there is
+        one.
     others : array_like, optional
         Labels of known objects. The cut keeps out of those that no object stroke touches, which
         saves a background stroke on each neighbour.
@@ -86,6 +93,7 @@ class ScribbleCut:
         self._threads = thread_count(threads)
         self._smoothness = Settings(smoothness=smoothness).smoothness
         self._start = self._voxels([] if start is None else start, "start")
+        self._given = len(self._start) > 0
         self._others = None if others is None else ImageVolume(others, None, None)
         if self._others is not None and self._others.shape != self._volume.shape:
             shapes = f"{self._volume.shape}, not {self._others.shape}"
@@ -111,9 +119,13 @@ class ScribbleCut:
         """
         check_progress(progress)
         ours, theirs = self._voxels(inside, "inside"), self._voxels(outside, "outside")
-        if not (len(self._start) or (len(ours) and len(theirs))):
+        if not (self._given or (len(ours) and len(theirs))):
             kind = "on the background" if len(ours) else "inside the object"
             raise ValueError(f"a scribble cut needs strokes of both kinds: paint one {kind}")
+        if not self._given and not np.array_equal(
+            start := self._clicked(ours, theirs), self._start
+        ):
+            self._start, self._box = start, None
         box = self._holding(np.concatenate([ours, theirs, self._start]))
         while True:
             region = Region._cropped(box.low.tolist(), self._cut(box, ours, theirs, progress))
@@ -132,6 +144,19 @@ class ScribbleCut:
                 )
             box = self._built(low, high)
 
+    def _clicked(self, ours: Indices, theirs: Indices) -> Indices:
+        """The voxels of the outline that a click gives, or none if that is not the object meant."""
+        volume, dropped = self._volume, 3 - self._volume.ndim
+        click = middle_voxel(ours[:, dropped:], volume.spacing)
+        voxels, confidence = one_outline(volume, click, self._threads)
+        voxels = np.pad(voxels, ((0, 0), (dropped, 0)))
+        if not DOUBTFUL < confidence < SURE:
+            return voxels if confidence >= SURE else voxels[:0]
+        low, high = self._around(np.concatenate([ours, theirs, voxels]))
+        values = _terms.smoothed(volume.load(low.tolist(), high.tolist()), volume.scale)
+        strokes = (values[tuple((each - low).T)] for each in (ours, theirs))
+        return voxels[:0] if _terms.is_two_toned(values, *strokes) else voxels
+
     def _voxels(self, indices: ArrayLike, name: str) -> Indices:
         if np.size(indices) == 0:
             return np.empty((0, 3), np.intp)
@@ -142,11 +167,13 @@ class ScribbleCut:
         low, high, box = voxels.min(0), voxels.max(0) + 1, self._box
         if box is not None and (box.low <= low).all() and (high <= box.high).all():
             return box
-        scale = self._volume.scale
+        return self._built(*self._around(voxels))
+
+    def _around(self, voxels: Indices) -> tuple[Indices, Indices]:
+        low, high, scale = voxels.min(0), voxels.max(0) + 1, self._volume.scale
         length = max(LEAST_MARGIN, MARGIN * ((high - low) * scale).max())
         margin = np.ceil(length / scale).astype(np.intp) + 1
-        low, high = np.maximum(low - margin, 0), np.minimum(high + margin, self._volume.zyx)
-        return self._built(low, high)
+        return np.maximum(low - margin, 0), np.minimum(high + margin, self._volume.zyx)
 
     def _built(self, low: Indices, high: Indices) -> _Box:
         volume, shape = self._volume, tuple((high - low).tolist())

@@ -31,6 +31,7 @@ OVERRULED = 0.75  # It does so for this share of the way to the nearest stroke o
 # A background stroke also does so in its shadow, lest a clump get round it: a ball so many times
 # that way further on, which keeps this share of the way clear of the object's strokes.
 SHADOW, CLEARANCE = 4, 0.3
+IN_BETWEEN = 0.15  # The share of a two-toned image's voxels, such as edges, that has neither tone.
 CORE = 0.8  # Of its greatest depth: where a starting object counts as a stroke.
 RING = (2, 6)  # In voxels from a starting object: where its background is sampled.
 
@@ -65,6 +66,13 @@ def model_gains(values: Floats, inside: Indices, outside: Indices) -> Gains:
         ours, theirs = (ndimage.gaussian_filter1d(count, BIN_BLUR) + 1e-9 for count in counts)
         odds += np.log(ours / theirs).clip(-np.log(SUREST), np.log(SUREST)).astype(np.float32)[bins]
     return np.asarray((odds / np.log(SUREST)).clip(-1, 1) * (UNIT * MOST_GAIN), np.int32)
+
+
+def is_two_toned(values: Floats, inside: Floats, outside: Floats) -> bool:
+    """Whether nearly all values are like those under one kind of stroke or the other."""
+    way, middle = inside.mean(0) - outside.mean(0), (inside.mean(0) + outside.mean(0)) / 2
+    off = np.abs(np.abs((values - middle) @ way) - way @ way / 2)
+    return bool(np.mean(off >= way @ way / 4) < IN_BETWEEN)
 
 
 def surroundings(start: NDArray[np.bool_], spacing: Floats) -> Indices:

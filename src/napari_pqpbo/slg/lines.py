@@ -187,13 +187,15 @@ def _paths(centres: Any, volume: ImageVolume) -> list[Floats]:
         )
     points = checked_points(centres[:, 1:], volume)
     ids, first = np.unique(centres[:, 0], return_index=True)
-    return [_in_order(points[centres[:, 0] == each], volume) for each in ids[np.argsort(first)]]
+    return [
+        in_order(points[centres[:, 0] == each], volume.scale) for each in ids[np.argsort(first)]
+    ]
 
 
-def _in_order(points: Floats, volume: ImageVolume) -> Floats:
+def in_order(points: Floats, spacing: Floats) -> Floats:
     """Points as they were clicked, unless sorting them along an axis gives a shorter line."""
     orders = [points, *(points[np.argsort(axis, kind="stable")] for axis in points.T)]
-    lengths = [np.linalg.norm(np.diff(p, axis=0) * volume.scale, axis=1).sum() for p in orders]
+    lengths = [np.linalg.norm(np.diff(p, axis=0) * spacing, axis=1).sum() for p in orders]
     return orders[int(np.argmin(np.round(lengths, 6)))]
 
 

@@ -66,14 +66,10 @@ class Scene:
         self.settings = settings
         return True
 
-    def update(
-        self, ids: Labels, seeds: _native.Seeds, progress: Progress | None = None
-    ) -> tuple[Labels, list[int], list[int]]:
-        """Returns the objects that were solved again, and (z, y, x) corners around the change."""
-        changed, low, high, self._solve_seconds = self.native.update(
-            ids, seeds, self.threads, progress
-        )
-        return changed, low, high
+    def update(self, ids: Labels, seeds: _native.Seeds, progress: Progress | None = None) -> Labels:
+        """Returns the objects that came, went or were solved again."""
+        changed, _, _, self._solve_seconds = self.native.update(ids, seeds, self.threads, progress)
+        return changed
 
     def seconds(self, began: float, solved_at: float) -> dict[str, float]:
         """The parts of the time since `began`. It had one update, which ended at `solved_at`."""

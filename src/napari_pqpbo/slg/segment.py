@@ -23,7 +23,7 @@ from napari_pqpbo.slg.lines import (
 from napari_pqpbo.slg.scene import SOLVED_AT, Scene
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings, known
-from napari_pqpbo.slg.volume import ImageVolume
+from napari_pqpbo.slg.volume import Floats, ImageVolume
 from napari_pqpbo.solvers._running import (
     Progress,
     TooLargeError,
@@ -146,6 +146,16 @@ def outline(
     if progress is not None:
         progress(1.0)
     return result
+
+
+def one_outline(volume: ImageVolume, click: Floats, threads: int) -> tuple[NDArray[np.intp], float]:
+    """The voxels that a single click gives with the default settings, and their confidence."""
+    lines, ids = Lines.of([click], volume.ndim), np.ones(1, np.int32)
+    scene = Scene(volume, costs.complete(volume, lines, Settings(), threads), threads)
+    scene.update(ids, seeds(stations(lines, volume, 1), np.zeros(1)))
+    (report,) = scene.reports(ids)
+    labels = scene.paint(report["low"].tolist(), report["high"].tolist()).labels
+    return np.argwhere(labels) + report["low"][-volume.ndim :], float(report["confidence"])
 
 
 def explicit_energy(

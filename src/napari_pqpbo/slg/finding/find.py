@@ -156,12 +156,15 @@ def least_chance(strictness: float | None) -> float:
     return float(np.interp(float(strictness), (0, 0.5, 1), LEAST_CHANCE))
 
 
-def blocks(volume: ImageVolume) -> list[Box]:
+def blocks(volume: ImageVolume, within: Box | None = None) -> list[Box]:
     """Equal blocks, about as long as they are wide. They depend only on the image's geometry."""
     counts, shape = np.ones(3, int), np.array(volume.zyx)
     while np.prod(shape / counts) > BLOCK_VOXELS[2 if volume.flat else 3]:
         counts[np.argmax(shape / counts * volume.scale * (shape > counts))] += 1
-    return list(grid(((0, 0, 0), volume.zyx), (-(-shape // counts)).tolist()))
+    sides = -(-shape // counts)
+    low, high = within or ((0, 0, 0), volume.zyx)
+    corners = low // sides * sides, np.minimum(-(-np.array(high) // sides) * sides, shape)
+    return list(grid((tuple(corners[0].tolist()), tuple(corners[1].tolist())), sides.tolist()))
 
 
 def for_network(settings: Settings) -> Settings:

@@ -19,6 +19,7 @@ from napari_pqpbo.solvers._running import Progress, part_of
 
 SMALLEST_RADIUS, LARGEST_RADIUS = 1.5, 300  # In voxels. Less takes hot pixels for objects.
 WIDEST = 0.48  # Of the image's longest side: the radius of an object that is the image itself.
+EVIDENT = 6.5  # Contrast, in standard errors. Less finds fainter specks, and specks in noise.
 FIRST_WAVE = 4  # Seeds of each list.
 # A list is given so many more seeds for each new object. More misses fewer objects, more slowly.
 SEEDS_PER_OBJECT = 7
@@ -35,9 +36,11 @@ class _Seeds:
     credit: float = FIRST_WAVE  # How many of them may still be tried.
 
 
-def _evident(found: Candidates) -> Candidates:
-    """Without those that lie in a blank, or among single counts."""
-    return found[found["spread"].any(1)]
+def _evident(found: Candidates, flat: bool) -> Candidates:
+    """Without those whose contrast is no more than noise gives somewhere in any image."""
+    contrast = np.ptp([found[part] for part in ("inside", "edge", "around")], axis=0)
+    voxels = (2 * found["radius"][:, None]) ** (3 - flat)
+    return np.asarray(found[(contrast * np.sqrt(voxels) > EVIDENT * found["spread"]).any(1)])
 
 
 class Search:
@@ -50,9 +53,8 @@ class Search:
 
     def survey(self, block: Box, progress: Progress | None) -> Candidates:
         """What the first wave finds."""
-        return self._wave(
-            self._blob_lists(*self._read(block)), no_candidates(self._volume), progress
-        )
+        lists = self._blob_lists(*self._read(block))
+        return _evident(self._wave(lists, no_candidates(self._volume), progress), self._volume.flat)
 
     def run(self, block: Box, progress: Progress | None) -> Candidates:
         """The candidates, which may overlap, with the network's confidence as their score."""
@@ -178,7 +180,7 @@ class Search:
             found["shape"][:, 0], found["shape"], self._typical(found), progress
         )
         rows = self._new(shapes, verdicts.prod(1), found[:0], HOPELESS[1])
-        return _evident(described(self._volume, shapes[rows], verdicts[rows]))
+        return _evident(described(self._volume, shapes[rows], verdicts[rows]), self._volume.flat)
 
     def _look(
         self, points: Floats, shapes: Floats | None, radius: float, progress: Progress | None

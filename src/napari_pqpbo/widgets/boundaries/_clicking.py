@@ -1,16 +1,15 @@
 """The tools that merge, split and leave out objects by clicks on the canvas."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_pqpbo.widgets._controls import button
-from napari_pqpbo.widgets._tools import DRAG_PIXELS, TAKES_CLICKS
+from napari_pqpbo.widgets.layers.source import TAKES_CLICKS
+from napari_pqpbo.widgets.panels.controls import button
+from napari_pqpbo.widgets.session.pointer import Pointer
 
 TOOLS = {
     "merge": "Click in two objects to make them one.",
@@ -37,7 +36,9 @@ class ClickTools(QObject):
             made.setCheckable(True)
         # A layer that is being added is active for a moment, which must not end the tool.
         self._settled = QTimer(self, singleShot=True, interval=0, timeout=self._check_active)
-        viewer.mouse_drag_callbacks.append(self._follow_mouse)
+        self._pointer = Pointer(
+            viewer, self._in_use, lambda event: self.clicked.emit(event.position)
+        )
         viewer.layers.selection.events.active.connect(self._follow_active)
 
     def use(self, tool: str) -> None:
@@ -52,7 +53,7 @@ class ClickTools(QObject):
 
     def close(self) -> None:
         self.use("")
-        self._viewer.mouse_drag_callbacks.remove(self._follow_mouse)
+        self._pointer.close()
         self._viewer.layers.selection.events.active.disconnect(self._follow_active)
 
     def _toggle(self, tool: str) -> None:
@@ -66,13 +67,6 @@ class ClickTools(QObject):
         if self.tool and (layer is None or self._viewer.layers.selection.active is not layer):
             self.use("")
 
-    def _follow_mouse(self, _viewer: object, event: Any) -> Iterator[None]:
-        if not self.tool or event.button != 1:
-            return
-        way = [np.array(event.pos)]
-        yield
-        while event.type == "mouse_move":
-            way.append(np.array(event.pos))
-            yield
-        if np.ptp(way, axis=0).max() < DRAG_PIXELS:
-            self.clicked.emit(event.position)
+    def _in_use(self) -> bool:
+        layer = self._layer()
+        return bool(self.tool and layer is not None and layer.metadata.get(TAKES_CLICKS))

@@ -9,11 +9,10 @@ from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QLabel, QSlider, QWidget
 
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.pixelwise.boundaries import MODES
-from napari_pqpbo.widgets._controls import Menu, explain, form, row, show_row
-from napari_pqpbo.widgets._inputs import LayerMenu
-from napari_pqpbo.widgets._outcome import Frame
-from napari_pqpbo.widgets._source import ROLE, Source
 from napari_pqpbo.widgets.boundaries._job import Job
+from napari_pqpbo.widgets.layers.source import ROLE, Frame, Source
+from napari_pqpbo.widgets.panels.controls import Menu, explain, form, row, show_row
+from napari_pqpbo.widgets.panels.image import LayerMenu
 
 KINDS = {
     "auto": "auto",

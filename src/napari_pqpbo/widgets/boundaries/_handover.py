@@ -6,16 +6,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo import Annotation
-from napari_pqpbo.widgets._outcome import Frame
-from napari_pqpbo.widgets._recipe import Recipe
-from napari_pqpbo.widgets._source import Source
-from napari_pqpbo.widgets._workspace import Workspace
-from napari_pqpbo.widgets.pixelwise._edits import submit
+from napari_pqpbo.widgets.layers.source import Frame, Source
+from napari_pqpbo.widgets.session import edits
+from napari_pqpbo.widgets.session.controller import Controller
 
 
 def hand_over(
-    space: Workspace,
+    controller: Controller,
     source: Source,
     frame: Frame,
     labels: NDArray[np.int32],
@@ -26,26 +23,13 @@ def hand_over(
 
     An annotation that is under way on an image of this shape, such as another channel, gets them.
     """
-    session, ours = space.session, source.image()
-    under_way = session is not None and session.started
-    theirs = session.source if session is not None and under_way else space.inputs.source
-    image = None if theirs is None else theirs.image()
+    document, ours = controller.document, source.image()
+    image = document and document.inputs.image
     fits = image is not None and (image.shape, image.frames) == (ours.shape, ours.frames)
     # To refit, the user may have chosen an image that suits the outlines better.
-    if theirs is None or not (fits and (under_way or refit)):
-        space.inputs.show_recipe(Recipe(source, None, "blob"))
-        theirs = source
-    submit(space, theirs, frame, partial(_adopt, labels, refit), then)
-
-
-def _adopt(labels: NDArray[np.int32], refit: bool, notes: Annotation) -> int:
-    """An outline replaces the object whose centre it holds, unless that one is accepted."""
-    under = {}
-    for label, record in notes.objects.items():
-        middle = np.rint(record.centre[len(record.centre) // 2]).astype(int)
-        under[label] = labels[tuple(middle.clip(0, np.subtract(labels.shape, 1)))]
-    known = [found for label, found in under.items() if refit or notes.objects[label].accepted]
-    new = np.where(np.isin(labels, known), 0, labels)
-    if not new.any():
-        raise ValueError("The annotation already has all of these objects.")
-    return len(notes.adopt(new, refit))
+    if not (document and fits and (document.state.counts or refit)):
+        document = controller.choose(source)
+    assert document is not None
+    document.source.go_to(frame)
+    controller.viewer.layers.selection.active = document.source.layer
+    document.edit(partial(edits.adopt, labels, refit), then, frame=frame)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from napari_pqpbo import BoundaryCut, BoundaryGraph
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.report import boundary_summary
-from napari_pqpbo.solvers._running import Progress
+from napari_pqpbo.widgets.session.queue import Progress
 
 Voxel = tuple[int, ...]
 

@@ -1,6 +1,7 @@
 """Segment from boundaries: the dock widget."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,19 +11,20 @@ from napari.layers import Layer, Points
 from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from napari_pqpbo.solvers._running import Progress
-from napari_pqpbo.widgets._controls import button, column, row, scrolling
-from napari_pqpbo.widgets._inputs import Inputs
-from napari_pqpbo.widgets._outcome import Frame
-from napari_pqpbo.widgets._status import Status
-from napari_pqpbo.widgets._widget import PLUGIN, TITLE, WIDTH_IN_DIGITS
-from napari_pqpbo.widgets._worker import CancelledError, Worker
-from napari_pqpbo.widgets._workspace import Workspace
 from napari_pqpbo.widgets.boundaries._clicking import TOOLS, ClickTools
 from napari_pqpbo.widgets.boundaries._form import CutForm, GraphForm
 from napari_pqpbo.widgets.boundaries._handover import hand_over
 from napari_pqpbo.widgets.boundaries._job import Answer, Click, Job, Voxel
 from napari_pqpbo.widgets.boundaries._layers import OBJECTS, Layers
+from napari_pqpbo.widgets.layers.centres import CENTRES, centre_style
+from napari_pqpbo.widgets.layers.source import ROLE, Frame
+from napari_pqpbo.widgets.panels.controls import button, column, form, row, scrolling
+from napari_pqpbo.widgets.panels.dock import WIDTH_IN_DIGITS
+from napari_pqpbo.widgets.panels.image import ImagePanel, LayerMenu
+from napari_pqpbo.widgets.panels.status import Status
+from napari_pqpbo.widgets.plugin.commands import dock
+from napari_pqpbo.widgets.session.controller import Controller
+from napari_pqpbo.widgets.session.queue import CancelledError, EditQueue, Progress
 
 
 class BoundariesWidget(QWidget):
@@ -40,11 +42,25 @@ class BoundariesWidget(QWidget):
         self._clicks: dict[Frame, list[Click]] = {}
         self._first: Voxel | None = None  # Of a pair of clicks.
         self._centres: Layer | None = None
+        self._points: list[list[float]] = []
         self._requests = 0
         self._handed = False  # Since the last request.
 
-        self.worker = Worker(self)
-        self.status, self.inputs = Status(self.worker), Inputs(viewer)
+        self.queue = EditQueue()
+        self.messages = self.queue.messages
+        self.status, self.image = Status(self.queue), ImagePanel(viewer, self.messages)
+        self.centres = LayerMenu(
+            viewer,
+            lambda layer: (
+                isinstance(layer, Points) and layer.metadata.get(ROLE, CENTRES) == CENTRES
+            ),
+            "A layer with a point in some objects.",
+        )
+        centres = QWidget()
+        new = button(
+            "New", "Make a layer to click centres in.", partial(self._do, self._new_centres)
+        )
+        form(centres).addRow("Centres", row(self.centres, new, stretch_first=True))
         self.graph_form, self.cut_form = GraphForm(viewer), CutForm()
         self.tools = ClickTools(viewer, self._objects_layer)
         actions: dict[str, tuple[str, Callable[[], None]]] = {
@@ -60,52 +76,52 @@ class BoundariesWidget(QWidget):
             ),
         }
         self.buttons = self.tools.buttons | {
-            name: button(name, tip, self.status.guarded(act))
-            for name, (tip, act) in actions.items()
+            name: button(name, tip, partial(self._do, act)) for name, (tip, act) in actions.items()
         }
         self._after = column(
             row(*self.tools.buttons.values(), self.buttons["Take back"]),
             row(self.buttons["Add outlines"], self.buttons["Add centres"]),
         )
-        parts = (self.inputs, self.graph_form, self.buttons["Segment"], self.cut_form, self._after)
+        parts = (
+            self.image,
+            centres,
+            self.graph_form,
+            self.buttons["Segment"],
+            self.cut_form,
+            self._after,
+        )
         layout = QVBoxLayout(self)
         layout.addWidget(scrolling(column(*parts)), 1)
         layout.addWidget(self.status)
         self.setMinimumWidth(WIDTH_IN_DIGITS * self.fontMetrics().horizontalAdvance("0"))
 
-        self.inputs.offer_inner_image(False)
-        self.inputs.source_changed.connect(self._follow_source)
-        self.inputs.centres.picked.connect(self._follow_centres)
-        self.inputs.new_centres_wanted.connect(self.status.guarded(self._new_centres))
+        self.image.source_changed.connect(self._follow_source)
+        self.centres.picked.connect(self._follow_centres)
         self.cut_form.changed.connect(self._solve)
         self.tools.changed.connect(self._follow_tool)
         self.tools.clicked.connect(self._click)
         QCoreApplication.instance().aboutToQuit.connect(self._shut)
-        self._follow_source()
+        self.image.renew()
         self._follow_centres()
         self._open = True
 
     @property
     def busy(self) -> bool:
-        return self.worker.busy
+        return self.queue.busy or self.image.pending
 
     def segment(self) -> None:
         """Build the graph of the frame in view, and cut it."""
-        source = self.inputs.required_source()
+        source = self.image.required()
         frame = source.frame_in_view()
         self._job = self.graph_form.job(source, frame)
         self._frame, self._answer, self._first = frame, None, None
         self._after.setEnabled(False)
-        self.worker.cancel()
+        self.queue.cancel(waiting_too=True)
         self._solve()
 
-    def annotation(self) -> Workspace:
+    def annotation(self) -> Controller:
         """That of Segment from centres, which is opened if need be."""
-        dock, widget = self.viewer.window.add_plugin_dock_widget(PLUGIN, TITLE, tabify=True)
-        dock.show()
-        dock.raise_()
-        space: Workspace = widget.space
-        return space
+        return dock(self.viewer).controller
 
     def event(self, event: QEvent) -> bool:
         closing = event.type() == QEvent.Type.Close
@@ -113,11 +129,16 @@ class BoundariesWidget(QWidget):
             self._shut()
         return bool(super().event(event))
 
+    def _do(self, action: Callable[[], None]) -> None:
+        with self.messages.showing_errors():
+            action()
+
     def _shut(self) -> None:
         if self._open:
             self._open, self._job = False, None
-            self.worker.cancel()
+            self.queue.cancel(waiting_too=True)
             self.tools.close()
+            self.image.release()
 
     def _solve(self, _event: object = None) -> None:
         """Ask for a cut. One that is under way is dropped, but a graph is built to its end."""
@@ -126,24 +147,31 @@ class BoundariesWidget(QWidget):
             return
         request = self._requests = self._requests + 1
         self._handed = False
-        with self.status.showing_errors():
+        with self.messages.showing_errors():
             options = self.cut_form.options() | {"centres": self._centre_voxels()}
 
-            def work(progress: Progress) -> Answer:
+            def work(progress: Progress) -> Answer | None:
                 def while_wanted(done: float) -> None:
                     if request != self._requests:
                         raise CancelledError
                     progress(done)
 
-                while_wanted(0)
-                job.build(progress)
-                return job.answer(options, clicks, while_wanted)
+                with suppress(CancelledError):
+                    while_wanted(0)
+                    job.build(progress)
+                    return job.answer(options, clicks, while_wanted)
+                return None
 
-            self.worker.submit(work, partial(self._show, job, request))
+            self.queue.submit(work, partial(self._show, job, request))
         self._show_clicks()
 
-    def _show(self, job: Job, request: int, answer: Answer) -> None:
-        if job is not self._job or request != self._requests:
+    def _show(self, job: Job, request: int, answer: Answer | None) -> None:
+        if (
+            answer is None
+            or job is not self._job
+            or request != self._requests
+            or self.image.pending
+        ):
             return
         assert self._layers is not None
         assert job.graph is not None
@@ -151,7 +179,7 @@ class BoundariesWidget(QWidget):
         self._layers.show_objects(self._frame, answer.labels)
         self.graph_form.show_guess(job.graph.boundaries)
         self.status.line.setText(answer.summary)
-        self.status.say(TOOLS.get(self.tools.tool, ""))
+        self.messages.say(TOOLS.get(self.tools.tool, ""))
         self._after.setEnabled(True)
 
     def _show_clicks(self) -> None:
@@ -164,10 +192,10 @@ class BoundariesWidget(QWidget):
         return self._clicks.setdefault(self._frame, [])
 
     def _objects_layer(self) -> Layer | None:
-        return None if self._layers is None else self._layers.layer(OBJECTS)
+        return None if self._layers is None else self._layers.get(OBJECTS)
 
     def _centre_voxels(self) -> list[list[int]]:
-        source, layer = self.inputs.required_source(), self._centres
+        source, layer = self.image.required(), self._centres
         if layer is None or not self.cut_form.apart.isChecked():
             return []
         points = source.centres(layer, self._frame).positions
@@ -175,11 +203,11 @@ class BoundariesWidget(QWidget):
         return list(np.rint(points[source.holds(points)]).clip(0, last).astype(int).tolist())
 
     def _click(self, position: Any) -> None:
-        with self.status.showing_errors():
+        with self.messages.showing_errors():
             voxel, tool = self._voxel_at(position), self.tools.tool
             if tool != "leave out" and self._first is None:
                 self._first = voxel
-                self.status.say("Now click the other one.")
+                self.messages.say("Now click the other one.")
                 self._show_clicks()
                 return
             click = Click(tool, (self._first, voxel) if self._first else (voxel,))
@@ -189,7 +217,7 @@ class BoundariesWidget(QWidget):
             self._solve()
 
     def _voxel_at(self, position: Any) -> Voxel:
-        source = self.inputs.required_source()
+        source = self.image.required()
         point = source.from_world(position)[source.space]
         if self._answer is None or source.frame_in_view() != self._frame:
             raise ValueError("This frame has no objects yet. Press Segment.")
@@ -233,7 +261,7 @@ class BoundariesWidget(QWidget):
     def _hand_over(self, refit: bool) -> None:
         if self._answer is None or self.busy:
             raise ValueError("Wait for the objects first.")
-        source, labels = self.inputs.required_source(), self._answer.labels
+        source, labels = self.image.required(), self._answer.labels
         if not labels.any():
             raise ValueError("Every object is left out.")
         self.tools.use("")
@@ -244,21 +272,27 @@ class BoundariesWidget(QWidget):
 
     def _handed_over(self, count: int) -> None:
         if self._open:
-            self.status.say(f"Added {count:,} to the annotation.")
+            self.messages.say(f"Added {count:,} to the annotation.")
 
     def _new_centres(self) -> None:
-        self.inputs.make_centres(lines=False).mode = "add"
+        source = self.image.required()
+        style = {"ndim": source.ndim, **centre_style(source.shape), **source.placement()}
+        layer = self.viewer.add_points(name="centres to keep apart", **style)
+        layer.mode = "add"
+        self.centres.pick(layer)
 
     def _follow_tool(self) -> None:
         self._first = None
         self._show_clicks()
-        self.status.say(TOOLS.get(self.tools.tool, ""))
+        self.messages.say(TOOLS.get(self.tools.tool, ""))
 
     def _follow_source(self) -> None:
         self._job = self._answer = None
-        self.worker.cancel()
+        self.queue.cancel(waiting_too=True)
         self.tools.use("")
-        source = self.inputs.source
+        source = self.image.source
+        if self._layers is not None:
+            self._layers.close(kept=[OBJECTS])
         self._layers, self._clicks = None if source is None else Layers(source), {}
         self.graph_form.describe(None if source is None else source.image())
         self.status.line.setText("")
@@ -266,14 +300,16 @@ class BoundariesWidget(QWidget):
 
     def _follow_centres(self) -> None:
         if self._centres is not None:
-            self._centres.events.data.disconnect(self._follow_points)
-        layer = self.inputs.centres.layer
+            self._centres.events.set_data.disconnect(self._follow_points)
+        layer = self.centres.layer
         self._centres = layer if isinstance(layer, Points) else None
         if self._centres is not None:
-            self._centres.events.data.connect(self._follow_points)
+            self._centres.events.set_data.connect(self._follow_points)
         self._follow_points()
 
     def _follow_points(self, _event: object = None) -> None:
         """Objects that were handed over do not follow the annotation's edits."""
-        if not self._handed and self.cut_form.apart.isChecked():
+        points = [] if self._centres is None else self._centres.data.tolist()
+        moved, self._points = points != self._points, points
+        if moved and not self._handed and self.cut_form.apart.isChecked():
             self._solve()

@@ -1,0 +1,232 @@
+"""An annotation that a viewer shows: it tells what has changed, as plain data."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from napari_pqpbo.annotation import _estimates, _voxels
+from napari_pqpbo.annotation._annotation import Annotation
+from napari_pqpbo.annotation._frames import Frames
+from napari_pqpbo.annotation._history import Setup
+from napari_pqpbo.annotation._items import Box, Item, Mask, with_voxels
+from napari_pqpbo.annotation._result import Result
+from napari_pqpbo.io.sparse import blank_labels
+from napari_pqpbo.slg.scene import Labels
+from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.volume import Floats
+from napari_pqpbo.solvers._running import Progress
+
+Mesh = tuple[Floats, NDArray[np.integer]]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One object. Points are in array indices."""
+
+    item: Item
+    columns: dict[str, Any]  # Its row of the result's table.
+    corners: NDArray[np.int64]  # Around its voxels.
+    unlabeled: Floats  # Where those nodes lie.
+    gap: float  # Its share of the energy above the bound.
+    meshes: list[Mesh]  # In 3D, for each surface.
+
+
+@dataclass(frozen=True)
+class FrameUpdate:
+    """What a frame's views must change. If `whole`, they first drop all that they show of it."""
+
+    frame: int
+    whole: bool
+    rows: dict[int, Row | None]  # None for an object that has gone.
+    patches: list[tuple[Box, list[Labels]]]  # The voxels of each surface.
+    warnings: tuple[str, ...]
+
+
+class ViewedAnnotation(Annotation):
+    _viewed: int | None = None  # The frame of the last update, while nothing else has been solved.
+    _viewed_surfaces = 0
+
+    @property
+    def requested(self) -> Settings:
+        """Without the estimates."""
+        return self._history.setup.requested
+
+    @property
+    def next_id(self) -> int:
+        return self._history.next_id
+
+    @property
+    def counts(self) -> dict[int, int]:
+        """The number of objects in each frame that has any."""
+        return {frame: len(items) for frame, items in self._history.frames.items() if items}
+
+    def item(self, id: int) -> Item:
+        return self._history.items[self._known(id)[0]]
+
+    def update(self, progress: Progress | None = None, overdrawn: Box | None = None) -> FrameUpdate:
+        """Solve the frame. `overdrawn` is where something else has drawn on its view."""
+        live, surfaces = self._solved(progress), self.settings.surfaces
+        whole = (self._viewed, self._viewed_surfaces) != (self.frame, surfaces)
+        change, self._viewed = live.take_change(), None
+        ids = list(live.items) if whole else change.ids.tolist()
+        result = Result(live, self._unused(), (label for label in ids if label in live.items))
+        boxes = live.filled() if whole else [*change._boxes, *filter(None, [overdrawn])]
+        arrays = [live.labels, live.inner][:surfaces]
+        patches = [(box, [np.array(each[box]) for each in arrays]) for box in boxes]
+        rows = {**dict.fromkeys(ids), **dict(_rows(result, live.extents))}
+        self._viewed, self._viewed_surfaces = self.frame, surfaces
+        return FrameUpdate(self.frame, whole, rows, patches, result.warnings)
+
+    @contextmanager
+    def visiting(self, frame: int) -> Iterator[None]:
+        before, self.frame = self.frame, frame
+        try:
+            yield
+        finally:
+            self.frame = before
+
+    def all_labels(self, inner: bool = False) -> Any:
+        """Of every frame, with time in front if there are several."""
+        shape, count = self._volume.shape, self._frames.count
+        labels = blank_labels((count, *shape), "T" + "ZYX"[-len(shape) :]) if count > 1 else None
+        for frame in self.counts if count > 1 else [0]:
+            live = self._live_at(frame, None)
+            own = live.inner if inner else live.labels
+            if labels is None:
+                return own
+            for box in live.filled():
+                labels[(frame, *box)] = own[box]
+        return labels
+
+    def all_rows(self) -> pd.DataFrame:
+        """The tables of every frame, with the brightness in each channel."""
+        tables = {}
+        for frame in sorted(self.counts):
+            with self.visiting(frame):
+                tables[frame] = self.result.table
+        table = pd.concat(tables, names=["frame"]).reset_index(0)
+        return table if self._frames.count > 1 else table.drop(columns="frame")
+
+    def voxels_of(self, id: int) -> Indices:
+        if (mask := self._mask(self._known(id)[0])) is None:
+            raise ValueError(f"object {id} has no voxels")
+        return mask.indices()
+
+    def radius_of(self, id: int) -> float:
+        return self._volume.radius(len(self.voxels_of(id)))
+
+    def owners(self, points: ArrayLike) -> Labels:
+        return self._solved().at(self._volume.voxels(np.asarray(points, np.float64)))
+
+    def set_voxels(self, id: int | None, voxels: Indices) -> int:
+        """Accept an object, or a new one, with just those of these voxels that are free to take.
+
+        Objects whose centre it then holds were parts of it, and go.
+        """
+        items, label = self._history.items, id or self._new_ids(1)[0]
+        owners = self._solved().at(voxels)
+        fixed = [k for k in np.unique(owners).tolist() if k not in (0, id) and items[k].accepted]
+        mask: Mask | None = with_voxels(None, voxels[~np.isin(owners, fixed)], 1)
+        if mask is None:
+            raise ValueError("accepted objects hold all of that outline; release them first")
+        parts = dict.fromkeys(_voxels.covered(items, [mask], self._volume))
+        self._apply({**parts, label: _voxels.holding(items.get(label), mask, self._volume)})
+        return label
+
+    def clear(self) -> None:
+        """Remove every object of the frame, and hold nothing against their like."""
+        with self.step():
+            self._apply(dict.fromkeys(self._history.items))
+            self._history.deleted = tuple(d for d in self._history.deleted if d[0] != self.frame)
+
+    def find_within(self, box: Box | None, strictness: float, progress: Progress | None) -> Labels:
+        """As `find_rest`, in the blocks that meet a box."""
+        if box is None:
+            return self._find(strictness, None, progress)
+        low, high = (0, *(part.start for part in box))[-3:], (1, *(part.stop for part in box))[-3:]
+        return self._find(strictness, (low, high), progress)
+
+    def rebind(
+        self, image: Any, spacing: ArrayLike, channel_axis: int | None, settings: Any = None
+    ) -> None:
+        """Go on with another voxel size, or other channels, and keep all work and its history.
+
+        Lengths keep their size in pixels. `settings` is a function that adapts each `Settings`.
+        """
+        for frame in list(self._loaded):
+            self._live_at(frame, None)
+        frames = Frames(image, spacing, channel_axis, self._frames.time_axis)
+        factor = float(frames.volume(0).spacing[-1] / self.spacing[-1])
+        alike = settings is None and np.allclose(frames.volume(0).scale, self._volume.scale)
+        adapt = settings or (lambda each: each)
+
+        def setup(old: Setup) -> Setup:
+            requested = _scaled(adapt(old.requested), factor)
+            if alike and old.estimated:
+                return Setup(requested, _scaled(old.estimated, factor), old.basis)
+            return Setup(requested)
+
+        def item(old: Item) -> Item:
+            return old if old.radius is None else replace(old, radius=old.radius * factor)
+
+        estimated = _estimates.followed(
+            setup(self._history.setup), self._history.frames, frames, self._threads
+        )
+        self._history.rewrite(setup, item)
+        self._history.setup, self._frames, self._saved = estimated, frames, {}
+
+
+def _scaled(settings: Settings, factor: float) -> Settings:
+    lengths = [each.name for each in fields(settings) if each.metadata["kind"] == "length"]
+    changes = {name: value * factor for name in lengths if (value := getattr(settings, name))}
+    if taste := settings.model and settings.model._taste:
+        changes["model"] = replace(
+            settings.model, _taste=replace(taste, radius=taste.radius * factor)
+        )
+    return replace(settings, **changes)
+
+
+def _rows(result: Result, extents: dict[int, NDArray[np.int64]]) -> Iterator[tuple[int, Row]]:
+    columns = {name: np.asarray(values).tolist() for name, values in result._columns().items()}
+    owners, nodes = result._outlines.unlabeled()
+    solid = result.labels.ndim == 3 and len(result.labels) > 1
+    surfaces = [_split(*result.mesh(bool(k))) for k in range(result.settings.surfaces * solid)]
+    for row, label in enumerate(columns["label"]):
+        own = {name: values[row] for name, values in columns.items()}
+        points = nodes[owners == label] if own["unlabeled"] else nodes[:0]
+        meshes = [each[label] for each in surfaces if label in each]
+        gap = result._reports["twice_gap"][row] / 2
+        yield (
+            label,
+            Row(
+                result._items[row],
+                own,
+                extents[label],
+                points[:, -result.labels.ndim :],
+                gap,
+                meshes,
+            ),
+        )
+
+
+def _split(vertices: NDArray[Any], faces: NDArray[Any], labels: NDArray[Any]) -> dict[int, Mesh]:
+    """A mesh for each label."""
+    ids, renumbered = np.unique(labels), np.empty(len(vertices), np.int32)
+
+    def rows_by_label(owners: NDArray[Any]) -> list[Indices]:
+        order = np.argsort(owners, kind="stable")
+        return np.split(order, np.searchsorted(owners[order], ids))[1:]
+
+    meshes = {}
+    for label, own, triangles in zip(
+        ids.tolist(), rows_by_label(labels), rows_by_label(labels[faces[:, 0]]), strict=True
+    ):
+        renumbered[own] = np.arange(len(own))
+        meshes[label] = vertices[own], renumbered[faces[triangles]]
+    return meshes

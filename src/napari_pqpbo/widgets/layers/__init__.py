@@ -1,0 +1,1 @@
+"""napari layers that show an annotation."""

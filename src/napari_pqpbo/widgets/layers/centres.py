@@ -1,0 +1,141 @@
+"""The centres layer. What the user does to it is reported, and then drawn over by the answer."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer, Points
+from qtpy.QtCore import QObject, QTimer
+
+from napari_pqpbo.annotation import Row
+from napari_pqpbo.io.axes import positions_of
+from napari_pqpbo.io.centres import Centres, Floats
+from napari_pqpbo.widgets.layers.owned import OwnedLayers, set_points
+from napari_pqpbo.widgets.layers.source import Frame, Source
+
+CENTRES = "centres"
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+@dataclass(frozen=True)
+class Rearranged:
+    """In indices. An object with no points left has been deleted."""
+
+    frame: Frame
+    changed: dict[int, Floats]
+    added: Floats
+
+
+def centre_style(shape: tuple[int, ...]) -> dict[str, Any]:
+    """Small dots at any zoom, and as easy to pick as they look when the whole image is in view."""
+    size = min(max(round(max(shape[-2:]) / 70), 2), 16)
+    look = {"face_color": "white", "border_color": "black", "border_width": 0.1}
+    return {"size": size, "canvas_size_limits": (4, 7), **look}
+
+
+def centres_layer(centres: Centres, source: Source | None, name: str) -> LayerData:
+    """Points or paths that lie on the image. Those with no time go into the frame in view."""
+    positions, style = centres.positions, dict[str, Any](name=name)
+    if source is not None:
+        if positions.shape[1] == len(source.space):
+            positions = source.in_layer(source.frame_in_view(), positions)
+        elif positions.shape[1] >= source.ndim:
+            positions = positions[:, -source.ndim :]
+            for axis in positions_of("C", source.layer_axes):
+                positions[:, axis] = source.channel_in_view()
+        else:
+            raise ValueError(
+                f"The centres have {positions.shape[1]} coordinates, which is too few."
+            )
+        style |= source.placement()
+    if centres.lines:
+        paths = [positions[centres.rows == row] for row in np.unique(centres.rows)]
+        return paths, {**style, "shape_type": "path", "edge_color": "yellow"}, "shapes"
+    look = centre_style(source.shape) if source else {}
+    return positions, {**look, **style, "features": centres.features}, "points"
+
+
+class CentresView(QObject):
+    """Shows the centres of the frame in view, but for those of accepted objects."""
+
+    def __init__(
+        self,
+        owned: OwnedLayers,
+        rearranged: Callable[[Rearranged], object],
+        picked: Callable[[list[int]], object],
+    ) -> None:
+        super().__init__()
+        self._owned, self._source = owned, owned.source
+        self._rearranged, self._picked = rearranged, picked
+        self._frame: Frame = ()
+        self._drawn: Floats = np.empty((0, owned.source.ndim))
+        self._labels = np.empty(0, int)  # Of each drawn point; 0 until it has had its answer.
+        self._drawing = self._under_way = False
+        # napari sends its events in the middle of an edit, when the layer must not be changed.
+        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self.report)
+
+    @property
+    def layer(self) -> Layer | None:
+        return self._owned.get(CENTRES)
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._soon.isActive())
+
+    def draw(self, frame: Frame, rows: Mapping[int, Row]) -> None:
+        if self.layer is None:
+            source = self._source
+            style = {"ndim": source.ndim, **centre_style(source.shape), **source.placement()}
+            layer = self._owned.add(CENTRES, Points(**style))
+            layer.events.data.connect(self._follow_data)
+            layer.selected_data.events.items_changed.connect(self._follow_selection)
+            self._under_way = False
+        elif self._under_way or self.pending or not self.layer.visible:
+            return
+        assert self.layer is not None
+        paths = {label: row.item.centre for label, row in rows.items() if not row.item.accepted}
+        points = np.concatenate([np.empty((0, len(self._source.space))), *paths.values()])
+        self._frame, self._drawn = frame, self._source.in_layer(frame, points)
+        self._labels = np.repeat(np.array(list(paths), int), [len(each) for each in paths.values()])
+        if not np.array_equal(self._drawn, self.layer.data):
+            self._drawing = True
+            try:
+                if len(self._drawn) != len(self.layer.data) and self.layer.selected_data:
+                    self.layer.selected_data = set()
+                set_points(self.layer, self._drawn.copy())
+            finally:
+                self._drawing = False
+
+    def report(self) -> None:
+        """Tell how the layer differs from what was drawn."""
+        self._soon.stop()
+        if self.layer is None or self.layer.ndim != self._source.ndim:
+            return
+        now, labels = np.array(self.layer.data, float), self._labels
+        if len(now) != len(self._drawn):
+            known = {
+                point.tobytes(): label for point, label in zip(self._drawn, labels, strict=True)
+            }
+            labels = np.array([known.pop(point.tobytes(), -1) for point in now], int)
+            touched = set(known.values())
+        else:
+            touched = set(labels[(now != self._drawn).any(1)].tolist())
+        points = now[:, self._source.space]
+        changed = {int(label): points[labels == label] for label in touched - {0}}
+        self._drawn, self._labels = now, labels.clip(0)
+        if changed or (labels < 0).any():
+            self._rearranged(Rearranged(self._frame, changed, points[labels < 0]))
+
+    def _follow_data(self, event: Any) -> None:
+        if not self._drawing:
+            self._under_way = str(event.action).endswith("ing")
+            if not self._under_way:
+                self._soon.start()
+
+    def _follow_selection(self, *_changes: object) -> None:
+        layer = self.layer
+        if layer is not None and not self._drawing and layer.mode == "select":
+            rows = [row for row in layer.selected_data if row < len(self._labels)]
+            self._picked(list(dict.fromkeys(self._labels[rows].tolist())))

@@ -1,0 +1,104 @@
+"""The layers that are made for one image. They follow its transform, and end with it."""
+
+from collections.abc import Callable, Container
+from contextlib import suppress
+from typing import Any
+
+from napari.layers import Layer, Points, Shapes
+from qtpy.QtCore import QTimer
+from vispy.gloo import get_current_canvas
+
+from napari_pqpbo.widgets.layers.source import PLACEMENT, ROLE, Source
+
+
+class OwnedLayers:
+    """By role. A layer that the user has deleted counts as absent, and can be made again."""
+
+    def __init__(self, source: Source, reshown: Callable[[], object] | None = None) -> None:
+        """napari fails on new data in a hidden layer of points, so those wait until `reshown`."""
+        source.viewer.layers.events.removing.connect(_use_canvas_context)
+        self.source, self._reshown = source, reshown
+        self._layers: dict[str, Layer] = {}
+        self._hidden: list[Layer] = []
+        for name in PLACEMENT:
+            getattr(source.layer.events, name).connect(self._follow_image)
+
+    def get(self, role: str) -> Layer | None:
+        layer = self._layers.get(role)
+        return layer if layer is not None and layer in self.source.viewer.layers else None
+
+    @property
+    def deleted(self) -> list[str]:
+        return [role for role in self._layers if self.get(role) is None]
+
+    def add(self, role: str, layer: Layer) -> Layer:
+        """Below any points, and leaving the active layer active."""
+        layers = self.source.viewer.layers
+        layer.name = f"{role} ({self.source.layer.name})" if role in layers else role
+        layer.metadata[ROLE], self._layers[role] = role, layer
+        if isinstance(layer, Points):
+            layer.events.visible.connect(self._follow_visible, position="last")
+        active, index = layers.selection.active, len(layers)
+        while not isinstance(layer, Points) and isinstance(layers[index - 1], Points | Shapes):
+            index -= 1
+        layers.append(layer)  # Inserting in the middle upsets napari's list of layers.
+        layers.move(len(layers) - 1, index)
+        if active is not None:
+            layers.selection.active = active
+        return layer
+
+    def remove(self, role: str) -> None:
+        layer = self.get(role)
+        self._layers.pop(role, None)
+        if layer is not None:
+            self.source.viewer.layers.remove(layer)
+
+    def forget_deleted(self) -> None:
+        for role in self.deleted:
+            del self._layers[role]
+
+    def hide(self) -> None:
+        for layer in filter(None, map(self.get, self._layers)):
+            if layer.visible:
+                layer.visible = False
+                self._hidden.append(layer)
+
+    def unhide(self) -> None:
+        while self._hidden:
+            self._hidden.pop().visible = True
+
+    def close(self, kept: Container[str] = ()) -> None:
+        """Those that are `kept` stay, as ordinary layers."""
+        for name in PLACEMENT:
+            getattr(self.source.layer.events, name).disconnect(self._follow_image)
+        for role in list(self._layers):
+            if role in kept:
+                self._layers.pop(role).metadata.pop(ROLE, None)
+            else:
+                self.remove(role)
+
+    def _follow_visible(self, event: Any) -> None:
+        if event.source.visible and self._reshown is not None:
+            QTimer.singleShot(0, self._reshown)
+
+    def _follow_image(self, _event: object) -> None:
+        for layer in self._layers.values():
+            self.source.place(layer)
+
+
+def set_points(layer: Points, points: Any) -> None:
+    """Points on the image change no extent, so napari is spared working those out again."""
+    with (
+        layer.events.data.blocker(),
+        layer.events.extent.blocker(),
+        layer.events.features.blocker(),
+    ):
+        layer.data = points
+
+
+def _use_canvas_context(_event: object) -> None:
+    """napari frees a removed layer's shaders in whichever OpenGL context is current. If that is the
+    one with which Qt composes the window, Mesa crashes when the canvas is next drawn."""
+    with suppress(RuntimeError):  # The canvas has been closed.
+        if (canvas := get_current_canvas()) is not None:
+            canvas.set_current()

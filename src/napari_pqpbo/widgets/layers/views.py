@@ -1,0 +1,132 @@
+"""All the layers of one annotation, drawn from the updates that it has sent."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+from napari.layers import Layer
+from qtpy.QtCore import QObject, QTimer
+
+from napari_pqpbo.annotation import FrameUpdate, Row
+from napari_pqpbo.io.centres import Floats
+from napari_pqpbo.widgets.layers.centres import CentresView, Rearranged
+from napari_pqpbo.widgets.layers.labels import LABELS, LabelsView
+from napari_pqpbo.widgets.layers.marks import UNLABELED, MarksView, UnlabeledView
+from napari_pqpbo.widgets.layers.owned import OwnedLayers
+from napari_pqpbo.widgets.layers.source import Frame, Source
+from napari_pqpbo.widgets.layers.surfaces import SURFACES, SurfacesView
+
+# With more objects, the 3D view shows the labels: an edit redraws only its part of those, but all
+# of a mesh.
+MOST_SURFACES = 600
+DESCRIBE_MILLISECONDS = 300  # After the last edit, the labels layer gets the table.
+
+
+class Views(QObject):
+    def __init__(
+        self,
+        source: Source,
+        labels_made: Callable[[Layer], object],
+        rearranged: Callable[[Rearranged], object],
+        picked: Callable[[list[int]], object],
+    ) -> None:
+        super().__init__()
+        self.source, self.owned, self._labels_made = (
+            source,
+            OwnedLayers(source, self.draw),
+            labels_made,
+        )
+        self.frame = source.frame_in_view()
+        self.frames: dict[Frame, dict[int, Row]] = defaultdict(dict)
+        self.selected: list[int] = []
+        self.ringed = True  # Whether the selected objects get a ring.
+        self.sketch: list[tuple[str, Floats]] = []
+        self.search_radius: float | None = None
+        self.zeros = False  # Whether a count of 0 unlabeled nodes is written too.
+        self.surfaces_wanted: bool | None = None  # None leaves it to the number of objects.
+        self.shown = True
+        self.labels = LabelsView(self.owned, self._adopt_labels)
+        self.centres = CentresView(self.owned, rearranged, picked)
+        self._surfaces, self._marks = SurfacesView(self.owned), MarksView(self.owned)
+        self._unlabeled = UnlabeledView(self.owned)
+        self._begun = False
+        self._standing_in: object = None
+        self._describe = QTimer(self, singleShot=True, interval=DESCRIBE_MILLISECONDS)
+        self._describe.timeout.connect(self.describe)
+
+    @property
+    def rows(self) -> dict[int, Row]:
+        """Of the frame in view."""
+        return self.frames[self.frame]
+
+    @property
+    def has_surfaces(self) -> bool:
+        wanted = self.surfaces_wanted
+        few = len(self.rows) <= MOST_SURFACES or self.labels.sparse
+        return len(self.source.space) == 3 and (few if wanted is None else wanted)
+
+    def table(self) -> pd.DataFrame:
+        rows = [self.rows[label].columns for label in sorted(self.rows)]
+        return pd.DataFrame(rows or {"label": pd.Series(dtype=int)})
+
+    def apply(self, frame: Frame, update: FrameUpdate, surfaces: int) -> None:
+        rows = self.frames[frame]
+        if update.whole:
+            rows.clear()
+        for label, row in update.rows.items():
+            if row is None:
+                rows.pop(label, None)
+            else:
+                rows[label] = row
+        self.labels.apply(frame, update, surfaces)
+        self._begun |= bool(rows)
+        self._describe.start()
+
+    def draw(self, restore: bool = False) -> None:
+        """Update the layers. Deleted labels and centres return; with `restore`, all do."""
+        self.selected = [label for label in self.selected if label in self.rows]
+        self._begun |= restore
+        if not (self._begun and self.shown and self.source.alive):
+            return
+        self.labels.draw()
+        self.centres.draw(self.frame, self.rows)
+        self.draw_slice(restore)
+        in_3d, labels = self.source.viewer.dims.ndisplay == 3, self.labels.layer
+        meshed = in_3d and self.has_surfaces and (restore or SURFACES[0] not in self.owned.deleted)
+        if meshed and labels is not None:
+            self._surfaces.draw(self.frame, self.rows, labels.colormap)
+        meshed &= self.owned.get(SURFACES[0]) is not None
+        if (now := (meshed, in_3d, [*map(self.owned.get, LABELS)])) != self._standing_in:
+            self._standing_in = now
+            self._surfaces.stand_in(meshed, not (meshed or (in_3d and self.labels.sparse)))
+
+    def draw_slice(self, restore: bool = False) -> None:
+        """Only what depends on the slice and the selection."""
+        if not (self.shown and self.source.alive):
+            return
+        ringed = self.selected if self.ringed or self.search_radius else []
+        self._marks.draw(self.frame, self.rows, ringed, self.search_radius, self.sketch)
+        if self._begun and (restore or UNLABELED not in self.owned.deleted):
+            self._unlabeled.draw(self.frame, self.rows, self.zeros)
+
+    def describe(self) -> None:
+        self._describe.stop()
+        self.labels.describe(self.table())
+
+    def close(self) -> None:
+        """Labels and surfaces are the user's results, and stay."""
+        self.describe()
+        self.shown = False
+        self.owned.close(kept=(*LABELS, *SURFACES) if any(self.frames.values()) else ())
+
+    def _adopt_labels(self, layer: Layer) -> None:
+        layer.events.colormap.connect(self._follow_colours)
+        self._labels_made(layer)
+        self._describe.start()
+
+    def _follow_colours(self, event: Any) -> None:
+        if (inner := self.owned.get(LABELS[1])) is not None:
+            inner.colormap = event.source.colormap
+        self._surfaces.recolour()
+        self.draw()

@@ -1,0 +1,308 @@
+"""Segment from centres: one page, in the order of the work. It does no work of its own."""
+
+from functools import partial
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.theme import get_theme
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import QLabel, QMenu, QPushButton, QSlider, QVBoxLayout, QWidget
+
+from napari_pqpbo.io.centres import Floats
+from napari_pqpbo.widgets.layers.source import AXES
+from napari_pqpbo.widgets.panels import icons
+from napari_pqpbo.widgets.panels.controls import (
+    Fold,
+    button,
+    explain,
+    menu_button,
+    note,
+    row,
+    scrolling,
+)
+from napari_pqpbo.widgets.panels.files import FilePanel, RecoveryBar
+from napari_pqpbo.widgets.panels.image import ImagePanel
+from napari_pqpbo.widgets.panels.keys import Keys
+from napari_pqpbo.widgets.panels.sections import Sections
+from napari_pqpbo.widgets.panels.settings import SettingsPanel
+from napari_pqpbo.widgets.panels.status import UNLABELED, Status, summary
+from napari_pqpbo.widgets.panels.table import ObjectTable
+from napari_pqpbo.widgets.session import actions, exchange
+from napari_pqpbo.widgets.session.actions import ACTIONS, TOOLS
+from napari_pqpbo.widgets.session.controller import controller_of
+from napari_pqpbo.widgets.session.document import Document
+from napari_pqpbo.widgets.session.tools import MARKS, Tools
+
+PLUGIN, TITLE = "napari-pqpbo", "Segment from centres"
+WIDTH_IN_DIGITS = 46
+COMMANDS = TOOLS | ACTIONS
+OBJECT_BUTTONS = ("accept", "split", "merge", "delete")
+OBJECT_MENU, FRAME_MENU = ("release", "unmark", "larger", "smaller"), ("carry", "forget", "clear")
+ENOUGH_CLICKS = 5
+
+
+class SegmentWidget(QWidget):
+    """Outline the objects of an image layer, given a click in each."""
+
+    _open = _was_shown = False
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__()
+        controller = self.controller = controller_of(napari_viewer)
+        viewer = self.viewer = controller.viewer
+        resumed = controller.document and controller.document.source.layer
+        self.image = ImagePanel(viewer, controller.messages, resumed)
+        self.tools = Tools(
+            controller, lambda: not (self._was_shown and self.visibleRegion().isEmpty())
+        )
+        self.buttons = {
+            name: button(COMMANDS[name].title, "", partial(self.run, name))
+            for name in (*icons.PATHS, *OBJECT_BUTTONS, "find", "next", "learn")
+        }
+        self.hint, self.offer = note(""), button("", "Each point becomes an object.", self.segment)
+        self.strictness = QSlider(Qt.Orientation.Horizontal, minimum=5, maximum=95, tracking=False)
+        explain(self.strictness, "How readily Find the rest takes something for an object.")
+        self.sections, self.table = Sections(), ObjectTable()
+        self.settings = SettingsPanel(controller)
+        self.fold = Fold("Settings", scrolling(self.settings))
+        self.files = FilePanel(controller, partial(self._fill_menu, FRAME_MENU))
+        self.recovery, self.status = RecoveryBar(controller), Status(controller.queue)
+        explain(self.status.line, UNLABELED)
+        self._lay_out()
+
+        self._keys = [self._bind(viewer, [name for name in COMMANDS if COMMANDS[name].key])]
+        for document in controller.documents:
+            self._bind_labels(document.views.labels.layer)
+        self._connections = [
+            (controller.changed, self._refresh),
+            (controller.selection_changed, self._refresh_selection),
+            (controller.document_changed, self._follow_document),
+            (controller.queue.idle, self._refresh_buttons),
+            (controller.labels_made, self._bind_labels),
+            (viewer.layers.events.inserted, self._refresh_offer),
+            (viewer.events.theme, self._draw_icons),
+        ]
+        for signal, slot in self._connections:
+            signal.connect(slot)
+        self.image.source_changed.connect(
+            lambda: self._open and controller.choose(self.image.source)
+        )
+        self.tools.changed.connect(self._refresh_buttons)
+        self.strictness.valueChanged.connect(self._follow_strictness)
+        self.table.picked.connect(self._pick)
+        self.sections.clicked.connect(self._click_section)
+        self.fold.handle.toggled.connect(self._refresh)
+        self._open = True
+        self.image.renew()
+        self._follow_document()
+        self._refresh()
+
+    @property
+    def busy(self) -> bool:
+        """Whether any edit is still to be answered."""
+        return self.controller.busy or self.image.pending
+
+    def segment(self) -> None:
+        """Outline the centres of the topmost visible layer of points or lines."""
+        with self.controller.messages.showing_errors():
+            document = self._document()
+            if (layer := exchange.offered_centres(document)) is None:
+                raise ValueError("There is no layer of centres. Click in each object.")
+            exchange.take_centres(document, layer)
+
+    def run(self, name: str) -> None:
+        """Take up a tool, or carry out an action."""
+        with self.controller.messages.showing_errors():
+            self.controller.messages.say("")
+            document, command = self._document(), COMMANDS[name]
+            if hindrance := command.hindrance(document):
+                raise ValueError(hindrance)
+            if command.run is None:
+                self.tools.use(name)
+            else:
+                command.run(document)
+        self._refresh_buttons()
+
+    def event(self, event: QEvent) -> bool:
+        kind = event.type()
+        self._was_shown |= kind == QEvent.Type.Show
+        # napari closes a dock by taking its widget out.
+        if kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
+            self._shut()
+        elif kind == QEvent.Type.Hide and self._open:
+            self.controller.flush()  # The window may be closing.
+        return bool(super().event(event))
+
+    def _lay_out(self) -> None:
+        made = self.buttons
+        for name in TOOLS:
+            made[name].setCheckable(True)
+        for name in icons.PATHS:
+            made[name].setAccessibleName(made[name].text())
+            made[name].setText("")
+            made[name].setIconSize(QSize(20, 20))
+            made[name].setStyleSheet("padding: 3px")
+        self._draw_icons()
+        bar = row(*(made[name] for name in icons.PATHS))
+        bar.layout().insertStretch(len(icons.PATHS) - 2)
+        bar.layout().setSpacing(2)
+        finding = row(made["find"], QLabel("fewer"), self.strictness, QLabel("more"))
+        finding.layout().setStretch(2, 1)
+        more = menu_button(
+            "", "More for the selected object.", partial(self._fill_menu, OBJECT_MENU)
+        )
+        self._object_row = row(*(made[name] for name in OBJECT_BUTTONS), more)
+        self._review = row(made["next"], made["learn"])
+        layout = QVBoxLayout(self)
+        layout.setSpacing(4)
+        parts = [self.recovery, self.image, bar, self.hint, self.offer, finding, self.sections]
+        parts += [self._object_row, self.table, self._review, self.fold, self.files, self.status]
+        for part in parts:
+            layout.addWidget(part, int(part is self.table))
+        self.setMinimumWidth(WIDTH_IN_DIGITS * self.fontMetrics().horizontalAdvance("0"))
+
+    def _shut(self) -> None:
+        """The annotations live on, for the next dock."""
+        if self._open:
+            self._open = False
+            self.controller.flush()
+            self.tools.close()
+            self.image.release()
+            self.sections.show_object(None)
+            for signal, slot in self._connections:
+                signal.disconnect(slot)
+            for keys in self._keys:
+                keys.release()
+
+    def _document(self) -> Document:
+        self.image.required()
+        return self.controller.required()
+
+    def _bind(self, owner: object, names: list[str]) -> Keys:
+        return Keys(owner, {COMMANDS[name].key: partial(self.run, name) for name in names})
+
+    def _bind_labels(self, layer: Layer | None) -> None:
+        """Let undo on the labels reach the annotation's history, and not the layer's own."""
+        if layer is not None:
+            self._keys.append(self._bind(layer, ["undo", "redo"]))
+
+    def _hindrance(self, name: str) -> str:
+        document = self.controller.document
+        return COMMANDS[name].hindrance(document) if document else "Open an image first."
+
+    def _tip(self, name: str, hindrance: str) -> str:
+        command = COMMANDS[name]
+        key = f" ({command.key_name})" if command.key else ""
+        return f"{command.title}{key}: {hindrance or command.tip}"
+
+    def _fill_menu(self, names: tuple[str, ...], menu: QMenu) -> None:
+        for name in names:
+            entry = menu.addAction(
+                f"{COMMANDS[name].title}\t{COMMANDS[name].key_name}", partial(self.run, name)
+            )
+            entry.setEnabled(not self._hindrance(name))
+            explain(entry, self._tip(name, self._hindrance(name)))
+
+    def _draw_icons(self, _event: object = None) -> None:
+        colour = get_theme(self.viewer.theme).icon.as_hex()
+        for name in icons.PATHS:
+            self.buttons[name].setIcon(icons.icon(name, colour))
+
+    def _follow_document(self) -> None:
+        if (document := self.controller.document) is not None:
+            if self.image.source is None or not self.image.source.same_as(document.source):
+                document.source.layer.metadata[AXES] = document.source.axes
+                self.image.pick(document.source.layer)
+            self.strictness.blockSignals(True)
+            self.strictness.setValue(round(100 * (1 - document.strictness)))
+            self.strictness.blockSignals(False)
+        self.recovery.refresh()
+
+    def _refresh(self, _event: object = None) -> None:
+        document, unfolded = self.controller.document, self.fold.handle.isChecked()
+        for part in (self.table, self._object_row, self._review):
+            part.setVisible(not unfolded)
+        self.layout().setStretchFactor(self.fold, int(unfolded))
+        self.sections.setVisible(
+            not unfolded and document is not None and len(document.source.space) == 3
+        )
+        self.table.show_rows(
+            document.rows if document else {}, document.inputs.image.unit if document else ""
+        )
+        self.status.line.setText(summary(document.rows.values()) if document else "")
+        self._refresh_offer()
+        self._refresh_selection()
+
+    def _refresh_offer(self, _event: object = None) -> None:
+        document = self.controller.document
+        layer = document and document.source.alive and exchange.offered_centres(document)
+        self.offer.setVisible(bool(layer))
+        if layer:
+            self.offer.setText(f"Outline the centres in '{layer.name[:24].replace('&', '&&')}'")
+
+    def _refresh_selection(self) -> None:
+        document = self.controller.document
+        self.table.select(document.selected if document else [])
+        self.sections.show_object(None if self.sections.isHidden() else document)
+        if self.fold.handle.isChecked():
+            self.settings.refresh()
+        self._refresh_buttons()
+
+    def _refresh_buttons(self) -> None:
+        document, tool = self.controller.document, self.tools.tool
+        for name, made in self.buttons.items():
+            _offer(made, hindrance := self._hindrance(name), self._tip(name, hindrance))
+            if name in TOOLS:
+                made.setChecked(name == tool)
+        has_work = bool(document and document.state.counts)
+        _offer(
+            self.files.save,
+            not has_work,
+            "Keep all of this work in one file." if has_work else "There is nothing to save yet.",
+        )
+        examples = actions.accepted(document) if document else 0
+        self.buttons["learn"].setText(f"Learn from {examples:,} accepted" if examples else "Learn")
+        self.strictness.setEnabled(self.buttons["find"].isEnabled())
+        self.hint.setText(_hint(document, tool))
+
+    def _follow_strictness(self, value: int) -> None:
+        if (document := self.controller.document) is not None:
+            document.strictness = 1 - value / 100
+            actions.find_rest(document, again=True)
+
+    def _pick(self, labels: list[int]) -> None:
+        document = self.controller.required()
+        if len(labels) == 1:
+            actions.go_to(document, labels[0])
+        else:
+            document.select(labels)
+
+    def _click_section(self, point: Floats) -> None:
+        """Use the tool there; or else go there."""
+        with self.controller.messages.showing_errors():
+            document = self.controller.required()
+            if self.tools.tool in (*MARKS, "split"):
+                self.tools.click_at(point, next(reversed(document.selected), None))
+            elif document.source.holds(point):
+                document.source.go_to(document.frame, point)
+
+
+def _offer(control: QPushButton, hindrance: object, tip: str) -> None:
+    control.setEnabled(not hindrance)
+    explain(control, tip)
+
+
+def _hint(document: Document | None, tool: str) -> str:
+    """What to do now."""
+    if document is None:
+        return "Open an image, or try File > Open Sample."
+    if not tool:
+        return "The selected layer has the mouse. Pick a tool to go on here."
+    if tool != "add":
+        return TOOLS[tool].tip
+    if document.state.chosen.shape == "tube":
+        return "Click along a tube, on several slices. Press Esc before the next."
+    if document.last_search and document.rows:
+        return "Click what is missing, and check Next doubtful."
+    enough = len(document.rows) >= ENOUGH_CLICKS
+    return "Click more objects, or press Find the rest." if enough else "Click in each object."

@@ -1,0 +1,165 @@
+"""Choosing the image, what its axes mean, and its voxel size."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+from qtpy.QtCore import QTimer, Signal
+from qtpy.QtWidgets import QLineEdit, QWidget
+
+from napari_pqpbo.io.axes import NAMES, possible_axes
+from napari_pqpbo.io.units import typed_lengths
+from napari_pqpbo.widgets.layers.calibration import calibrate, calibrate_from_file
+from napari_pqpbo.widgets.layers.source import AXES, SUGGESTED, Source, is_image, likely_axes
+from napari_pqpbo.widgets.panels.controls import Menu, explain, form, row
+from napari_pqpbo.widgets.session.queue import Messages
+
+
+class LayerMenu(Menu):
+    """A menu of the viewer's layers that pass a test. `empty` names the choice of none."""
+
+    picked = Signal()
+
+    def __init__(
+        self, viewer: ViewerModel, wanted: Callable[[Layer], bool], tip: str, empty: str = ""
+    ) -> None:
+        super().__init__(tip)
+        self._viewer, self._wanted, self._empty = viewer, wanted, empty
+        self._layers: list[Layer | None] = []
+        self.layer: Layer | None = None
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
+            event.connect(self._fill)
+        self.currentIndexChanged.connect(self._follow_menu)
+        self._fill()
+
+    def pick(self, layer: Layer | None) -> None:
+        """If it is offered."""
+        if layer in self._layers:
+            self.setCurrentIndex(self._layers.index(layer))
+
+    def _fill(self, _event: object = None) -> None:
+        layers = [layer for layer in self._viewer.layers if self._wanted(layer)]
+        self._layers = [None] * bool(self._empty) + layers
+        self.blockSignals(True)
+        self.clear()
+        self.addItems([self._empty if layer is None else layer.name for layer in self._layers])
+        self.pick(self.layer)
+        self.blockSignals(False)
+        self._follow_menu()
+
+    def _follow_menu(self, _index: int = 0) -> None:
+        layer = self._layers[self.currentIndex()] if self._layers else None
+        if layer is not self.layer:
+            self.layer = layer
+            self.picked.emit()
+
+
+class ImagePanel(QWidget):
+    """A new image becomes the chosen one, unless it only adds its light to the others."""
+
+    source_changed = Signal()
+
+    def __init__(self, viewer: ViewerModel, messages: Messages, first: Layer | None = None) -> None:
+        super().__init__()
+        self._viewer, self._messages = viewer, messages
+        self.source: Source | None = None
+        self.image = LayerMenu(
+            viewer, is_image, "The image that shows the objects, or a probability map of them."
+        )
+        self.axes = Menu("What the image's axes are. Each time point has its own objects.")
+        self.voxel = QLineEdit()
+        explain(self.voxel, "The size of a voxel along each axis. Type it, in µm, and press Enter.")
+        layout = form(self)
+        layout.addRow("Image", row(self.image, self.axes, stretch_first=True))
+        layout.addRow("Voxel size", self.voxel)
+        shown = [layer for layer in viewer.layers if is_image(layer) and layer.visible]
+        for layer in [
+            *shown,
+            viewer.layers.selection.active,
+            *(x for x in shown if SUGGESTED in x.metadata),
+            first,
+        ]:
+            self.image.pick(layer)
+        # Layers must not be changed while napari is changing its list.
+        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self.renew)
+        self.image.picked.connect(self._soon.start)
+        self.image.activated.connect(self.renew)
+        self.axes.activated.connect(self._read_axes)
+        self.voxel.returnPressed.connect(self._read_size)
+        viewer.layers.events.inserted.connect(self._follow_new, position="last")
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._soon.isActive())
+
+    def pick(self, layer: Layer | None) -> None:
+        self.image.pick(layer)
+        self.renew()
+
+    def release(self) -> None:
+        """Stop following the viewer."""
+        self._soon.stop()
+        self._soon.timeout.disconnect(self.renew)
+
+    def required(self) -> Source:
+        if self.pending:
+            self.renew()
+        if self.source is None:
+            raise ValueError("Open an image first, or try File > Open Sample.")
+        return self.source
+
+    def renew(self, _event: object = None) -> None:
+        self._soon.stop()
+        layer, before = self.image.layer, self.source
+        self.source = None if layer is None else Source(self._viewer, layer, likely_axes(layer))
+        readings = [] if layer is None else possible_axes(layer.ndim, layer.rgb)
+        self.axes.clear()
+        for axes in readings:
+            self.axes.addItem(", ".join(NAMES[letter] for letter in axes), axes)
+        self.axes.setVisible(len(readings) > 1)
+        self.voxel.setEnabled(layer is not None)
+        notes = []
+        if self.source is not None:
+            self.axes.setCurrentIndex(readings.index(self.source.axes))
+            notes = calibrate_from_file(self.source)
+            self.source.layer.events.data.connect(self._follow_data)
+            for event in (self.source.layer.events.scale, self.source.layer.events.units):
+                event.connect(self._show_size)
+        self._show_size()
+        if not (before and self.source and before.same_as(self.source)):
+            self.source_changed.emit()
+        self._messages.warn(notes)
+
+    def _follow_new(self, event: Any) -> None:
+        layer = event.value
+        if is_image(layer) and (layer.blending != "additive" or SUGGESTED in layer.metadata):
+            self.image.pick(layer)
+
+    def _follow_data(self, _event: object) -> None:
+        if self.source is not None and not self.source.alive:  # It has another shape now.
+            self._soon.start()
+
+    def _read_axes(self, _index: int) -> None:
+        self.required().layer.metadata[AXES] = self.axes.currentData()
+        self.renew()
+
+    def _show_size(self, _event: object = None) -> None:
+        image = self.source.image() if self.source and self.source.alive else None
+        unknown = image is None or (not image.unit and set(image.spacing) == {1})
+        sizes = "" if image is None else " x ".join(f"{size:.4g}" for size in image.spacing)
+        self.voxel.setText("" if unknown or image is None else f"{sizes} {image.unit}".strip())
+        self.voxel.setPlaceholderText(
+            f"unknown: type {' '.join(image.space.lower())} in µm" if image else ""
+        )
+
+    def _read_size(self) -> None:
+        with self._messages.showing_errors():
+            source = self.required()
+            self._messages.say("")
+            image = source.image()
+            sizes, unit = typed_lengths(self.voxel.text(), len(image.shape))
+            calibrate(source, replace(image, spacing=sizes, unit=unit))
+            self.voxel.clearFocus()

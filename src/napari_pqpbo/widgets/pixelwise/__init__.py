@@ -1,1 +1,0 @@
-"""Two tabs of Segment from centres: proposing objects, and cutting one out with scribbles."""

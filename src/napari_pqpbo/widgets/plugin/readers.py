@@ -1,0 +1,61 @@
+"""File > Open, for the images and centres that napari does not read by itself."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import napari
+from napari.layers import Image as ImageLayer
+from napari.utils.notifications import show_warning
+
+from napari_pqpbo.io.centre_files import read_centres
+from napari_pqpbo.io.image import lazy_or_numpy
+from napari_pqpbo.io.image_files import read_image, scene_names
+from napari_pqpbo.io.ome_zarr import count_levels, holds_labels, is_zarr, read_zarr, zarr_scenes
+from napari_pqpbo.widgets.layers.calibration import placement_of
+from napari_pqpbo.widgets.layers.centres import LayerData, centres_layer
+from napari_pqpbo.widgets.layers.source import Source, likely_axes
+
+Reader = Callable[[str], list[LayerData]]
+
+
+def get_image_reader(path: str | Sequence[str]) -> Reader | None:
+    return _read_image if isinstance(path, str) and Path(path).exists() else None
+
+
+def get_centres_reader(path: str | Sequence[str]) -> Reader | None:
+    return _read_centres if isinstance(path, str) and Path(path).is_file() else None
+
+
+def _read_image(name: str) -> list[LayerData]:
+    path = Path(name)
+    image, notes = read_image(path, scene=0)
+    if (count := len(scene_names(path))) > 1:
+        notes.append(f"{path.name} holds {count} images, of which this is the first")
+    levels, kind = [image.data], "image"
+    if is_zarr(path):
+        store = zarr_scenes(path)[0]
+        levels += [read_zarr(store, level).data for level in range(1, count_levels(store))]
+        kind = "labels" if holds_labels(store) else kind
+    for note in notes:
+        show_warning(note)
+    data = [lazy_or_numpy(level) for level in levels]
+    style = {"name": path.stem, **placement_of(image)}
+    if kind == "image":
+        style["rgb"] = "S" in image.axes
+    return [(data if len(data) > 1 else data[0], style, kind)]
+
+
+def _read_centres(name: str) -> list[LayerData]:
+    """They belong to the topmost image."""
+    viewer, source = napari.current_viewer(), None
+    images = [layer for layer in viewer.layers if isinstance(layer, ImageLayer)] if viewer else []
+    if viewer and images:
+        source = Source(viewer, images[-1], likely_axes(images[-1]))
+    try:
+        centres, notes = read_centres(Path(name), source.image() if source else None)
+    except ValueError as error:
+        hint = ". In napari, Segment from centres > More > Import centres asks for these."
+        raise ValueError(f"{error}{hint * (' --' in str(error) or '(--' in str(error))}") from error
+    for note in notes:
+        show_warning(note)
+    return [centres_layer(centres, source, Path(name).stem)]

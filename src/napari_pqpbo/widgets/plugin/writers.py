@@ -1,0 +1,73 @@
+"""File > Save Selected Layers, for labels and surfaces."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from napari_pqpbo.io.axes import positions_of
+from napari_pqpbo.io.image import Image
+from napari_pqpbo.io.label_files import write_labels
+from napari_pqpbo.io.meshes import write_mesh
+from napari_pqpbo.io.sparse import SparseLabels
+from napari_pqpbo.io.tables import with_units, write_table
+from napari_pqpbo.io.units import unit_named
+from napari_pqpbo.widgets.layers.source import LETTERS
+
+Meta = dict[str, Any]
+
+
+def save_labels(path: str, data: Any, meta: Meta) -> list[str]:
+    labels = data[0] if meta.get("multiscale") else data
+    # The widget's labels repeat along any axis of channels, without taking memory.
+    if isinstance(labels, SparseLabels):
+        axes = positions_of("TZYX", labels.axes)
+        labels = labels.without_channels()
+    else:
+        labels = np.asarray(labels)
+        axes = [a for a in range(labels.ndim) if labels.strides[a] or a >= labels.ndim - 2]
+        labels = labels[tuple(slice(None) if axis in axes else 0 for axis in range(labels.ndim))]
+    if labels.ndim > 4:
+        raise ValueError(f"labels with {labels.ndim} axes cannot be saved; the most are t, z, y, x")
+    name, unit = meta["axis_labels"][axes[0]], meta["units"][axes[0]]
+    named_time = LETTERS.get(str(name).lower()) == "T" or unit.is_compatible_with("s")
+    time = int(labels.ndim == 4 or (labels.ndim == 3 and named_time))
+    letters = "T" * time + "ZYX"[time - labels.ndim :]
+    write_labels(Path(path), labels, Image(labels, letters, *_calibration(meta, axes[time:])))
+    return [path]
+
+
+def save_table(path: str, _data: Any, meta: Meta) -> list[str]:
+    table = pd.DataFrame(meta["features"])
+    if table.empty:
+        raise ValueError(f"'{meta['name']}' has no measurements; the widget's labels have them")
+    unit = _calibration(meta, [-2, -1])[1]
+    write_table(Path(path), with_units(table.rename(columns={"index": "label"}), unit))
+    return [path]
+
+
+def save_mesh(path: str, data: Any, meta: Meta) -> list[str]:
+    """A surface does not know its objects, so its connected parts are numbered from 1."""
+    vertices, faces = np.asarray(data[0]), np.asarray(data[1])
+    axes = list(range(vertices.shape[1]))
+    for axis in axes[:-2]:
+        if len(axes) > 3 and np.ptp(vertices[:, axis]) == 0:
+            axes.remove(axis)
+    if len(axes) != 3:
+        raise ValueError("a mesh file holds 3D surfaces of one frame")
+    ends = faces[:, :2].ravel(), faces[:, 1:].ravel()
+    links = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(len(vertices),) * 2)
+    parts = sparse.csgraph.connected_components(links, directed=False)[1] + 1
+    write_mesh(Path(path), (vertices[:, axes], faces, parts), *_calibration(meta, axes))
+    return [path]
+
+
+def _calibration(meta: Meta, axes: list[int]) -> tuple[tuple[float, ...], str]:
+    """The voxel size along some axes, in the unit of the last."""
+    units, last = [meta["units"][axis] for axis in axes], meta["units"][-1]
+    physical = all(unit.is_compatible_with("m") for unit in units)
+    factors = [(1 * unit).m_as(last) if physical else 1 for unit in units]
+    sizes = np.abs(np.take(meta["scale"], axes)) * factors
+    return tuple(sizes.tolist()), unit_named(str(last)) if physical else ""

@@ -1,0 +1,138 @@
+"""Work that runs off the GUI thread, one job after another; and what the user is told of it."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
+
+T = TypeVar("T")
+Progress = Callable[[float], object]
+
+BAD_INPUT = (ValueError, TypeError, OSError, MemoryError)
+PROGRESS_MILLISECONDS = 200  # Shorter work shows none, so that a bar does not flash at each click.
+MOST_WARNINGS = 3
+
+
+class CancelledError(Exception):
+    """Raised within a job, by its `progress`, once it is no longer wanted."""
+
+
+class Messages(QObject):
+    """The one message that stands at a time."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.text = ""
+        self.kind: Literal["note", "warning", "error"] = "note"
+
+    def say(self, text: str, kind: Literal["note", "warning", "error"] = "note") -> None:
+        if (text, kind) != (self.text, self.kind):
+            self.text, self.kind = text, kind
+            self.changed.emit()
+
+    def warn(self, texts: Sequence[str]) -> None:
+        more = len(texts) - MOST_WARNINGS
+        if texts:
+            self.say(
+                "\n".join([*texts[:MOST_WARNINGS], *[f"and {more} more"] * (more > 0)]), "warning"
+            )
+
+    def fail(self, error: BaseException) -> None:
+        if isinstance(error, CancelledError):
+            self.say("Cancelled.")
+        elif isinstance(error, BAD_INPUT):
+            self.say(str(error) or type(error).__name__, "error")
+        else:
+            logging.getLogger(__name__).error("A job failed", exc_info=error)
+            self.say(f"Unexpected {type(error).__name__}: {error}", "error")
+
+    @contextmanager
+    def showing_errors(self) -> Iterator[None]:
+        """Show bad input in place, and go on."""
+        try:
+            yield
+        except BAD_INPUT as error:
+            self.fail(error)
+
+
+@dataclass
+class _Job:
+    done: Callable[[Any], object] | None
+    future: Future[Any] = field(init=False)
+    fraction: float = 0.0
+    cancelled: bool = False
+
+    def progress(self, fraction: float) -> None:
+        if self.cancelled:
+            raise CancelledError
+        self.fraction = fraction
+
+
+class EditQueue(QObject):
+    """Jobs touch no layer and no Qt object. Their results reach the GUI thread in order."""
+
+    progressed = Signal(float)
+    idle = Signal()
+    _finished = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.messages = Messages()
+        self._thread = ThreadPoolExecutor(1, "pqpbo")
+        self._jobs: deque[_Job] = deque()
+        self._ticks = QTimer(self, interval=PROGRESS_MILLISECONDS, timeout=self._tick)
+        self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._jobs)
+
+    def submit(
+        self, work: Callable[[Progress], T], done: Callable[[T], object] | None = None
+    ) -> None:
+        """Queue `work(progress)`. Then `done` gets its result, or the user its error."""
+        job = _Job(done)
+        try:
+            job.future = self._thread.submit(work, job.progress)
+        except RuntimeError:  # Python is exiting and has ended the thread, but a last save is due.
+            with suppress(*BAD_INPUT):
+                work(job.progress)
+            return
+        self._jobs.append(job)
+        job.future.add_done_callback(self._announce)
+        if not self._ticks.isActive():
+            self._ticks.start()
+
+    def cancel(self, waiting_too: bool = False) -> None:
+        """Stop the job that runs, as soon as it reports its progress."""
+        for job in [job for job in self._jobs if not job.future.done()][
+            : None if waiting_too else 1
+        ]:
+            job.cancelled = True
+
+    def _announce(self, _future: object) -> None:
+        with suppress(RuntimeError):  # Qt has gone.
+            self._finished.emit()
+
+    def _deliver(self) -> None:
+        while self._jobs and self._jobs[0].future.done():
+            job = self._jobs.popleft()
+            if (error := job.future.exception()) is not None:
+                self.messages.fail(error)
+            elif job.done is not None:
+                with self.messages.showing_errors():
+                    job.done(job.future.result())
+        if not self._jobs and self._ticks.isActive():
+            self._ticks.stop()
+            self.idle.emit()
+
+    def _tick(self) -> None:
+        if self._jobs:
+            self.progressed.emit(self._jobs[0].fraction)
