@@ -58,7 +58,8 @@ contributions:
     - command: napari-pqpbo.read_annotation
       filename_patterns: ["*.pqpbo"]
     - command: napari-pqpbo.read_image
-      filename_patterns: ["*.zarr", "*.czi", "*.nd2", "*.lif"]
+      filename_patterns:
+        ["*.zarr", "*.czi", "*.nd2", "*.lif", "*.h5", "*.hdf5", "*.nii", "*.nii.gz", "*.mrc", "*.rec"]
       accepts_directories: true
     - command: napari-pqpbo.read_centres
       filename_patterns: ["*.roi", "*.zip", "*.xml", "*.geojson", "*.tsv"]
@@ -70,7 +71,7 @@ contributions:
     - command: napari-pqpbo.save_table
       display_name: Table of objects
       layer_types: [labels]
-      filename_extensions: [.csv]
+      filename_extensions: [.csv, .xlsx]
     - command: napari-pqpbo.save_mesh
       display_name: Mesh in physical units
       layer_types: [surface]

@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from napari_pqpbo.batch.cluster import connect
 from napari_pqpbo.cli import main as pqpbo
-from napari_pqpbo.io.image_files import read_image
+from napari_pqpbo.io.images.read import read_image
 
 CASES = {
     "nerves2d": ("--appearance bright_rim --surfaces 2 --rays 24 --steps 24", ("300", "600")),

@@ -15,8 +15,8 @@ from pathlib import Path
 import dask.array as da, numpy as np
 import napari_pqpbo as pq
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.image_files import read_image
-from napari_pqpbo.io.label_files import write_labels
+from napari_pqpbo.io.images.read import read_image
+from napari_pqpbo.io.results.labels import write_labels
 
 disc = np.uint8(np.hypot(*np.mgrid[-1000:1000, -1000:1000]) < 12)
 image = da.map_blocks(lambda: disc, chunks=((2000,) * 100,) * 2, dtype=np.uint8)

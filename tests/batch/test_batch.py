@@ -5,10 +5,15 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
+import dask
 import numpy as np
 import pandas as pd
 import psutil
@@ -19,10 +24,12 @@ from scipy import ndimage
 
 import napari_pqpbo as pq
 from napari_pqpbo import samples
-from napari_pqpbo.batch import boxes, tiled, tiles
+from napari_pqpbo.batch import boxes, items, running, tiled, tiles
 from napari_pqpbo.batch.cluster import connect
 from napari_pqpbo.cli import _batch, main
+from napari_pqpbo.io.results.tables import measurements
 from napari_pqpbo.slg.finding import find
+from napari_pqpbo.solvers._memory import free_memory
 
 pytest.importorskip("distributed")
 
@@ -43,7 +50,7 @@ def here(monkeypatch):
     """Runs the tasks in this process, which is quicker, and lists them."""
     calls = []
 
-    def run_jobs(_client, jobs, _progress):
+    def run_jobs(_runner, jobs, _progress):
         for name, job in jobs.items():
             answers = None
             try:
@@ -53,9 +60,11 @@ def here(monkeypatch):
                     answers = [task.call() for task in tasks]
             except StopIteration as stop:
                 yield name, stop.value
+            except ValueError as error:
+                yield name, error
 
-    monkeypatch.setattr(_batch, "run_jobs", run_jobs)
-    monkeypatch.setattr(_batch, "connect", lambda *_: open(os.devnull))  # noqa: SIM115
+    monkeypatch.setattr(_batch.Runner, "run", run_jobs)
+    monkeypatch.setattr(_batch, "connect", lambda *_: nullcontext(SimpleNamespace(cluster=None)))
     return calls
 
 
@@ -70,8 +79,8 @@ def save(name, image, centres, **features):
 
 def assert_same(name, expected):
     np.testing.assert_array_equal(zarr.open(f"{name}_labels.zarr/0", mode="r"), expected.labels)
-    table = pd.read_csv(f"{name}_table.csv")[expected.table.columns]
-    pd.testing.assert_frame_equal(table, expected.table, check_dtype=False)
+    table, wanted = pd.read_csv(f"{name}_table.csv"), measurements(expected)
+    pd.testing.assert_frame_equal(table[wanted.columns], wanted, check_dtype=False)
     record = json.loads(Path(f"{name}_labels.zarr.json").read_text())
     assert (record["energy"], record["lower_bound"]) == (expected.energy, expected.lower_bound)
 
@@ -211,9 +220,84 @@ def test_an_interrupted_run_resumes(client, crowd, here):
 def test_a_worker_is_killed(client, crowd):
     victim = psutil.Process(min(client.run(os.getpid).values()))
     with ThreadPoolExecutor() as pool:
-        running = pool.submit(main, tiled_command(client))
+        batch = pool.submit(main, tiled_command(client))
         wait_for_a_tile()
         victim.kill()
-        assert not running.done()
-        assert running.result() == 0
+        assert not batch.done()
+        assert batch.result() == 0
     assert_same("out/crowd", crowd)
+
+
+def outputs():
+    return {path.name: path.read_bytes() for path in Path("out").iterdir() if path.is_file()}
+
+
+def test_outputs_belong_to_one_run(crowd, here):
+    command = "batch crowd.tif --centres crowd.csv -o out"
+    assert run(f"{command} --surfaces 2") == 0
+    assert run(f"{command} --format zarr --overwrite") == 0
+    names = ["crowd_labels.zarr", "crowd_labels.zarr.json", "crowd_table.csv", "pqpbo-batch.csv"]
+    assert sorted(os.listdir("out")) == names
+    before = outputs()
+    assert run(command) == 1
+    assert outputs() == before
+
+
+def test_a_failed_overwrite_keeps_the_earlier_result(crowd, here):
+    assert run("batch crowd.tif --centres crowd.csv -o out") == 0
+    before = outputs()
+    Path("crowd.csv").write_text("y,x\n5000,5000\n")
+    assert run("batch crowd.tif --centres crowd.csv -o out --overwrite") == 1
+    assert all(outputs()[name] == before[name] for name in before if name.startswith("crowd"))
+
+
+@pytest.mark.parametrize("hashed", [True, False])
+def test_a_changed_chunk_is_noticed(here, monkeypatch, capsys, hashed):
+    monkeypatch.setattr(items, "HASHED_BYTES", 2**30 * hashed)
+    image = samples.nuclei((96, 112), 6, seed=1).image
+    store = zarr.create_array("i.zarr", data=image, chunks=(48, 56), compressors=None)
+    assert run("batch i.zarr -o out") == 0
+    then = os.stat("i.zarr/c/1/1")
+    store[90, 90] += 1
+    os.utime("i.zarr/c/1/1", ns=(then.st_atime_ns, then.st_mtime_ns + 10**9 * (not hashed)))
+    assert run("batch i.zarr -o out") == 1
+    assert "--overwrite" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("wait", "cause"), [(1, "no worker"), (None, "gone away")])
+def test_a_batch_does_not_wait_for_ever(wait, cause):
+    def job():
+        yield [running.Task(os.getpid, 0)]
+
+    with connect(None, 1, None) as client:
+        client.cluster.scale(0)
+        while client.nthreads():
+            time.sleep(0.05)
+        if wait is None:
+            threading.Timer(0.5, client.cluster.close).start()
+        with pytest.raises(ConnectionError, match=cause):
+            list(running.Runner(client, print, wait).run({"a": job()}, lambda *_: None))
+
+
+def test_a_task_knows_its_workers_memory_and_one_that_kills_it_fails_alone():
+    def job(call):
+        (answer,) = yield [running.Task(call, 0)]
+        return answer
+
+    jobs = {"free": job(free_memory), "deadly": job(partial(os._exit, 1))}
+    config = dask.config.set({"distributed.scheduler.allowed-failures": 1})
+    with config, connect(None, 1, "1GB") as client:
+        answers = dict(running.Runner(client, print).run(jobs, lambda *_: None))
+    assert 3e8 < answers["free"] < 9e8
+    assert "--memory" in str(answers["deadly"])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_reaches_the_workers_too_and_prints_no_traceback(crowd):
+    command = [sys.executable, "-m", "napari_pqpbo.cli", "batch", "crowd.tif", "-o", "out"]
+    command += ["--centres", "crowd.csv", "--tile", "32", "--workers", "1"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
+        wait_for_a_tile()
+        os.killpg(process.pid, signal.SIGINT)
+        said = process.communicate()[1]
+    assert (process.returncode, "Traceback" in said) == (130, False)

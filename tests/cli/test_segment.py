@@ -11,7 +11,7 @@ from skimage.segmentation import expand_labels
 import napari_pqpbo as pq
 from napari_pqpbo import samples
 from napari_pqpbo.cli import main
-from napari_pqpbo.io.image_files import read_image
+from napari_pqpbo.io.images.read import read_image
 
 
 def save_points(name, positions, **features):

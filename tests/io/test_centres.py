@@ -1,17 +1,19 @@
 import json
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from roifile import ROI_TYPE, ImagejRoi, roiwrite
+from roifile import ROI_SUBTYPE, ROI_TYPE, ImagejRoi, roiwrite
 
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.centre_files import read_centres, write_centres
-from napari_pqpbo.io.centres import Centres
+from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.points import Centres
+from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.marks import Reading
+from napari_pqpbo.io.results.tables import write_centres
 
 CLEAN = "index,axis-0,axis-1,radius,name\n0,1.5,20.25,,Größe 1\n1,30,4,2.5,b\n"
 POINTS = [[1.5, 20.25], [30, 4]]
@@ -23,6 +25,7 @@ def blank(axes="YX", shape=(40, 50), spacing=(1, 1), unit=""):
 
 FLAT = blank()
 CALIBRATED = blank(spacing=(0.5, 0.5), unit="µm")
+SHIFTED = replace(CALIBRATED, origin=(-7, 100))
 STACK = blank("ZYX", (9, 40, 50), (1, 1, 1))
 HYPERSTACK = blank("TZCYX", (2, 9, 2, 40, 50), (1, 1, 1))
 
@@ -90,6 +93,12 @@ def test_ways_of_saving_read_alike(read, way):
         ("1 1.5  20.25\n2 30 4", FLAT, {"columns": "_,y,x"}),
         ("Left,Top,x\n20.25,1.5,0\n4,30,0", FLAT, {"columns": "x=Left,y=top"}),
         ("x,y\n1.5,20.25\n30,4", FLAT, {"swap_xy": True}),
+        ("U (nm),V (nm)\n10125,750\n2000,15000", CALIBRATED, {"columns": "x=U (nm),y=V (nm)"}),
+        ("note\n" * 1000 + "x,y\n20.25,1.5\n4,30", FLAT, {}),
+        ("x (um),y (um)\n110.125,-6.25\n102,8", SHIFTED, {}),  # Only from the origin do they fit.
+        ("x (um),y (um)\n10.125,0.75\n2,15", SHIFTED, {}),
+        (" ,Area,X,Y\n1,2,110.375,-6\n2,2,102.25,8.25", SHIFTED, {}),
+        ("axis-0,axis-1,axis-2,axis-3,axis-4\n0,0,0,1.5,20.25\n0,0,0,30,4", FLAT, {}),
         (
             json.dumps({"type": "MultiPoint", "coordinates": [[20.75, 2], [4.5, 30.5]]}),
             CALIBRATED,
@@ -111,6 +120,78 @@ def test_imagej_counts_slices_from_one_and_planes_through_channels(read):
     ):
         assert centres.in_frame("TZCYX", (1,)).positions.tolist() == [[3, 6, 5]]
         assert not len(centres.in_frame("TZCYX", (0,)))
+
+
+TRACKMATE = """LABEL,ID,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME
+Label,Spot ID,X,Y,Z,T,Frame
+Label,Spot ID,X,Y,Z,T,Frame
+,,(micron),(micron),(micron),(sec),
+ID7,7,2.5,3,6,30.0,1"""
+IMARIS = """
+Position
+ ====================
+Position X,Position Y,Position Z,Unit,Category,Collection,Time,ID,
+2750,3250,7000,nm,Spot,Position,2,0,"""
+ONE_POINT = {
+    "TrackMate": TRACKMATE,
+    "Imaris": IMARIS,
+    "QuPath": "Timepoint\tZ-slice\tCentroid X µm\tCentroid Y µm\n1\t3\t2.75\t3.25",
+    "QuPath in pixels": "Time index\tZ index\tCentroid X px\tCentroid Y px\n1\t3\t5.5\t6.5",
+    "Cell Counter": " ,Type,Slice,X,Y,Value,C-pos,Z-pos,T-pos,X(µm),Y(µm),Z(µm)\n"
+    "1,1,26,5,6,9,2,4,2,2.5,3,6",
+    "3D Objects Counter": " ,Volume (micron^3),X,Y,Z\n1,80,5,6,4",
+    "its centre of mass": " ,Nb of obj. voxels,XM,YM,ZM\n1,80,5,6,4",
+    "CellProfiler": "Location_Center_X,Location_Center_Y,Location_Center_Z\n5,6,3",
+    "lengths beside a slice": "x (µm),y (µm),z\n2.5,3,3",
+}
+
+
+@pytest.mark.parametrize("program", ONE_POINT)
+def test_each_program_names_the_same_voxel(read, program):
+    film = replace(HYPERSTACK, spacing=(2, 0.5, 0.5), unit="µm")
+    timed = any(word in ONE_POINT[program] for word in ("Time", "FRAME", "T-pos"))
+    centres = read(ONE_POINT[program], film if timed else film.frame((1,)))
+    np.testing.assert_allclose(centres.in_frame("TZCYX", (1,)).positions, [[3, 6, 5]])
+
+
+def feature(kind, coordinates, **properties):
+    return {"geometry": {"type": kind, "coordinates": coordinates}, "properties": properties}
+
+
+SQUARE = [[[4, 5], [7, 5], [7, 8], [4, 8], [4, 5]]]
+WITH_OTHER_SHAPES = {
+    "a line in GeoJSON": json.dumps(
+        {"features": [feature("LineString", [[0, 0], [9, 9]]), feature("Polygon", SQUARE)]}
+    ),
+    "a region around cells": json.dumps(
+        {
+            "features": [
+                feature("Polygon", [[[0, 0], [30, 0], [0, 30]]], objectType="annotation"),
+                feature("Polygon", SQUARE, objectType="cell"),
+            ]
+        }
+    ),
+    "QuPath's row of it": "Object type,Centroid X px,Centroid Y px\nAnnotation,9,9\nCell,5.5,6.5",
+    "a measured line": " ,Area,X,Y,Angle,Length\n1,9,20,20,45,8\n2,9,5.5,6.5,0,0",
+    "a napari shape": "index,shape-type,vertex-index,axis-0,axis-1\n0,line,0,1,1\n0,line,1,2,2\n"
+    "1,ellipse,0,4,3\n1,ellipse,1,4,7\n1,ellipse,2,8,7\n1,ellipse,3,8,3",
+}
+
+
+@pytest.mark.parametrize("kind", [*WITH_OTHER_SHAPES, "ROIs"])
+def test_shapes_that_are_no_objects_are_left_out_with_a_warning(tmp_path, kind):
+    path = tmp_path / "shapes.zip"
+    if kind == "ROIs":
+        box = {"left": 4, "top": 5, "right": 7, "bottom": 8}
+        text = ImagejRoi(
+            roitype=ROI_TYPE.RECT, subtype=ROI_SUBTYPE.TEXT, text="a", right=9, bottom=9
+        )
+        roiwrite(path, [text, ImagejRoi(roitype=ROI_TYPE.RECT, **box)], name=["note", "cell"])
+    else:
+        path.write_text(WITH_OTHER_SHAPES[kind])
+    centres, (note,) = read_centres(path, FLAT)
+    np.testing.assert_allclose(centres.positions, [[6, 5]])
+    assert "left out" in note
 
 
 def test_a_roi_set_gives_points_and_the_middles_of_areas(tmp_path):
@@ -139,6 +220,7 @@ def test_labels_and_masks_give_a_point_inside_each_object(tmp_path, values, ids)
     ("content", "image", "cause"),
     [
         ("", FLAT, "no line names the coordinates"),
+        pytest.param("note\n" * 1001 + "x,y\n1,2", FLAT, "limit is 1,000", id="long title"),
         ("index,axis-0,axis-1\n", FLAT, "no centres"),
         ("index,axis-0,axis-1\n0,1,nan\n", FLAT, "axis-1 on line 2"),
         ("index,axis-0,axis-2\n0,1,2\n", FLAT, "axis-1 is missing"),

@@ -8,20 +8,23 @@ import zarr
 
 from napari_pqpbo import Settings
 from napari_pqpbo.io.image import Image, reading_inner_image, with_inner_image
-from napari_pqpbo.io.image_files import read_image, scene_names
-from napari_pqpbo.io.label_files import write_labels
-from napari_pqpbo.io.overlay import write_overlay
+from napari_pqpbo.io.images.read import read_image, scene_names
+from napari_pqpbo.io.results.labels import write_labels
+from napari_pqpbo.io.results.overlay import write_overlay
 from napari_pqpbo.slg.stored import replacing
 
 
-@pytest.mark.parametrize("name", ["l.tif", "l.zarr"])
+@pytest.mark.parametrize("name", ["l.tif", "l.ome.tif", "l.zarr"])
 @pytest.mark.parametrize("most", [3, 70_000])
 def test_labels_come_back_with_their_calibration(tmp_path, most, name):
     labels = np.zeros((3, 5, 4), np.int32)
     for labels[1, 2] in (1, most):  # The second replaces the first.
-        write_labels(tmp_path / name, labels, Image(labels, "ZYX", (2, 0.25, 0.5), "µm"))
+        write_labels(
+            tmp_path / name, labels, Image(labels, "ZYX", (2, 0.25, 0.5), "µm", (4, -1, 9))
+        )
     image, assumed = read_image(tmp_path / name)
     assert (image.axes, image.spacing, image.unit, assumed) == ("ZYX", (2, 0.25, 0.5), "µm", [])
+    assert image.origin == pytest.approx((4, -1, 9))
     np.testing.assert_array_equal(image.data, labels)
     assert os.listdir(tmp_path) == [name]
 

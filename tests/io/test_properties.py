@@ -13,10 +13,10 @@ import tifffile
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from napari_pqpbo import Settings
-from napari_pqpbo.io.centre_files import read_centres
+from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.image_files import read_image
-from napari_pqpbo.io.label_files import write_labels
+from napari_pqpbo.io.images.read import read_image
+from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.settings_files import read_settings, write_settings
 
 CASES = 40 * int(os.environ.get("PQPBO_FUZZ", "1"))

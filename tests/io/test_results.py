@@ -1,14 +1,20 @@
+import pickle
+
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
 import roifile
+import tifffile
 from skimage.measure import points_in_poly
 
 import napari_pqpbo as pq
+from napari_pqpbo import samples
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.label_files import write_labels
-from napari_pqpbo.io.meshes import write_mesh
-from napari_pqpbo.io.tables import write_table
+from napari_pqpbo.io.results.labels import write_labels
+from napari_pqpbo.io.results.meshes import write_mesh
+from napari_pqpbo.io.results.tables import write_table
+from napari_pqpbo.slg import intensities
 
 
 def test_rois_hold_the_middles_of_just_their_pixels(tmp_path):
@@ -53,3 +59,46 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
     write_table(tmp_path / "t.csv", pd.DataFrame({"x": [-1, 2], "name": ["=1+1", "Größe, 2"]}))
     lines = (tmp_path / "t.csv").read_text("utf-8").splitlines()
     assert lines == ["\ufeffx,name", "-1,'=1+1", '2,"Größe, 2"']
+
+
+def test_a_table_is_what_its_name_says(tmp_path):
+    table = pd.DataFrame({"x": [1.5, 2], "name": ["Größe", "b"]})
+    for name, read in (("t.xlsx", pd.read_excel), ("t.tsv", pd.read_table)):
+        write_table(tmp_path / name, table)
+        pd.testing.assert_frame_equal(read(tmp_path / name), table)
+    with pytest.raises(ValueError, match=r"\.csv"):
+        write_table(tmp_path / "t.xls", table)
+
+
+@pytest.mark.parametrize("name", ["l.ome.tif", "l.tif"])
+def test_a_tiff_is_what_its_name_says(tmp_path, name):
+    labels = np.ones((4, 5), int)
+    write_labels(tmp_path / name, labels, Image(labels, "YX", (1, 1)))
+    with tifffile.TiffFile(tmp_path / name) as file:
+        assert (file.is_ome, file.is_imagej) == (".ome" in name, ".ome" not in name)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_intensities_are_those_of_the_voxels(monkeypatch, lazy):
+    monkeypatch.setitem(intensities.CELL, 2, (1, 20, 30))
+    sample = samples.nuclei((96, 112), 6, seed=1)
+    image = np.stack([sample.image, -2.0 * sample.image])
+    image[(1, *sample.centres[0].astype(int))] = np.nan
+    given = da.from_array(image, 32) if lazy else image
+    result = pq.segment(given, sample.centres, pq.Settings(channel=0), channel_axis=0)
+    voxels = [image[:, result.labels == label] for label in range(1, 7)]
+    table = result.intensities()
+    np.testing.assert_allclose(table[["mean_0", "mean_1"]], [np.nanmean(v, 1) for v in voxels])
+    np.testing.assert_allclose(table[["sum_0", "sum_1"]], [np.nansum(v, 1) for v in voxels])
+    assert pickle.loads(pickle.dumps(result)).table.equals(result.table)
+
+
+def test_an_annotation_measures_painted_objects_and_never_a_stale_result():
+    notes = pq.Annotation(np.arange(400.0).reshape(20, 20))
+    notes.paint([(0, 0), (19, 19)], 7)
+    result = notes.result
+    assert result.intensities().to_numpy().tolist() == [[7, 199.5, 399]]
+    notes.paint([(0, 1)], 7)
+    notes.solve()
+    with pytest.raises(ValueError, match="changed"):
+        result.intensities()

@@ -4,6 +4,7 @@ import threading
 
 import dask.array as da
 import numpy as np
+import psutil
 import pytest
 from napari.layers import Labels, Points
 from napari.utils.key_bindings import coerce_keybinding
@@ -14,7 +15,6 @@ from skimage.segmentation import expand_labels
 
 import napari_pqpbo as pq
 from napari_pqpbo.annotation import ViewedAnnotation
-from napari_pqpbo.solvers import _running
 from napari_pqpbo.widgets.panels.dock import COMMANDS
 
 
@@ -287,8 +287,8 @@ def test_too_large_a_problem_keeps_the_last_result(bench, solid, monkeypatch):
     bench.open(solid.image, solid.centres, scale=solid.spacing)
     bench.set(steps=1000)
     before = bench.labels.copy()
-    memory = _running.psutil.virtual_memory()._replace(available=10**9)
-    monkeypatch.setattr(_running.psutil, "virtual_memory", lambda: memory)
+    memory = psutil.virtual_memory()._replace(available=10**9)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: memory)
     bench.set(rays=20_000)
     assert ("GB of memory" in bench.message, bench.document.state.chosen.rays) == (True, None)
     np.testing.assert_array_equal(bench.labels, before)

@@ -13,8 +13,8 @@ from skimage.segmentation import expand_labels
 import napari_pqpbo as pq
 from napari_pqpbo.cli import main
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.image_files import read_image
-from napari_pqpbo.io.tiff import write_tiff
+from napari_pqpbo.io.images.read import read_image
+from napari_pqpbo.io.results.tiff import write_tiff
 from napari_pqpbo.widgets.panels import files
 from napari_pqpbo.widgets.session import autosave
 

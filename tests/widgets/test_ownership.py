@@ -8,7 +8,7 @@ from napari.layers import Labels
 
 from napari_pqpbo import samples
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.tiff import write_tiff
+from napari_pqpbo.io.results.tiff import write_tiff
 from napari_pqpbo.widgets.session.autosave import recoverable
 
 

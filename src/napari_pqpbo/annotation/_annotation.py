@@ -100,6 +100,7 @@ class Annotation:
             dict(loaded),
         )  # Frames not yet solved; and as last saved.
         self._finder = _finding.Finder(self._threads)
+        self._source: Mapping[str, Any] = {}
 
     # Reading
 
@@ -443,20 +444,27 @@ class Annotation:
         return self._travel(self._history.undone, self._history.done)
 
     def save(self, path: _file.AnyPath, source: Mapping[str, Any] | None = None) -> None:
-        """Write a .pqpbo file, or leave the old one whole. `source` is JSON about the image."""
+        """Write a .pqpbo file, or leave the old one whole.
+
+        `source` is JSON about the image. By default it is that of the last save or load.
+        """
         for frame, items in list(self._history.frames.items()):
             saved = self._saved.get(frame)
             if items and not (saved and (saved.settings, saved.items) == (self.settings, items)):
                 live = self._live_at(frame, None)
                 masks = {label: live.mask(label) for label in items if not items[label].accepted}
                 self._saved[frame] = Snapshot(self.settings, live.items, masks)
+        source = dict(self._source if source is None else source)
         _file.write(path, self._frames, self._history, self._saved, source)
+        self._source = source
 
     @classmethod
     def load(cls, path: _file.AnyPath, image: Any, *, threads: int | None = None) -> Self:
         """Open a .pqpbo file. A damaged or newer one, or the wrong image, raises ValueError."""
         notes = cls.__new__(cls)
-        notes._start(*_file.read(path, image), threads)
+        about = _file.describe(path)
+        notes._start(*_file.read(path, about, image), threads)
+        notes._source = about.source
         return notes
 
     @property

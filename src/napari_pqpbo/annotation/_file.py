@@ -19,19 +19,20 @@ from napari_pqpbo.annotation import _estimates
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
 from napari_pqpbo.annotation._items import Item, Items, Kept, Mask
+from napari_pqpbo.io import limits
+from napari_pqpbo.io.text import parse_json
 from napari_pqpbo.slg.costs import is_complete
 from napari_pqpbo.slg.lines import checked_points
 from napari_pqpbo.slg.settings import Settings, settings_from_json, settings_to_json
 from napari_pqpbo.slg.stored import check_header, replacing
 from napari_pqpbo.slg.volume import ImageVolume
-from napari_pqpbo.solvers._running import require_memory
+from napari_pqpbo.solvers._memory import require_memory
 
 if TYPE_CHECKING:
     from napari_pqpbo.annotation._schema import Index, StoredMask, StoredObject
 
 FORMAT, VERSION = "napari-pqpbo annotation", 2
 INDEX, VOXELS = "annotation.json", "voxels.bin"
-LARGEST_INDEX = 2**28  # In bytes: over a million objects.
 # The image is known by cubes of this side: at its middle, and at up to so many objects.
 WITNESS_SIDE, WITNESSES = 12, 12
 
@@ -78,7 +79,7 @@ def write(
     frames: Frames,
     history: History,
     shown: Mapping[int, Snapshot],
-    source: Mapping[str, Any] | None,
+    source: dict[str, Any],
 ) -> None:
     """`shown` has an up-to-date snapshot of each frame with objects."""
     objects = [
@@ -104,7 +105,7 @@ def write(
             "witnesses": witnesses,
             "digest": _digest(volume, witnesses),
         },
-        "source": dict(source or {}),
+        "source": source,
         "settings": settings_to_json(setup.requested),
         "estimated": setup.estimated and settings_to_json(setup.estimated),
         "estimates_fixed": setup.fixed,
@@ -125,12 +126,16 @@ def write(
                     stream.write(mask.voxels.tobytes())
 
 
-def read(path: AnyPath, image: Any) -> tuple[Frames, History, dict[int, Snapshot]]:
-    about = describe(path)
+def read(
+    path: AnyPath, about: Description, image: Any
+) -> tuple[Frames, History, dict[int, Snapshot]]:
     if (shape := tuple(np.shape(image))) != about.shape:
         raise ValueError(f"{path} belongs to an image of shape {about.shape}, not {shape}")
     frames = Frames(image, about.spacing, about.channel_axis, about.time_axis)
-    with _opened(path) as (archive, index), archive.open(VOXELS) as stream:
+    with (
+        _opened(path) as (archive, index),
+        limits.open_entry(archive, archive.getinfo(VOXELS)) as stream,
+    ):
         known = index.image
         used = [index.frame, known.witness_frame, *(stored.frame for stored in index.objects)]
         if max(used) >= frames.count:
@@ -190,13 +195,12 @@ def _opened(path: AnyPath) -> Iterator[tuple[zipfile.ZipFile, "Index"]]:
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                with archive.open(INDEX) as stream:
-                    text = stream.read(LARGEST_INDEX)
-                newer = check_header(json.loads(text), FORMAT, VERSION)
+                text = limits.read_entry(archive, archive.getinfo(INDEX)).decode()
+                newer = check_header(parse_json(text), FORMAT, VERSION)
                 if newer is None:
                     yield archive, Index.model_validate_json(text)
         except ValidationError as error:
-            fault = error.errors()[0]
+            fault = error.errors(include_url=False, include_input=False)[0]
             place = ".".join(map(str, fault["loc"]))
             raise ValueError(f"{path} is damaged: {place}: {fault['msg']}") from None
         except MemoryError:

@@ -52,6 +52,7 @@ class LiveLabels:
         self.inner: Any = None
         self.extents: dict[int, Corners] = {}  # Around each object's solved and kept voxels.
         self.seconds = {"costs": 0.0, "solve": 0.0, "paint": 0.0}  # Of the last solve.
+        self.painted = [0]  # How often. Results share the list, to see whether they are stale.
         self._tallies: dict[int, NDArray[np.int64]] = {}
         self._standing: dict[int, Mask | None] = {}  # Kept outlines that replace solved ones.
         self._masks: dict[int, Mask | None] = {}
@@ -71,6 +72,7 @@ class LiveLabels:
             self.scene = scene
             return
         dense = isinstance(self.labels, np.ndarray)
+        self.painted[0] += 1
         dirty = self._solve(scene, items, afresh, part_of(progress, 0, SOLVED_AT))
         solved_at, progress = perf_counter(), part_of(progress, SOLVED_AT, 1)
         if afresh and dense and not self._standing:

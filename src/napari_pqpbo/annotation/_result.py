@@ -28,6 +28,8 @@ class Result(Segmentation):
         self._sizes = live.sizes() if self.settings.costs == "classic" else np.ones(1, np.int64)
         self.seconds = dict(live.seconds)
         self._items = [live.items[label] for label in ids.tolist()]
+        self._extents = [live.extents[label] for label in ids.tolist()]
+        self._painted = live.painted, live.painted[0]
         self._unmet = np.zeros(len(ids), np.int64)
         notes = []
         for row, item in enumerate(self._items):
@@ -50,6 +52,12 @@ class Result(Segmentation):
                 start += len(vertices)
         vertices, faces, owners = (np.concatenate(each) for each in zip(*parts, strict=True))
         return vertices, faces, owners
+
+    def _corners(self) -> Iterable[NDArray[np.int64]]:
+        (now,), then = self._painted
+        if now != then:
+            raise ValueError("the annotation has changed since; take its result again")
+        return self._extents
 
     def _unmet_marks(
         self, item: Item, label: int, live: LiveLabels

@@ -1,12 +1,22 @@
 """The index of a .pqpbo file. docs/formats.md describes it."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    FailFast,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+)
 
 from napari_pqpbo.annotation._items import LARGEST_ID, Kind
 
-Point = Annotated[list[float], Field(min_length=2, max_length=3)]
+Each = TypeVar("Each")
+List = Annotated[list[Each], FailFast()]  # Or each of a million faults would be described.
+Point = Annotated[List[float], Field(min_length=2, max_length=3)]
 
 
 class _Strict(BaseModel):
@@ -14,29 +24,29 @@ class _Strict(BaseModel):
 
 
 class StoredMask(_Strict):
-    low: list[NonNegativeInt]
-    shape: list[PositiveInt]
+    low: List[NonNegativeInt]
+    shape: List[PositiveInt]
 
 
 class StoredObject(_Strict):
     frame: NonNegativeInt
     id: int = Field(ge=1, le=LARGEST_ID)
-    centre: list[Point] = Field(min_length=1)
+    centre: List[Point] = Field(min_length=1)
     radius: PositiveFloat | None
     smoothness: Annotated[float, Field(ge=0)] | None
-    marks: list[tuple[Kind, Point]]
+    marks: List[tuple[Kind, Point]]
     mask: StoredMask | None
     shown: StoredMask | None = None  # From version 2 on.
     search: int = Field(0, ge=0, le=LARGEST_ID - 1)
 
 
 class StoredImage(_Strict):
-    shape: list[PositiveInt]
-    spacing: list[PositiveFloat]
+    shape: List[PositiveInt]
+    spacing: List[PositiveFloat]
     channel_axis: NonNegativeInt | None
     time_axis: NonNegativeInt | None
     witness_frame: NonNegativeInt
-    witnesses: list[list[NonNegativeInt]] = Field(max_length=64)
+    witnesses: List[List[NonNegativeInt]] = Field(max_length=64)
     digest: str
 
 
@@ -50,5 +60,5 @@ class Index(_Strict):
     estimates_fixed: bool = True  # As they are in version 1.
     frame: NonNegativeInt
     next_id: int = Field(ge=1, le=LARGEST_ID + 1)
-    objects: list[StoredObject]
-    deleted: list[tuple[NonNegativeInt, Point]] = []
+    objects: List[StoredObject]
+    deleted: List[tuple[NonNegativeInt, Point]] = []

@@ -15,6 +15,7 @@ from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import Setup
 from napari_pqpbo.annotation._items import Box, Item, Mask, with_voxels
 from napari_pqpbo.annotation._result import Result
+from napari_pqpbo.io.results.tables import measurements
 from napari_pqpbo.io.sparse import blank_labels
 from napari_pqpbo.slg.scene import Labels
 from napari_pqpbo.slg.settings import Settings
@@ -109,7 +110,7 @@ class ViewedAnnotation(Annotation):
         tables = {}
         for frame in sorted(self.counts):
             with self.visiting(frame):
-                tables[frame] = self.result.table
+                tables[frame] = measurements(self.result)
         table = pd.concat(tables, names=["frame"]).reset_index(0)
         return table if self._frames.count > 1 else table.drop(columns="frame")
 

@@ -1,35 +1,23 @@
-"""Running jobs on Dask. A job is a generator that yields lists of tasks, and gets their results."""
+"""A Dask cluster to work on: one that is running, or new local workers."""
 
 import logging
-import os
-from collections.abc import Callable, Generator, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, TypeVar
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
-import psutil
-
-from napari_pqpbo.solvers._running import thread_count
+from napari_pqpbo.solvers._memory import free_memory
 
 LOOPBACK = "127.0.0.1"
-# Nearly all of a worker's memory is the engine's, which Dask cannot spill; pausing would only hang.
-WORKER_CONFIG = {
+LOCAL_CONFIG = {
+    # Nearly all of a worker's memory is the engine's, which Dask cannot spill; a pause would hang.
     **{f"distributed.worker.memory.{name}": False for name in ("target", "spill", "pause")},
     "distributed.worker.profile.enabled": False,
+    "distributed.deploy.lost-worker-timeout": "1 day",  # Or a slow restart loses it for good.
 }
-LEAST_MEMORY = 2e9  # For each worker, unless their number is given.
-
-
-@dataclass(frozen=True)
-class Task:
-    """A call with no arguments. The larger its size, the sooner it starts."""
-
-    call: Callable[[], Any]
-    size: float
-
-
-Result = TypeVar("Result")
-Job = Generator[list[Task], list[Any], Result]
+USUAL_MEMORY = 2e9  # For each worker, unless their number is given.
+LEAST_MEMORY = 3e8  # A worker takes about half of it before it has read anything.
+CLOSING_SECONDS = 10
 
 
 @contextmanager
@@ -41,87 +29,63 @@ def connect(scheduler: str | None, workers: int | None, memory: str | None) -> I
     except ImportError:
         raise ValueError("pqpbo batch needs: pip install 'napari-pqpbo[batch]'") from None
     dask_client: Any = distributed.Client
-    if scheduler:
-        with dask_client(scheduler) as client:
-            yield client
-        return
-    free = psutil.virtual_memory().available
-    workers = workers or max(1, min(thread_count(None), int(free // LEAST_MEMORY)))
+    with ExitStack() as stack:
+        for name in ("distributed", "tornado", "asyncio"):  # They log each failure's traceback.
+            stack.callback(logging.getLogger(name).setLevel, logging.getLogger(name).level)
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        if not scheduler:
+            stack.enter_context(dask.config.set(LOCAL_CONFIG))
+        with _deaf_to_interrupts(not scheduler):
+            cluster = scheduler or _local_cluster(workers, memory)
+            if not scheduler:
+                stack.callback(_close, cluster)
+            client = dask_client(cluster)
+            stack.callback(_close, client)
+        yield client
+
+
+def _local_cluster(workers: int | None, memory: str | None) -> Any:
+    import distributed
+    from dask.system import CPU_COUNT  # Within a container, its share.
+    from dask.utils import parse_bytes
+
+    free = free_memory()
+    stated = parse_bytes(memory) if memory and memory != "auto" else 0
+    if 1 < stated < LEAST_MEMORY:  # Dask takes less than 1 for a share of the machine's.
+        raise ValueError(f"--memory must be at least {LEAST_MEMORY / 1e6:.0f}MB, not {memory}")
+    workers = workers or max(1, min(CPU_COUNT, int(free // max(stated, USUAL_MEMORY))))
     local_cluster: Any = distributed.LocalCluster
-    with (
-        dask.config.set(WORKER_CONFIG),
-        local_cluster(
+    try:
+        return local_cluster(
             n_workers=workers,
             threads_per_worker=1,
             host=LOOPBACK,
-            memory_limit=memory or free // workers,
+            memory_limit=memory or int(max(free // workers, LEAST_MEMORY)),
             dashboard_address=f"{LOOPBACK}:0",
             worker_dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
-        ) as cluster,
-        dask_client(cluster) as client,
-    ):
-        yield client
+        )
+    except RuntimeError as error:
+        raise OSError(f"a worker could not start: {error}") from error
 
 
-def run_jobs(
-    client: Any, jobs: Mapping[str, Job[Result]], progress: Callable[[int, int], object]
-) -> Iterator[tuple[str, Result | Exception]]:
-    """Yield each job's name and result as it ends. `progress` gets tasks done and known."""
-    from distributed import KilledWorker, as_completed
+@contextmanager
+def _deaf_to_interrupts(wanted: bool) -> Iterator[None]:
+    """Threads that start within this, and all their processes, leave Ctrl+C to the main thread."""
+    if not (wanted and hasattr(signal, "pthread_sigmask")):
+        yield
+        return
+    from multiprocessing import resource_tracker
 
-    finishing: Any = as_completed
-    futures = finishing(loop=client.loop)
-    owners: dict[Any, tuple[str, int]] = {}
-    results: dict[str, dict[int, Any]] = {}
-    counts: dict[str, int] = {}
-    ended: list[tuple[str, Result | Exception]] = []
-    done = 0
-
-    def advance(name: str, answers: Any) -> None:
-        try:
-            while not (tasks := jobs[name].send(answers)):
-                answers = []
-        except StopIteration as stop:
-            ended.append((name, stop.value))
-        except Exception as error:  # One bad file must not stop the others.
-            ended.append((name, error))
-        else:
-            results[name], counts[name] = {}, len(tasks)
-            for index, task in sorted(enumerate(tasks), key=lambda each: -each[1].size):
-                future = client.submit(_attempt, task.call, pure=False, priority=task.size)
-                owners[future] = name, index
-                futures.add(future)
-
-    for name in jobs:
-        advance(name, None)
-    while ended or owners:
-        progress(done, done + len(owners))
-        if ended:
-            yield ended.pop(0)
-            continue
-        future = next(futures)
-        (name, index), done = owners.pop(future), done + 1
-        try:
-            results[name][index] = future.result()
-        except KilledWorker:
-            results[name][index] = MemoryError(
-                "its workers kept dying; try a smaller --tile, or more --memory"
-            )
-        future.release()
-        if len(results[name]) == counts[name]:
-            answers = [answer for _, answer in sorted(results.pop(name).items())]
-            if errors := [answer for answer in answers if isinstance(answer, Exception)]:
-                ended.append((name, errors[0]))
-            else:
-                advance(name, answers)
-
-
-def _attempt(call: Callable[[], Any]) -> Any:
-    """A failure is a result, which the worker does not log."""
+    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        return call()
-    except Exception as error:
-        expected = isinstance(error, ValueError | OSError | MemoryError)
-        return ValueError(str(error) if expected else f"{error!r} in process {os.getpid()}")
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _close(part: Any) -> None:
+    with suppress(Exception):  # What has gone away cannot be closed.
+        part.close(timeout=CLOSING_SECONDS)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import re
+import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -11,15 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from napari_pqpbo.io.centre_files import CENTRE_SUFFIXES, read_centres
-from napari_pqpbo.io.centres import Centres
+from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.points import Centres
+from napari_pqpbo.io.centres.read import CENTRE_SUFFIXES, read_centres
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.image_files import IMAGE_SUFFIXES, images_in, read_image, scene_names
-from napari_pqpbo.io.marks import Reading
-from napari_pqpbo.io.ome_zarr import METADATA_FILES, is_zarr
+from napari_pqpbo.io.images.formats import IMAGE_SUFFIXES, images_in
+from napari_pqpbo.io.images.ome_zarr import is_zarr
+from napari_pqpbo.io.images.read import files_of, read_image, scene_names
 from napari_pqpbo.io.settings_files import read_record, record_path, unit_warnings, write_settings
 from napari_pqpbo.slg.settings import Settings, settings_to_json
+from napari_pqpbo.slg.stored import DRAFT, draft_of
 
+HASHED_BYTES = 2**30  # A larger input is known by its files' sizes and dates, and not its content.
 WHOLE_VOXELS = 2**27  # A larger frame is segmented in tiles.
 CENTRE_ENDINGS = re.compile(r"[-_. ](centres|centers|points|roiset|results|labels|mask)$")
 
@@ -47,11 +51,12 @@ class Item:
     folder: Path
     name: str
     path: Path
-    scene: int = 0
+    scene: int | None = None
     centres: Path | None = None
     frame: tuple[int, ...] = ()
     voxels: int = 0
     several_frames: bool = False
+    inputs: str = ""  # Stands for the content of the image and the centres.
 
     @property
     def tiled(self) -> bool:
@@ -74,6 +79,21 @@ class Item:
     def outputs(self) -> list[Path]:
         return [*map(self.labels, range(self.recipe.settings.surfaces)), self.table]
 
+    def present(self) -> list[Path]:
+        """The outputs that any run has left, with their records first."""
+        names = [f"labels{part}{suffix}" for part in ("", "_inner") for suffix in (".tif", ".zarr")]
+        labels = [self.folder / f"{self.name}_{name}" for name in names]
+        return [p for p in (*map(record_path, labels[:2]), *labels, self.table) if p.exists()]
+
+    def clear(self, fingerprint: str) -> None:
+        """Make way for new outputs. The record comes first, to claim whatever is there."""
+        self.write_record(None, None, fingerprint=fingerprint)
+        for path in self.present():
+            if path.is_dir() and is_zarr(path):
+                shutil.rmtree(path.rename(draft_of(path)))
+            elif path != record_path(self.labels()):
+                path.unlink()
+
     def whole(self, lazily: bool = True) -> tuple[Image, list[str]]:
         recipe = self.recipe
         image, notes = read_image(self.path, recipe.axes, recipe.spacing, self.scene, lazily=lazily)
@@ -93,11 +113,12 @@ class Item:
         return image, centres.in_frame(whole.axes, self.frame), notes + assumed
 
     def fingerprint(self) -> str:
-        """Changes with the recipe, the release, and the size or date of an input."""
-        files = [_stamps(path) for path in (self.path, self.centres) if path]
+        """Changes with the recipe, the release and the inputs."""
         settings = settings_to_json(self.recipe.settings)
         rest = {**vars(self.recipe), "settings": settings}, self.scene, self.frame
-        return hashlib.sha256(repr([version("napari-pqpbo"), files, rest]).encode()).hexdigest()
+        return hashlib.sha256(
+            repr([version("napari-pqpbo"), self.inputs, rest]).encode()
+        ).hexdigest()
 
     def record(self) -> dict[str, Any]:
         path = record_path(self.labels())
@@ -152,10 +173,13 @@ def scenes_of(file: Item, centres: Path | dict[str, list[Path]] | None) -> list[
     names = scene_names(file.path)
     if len(names) > 1 and isinstance(centres, Path):
         raise ValueError(f"it holds {len(names)} images, so --centres must be a folder")
+    stamp = "" if is_zarr(file.path) else _stamp(file.path)
     for scene, ending in enumerate(names):
-        item = replace(file, name=f"{file.name}_{ending}" if ending else file.name, scene=scene)
+        item = replace(file, name=f"{file.name}_{ending}", scene=scene) if ending else file
         try:
-            items += _frames_of(replace(item, centres=_centres_for(item, centres)))
+            own = _centres_for(item, centres)
+            inputs = (stamp or _stamp(file.path, scene)) + (_stamp(own) if own else "")
+            items += _frames_of(replace(item, centres=own, inputs=inputs))
         except ValueError as error:
             items.append(ValueError(f"{ending}: {error}" if ending else str(error)))
     return items
@@ -183,13 +207,29 @@ def _centres_for(item: Item, centres: Path | dict[str, list[Path]] | None) -> Pa
     return found[0]
 
 
+def remove_drafts(folder: Path, items: Sequence[Item], report: Path) -> None:
+    """Those that killed processes have left of these items' outputs, and of the report."""
+    names = {path.name[-64:] for item in items for path in (*item.present(), item.work)}
+    for path in folder.iterdir():
+        if (draft := DRAFT.fullmatch(path.name)) and (draft[1] in names or draft[1] == report.name):
+            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+
 def _stem(path: Path) -> str:
-    return (path.stem if path.is_file() or is_zarr(path) else path.name).removesuffix(".ome")
+    name = (
+        Path(path.name.removesuffix(".gz")).stem if path.is_file() or is_zarr(path) else path.name
+    )
+    return name.removesuffix(".ome")
 
 
-def _stamps(path: Path) -> list[tuple[str, int, int]]:
-    """Of a Zarr store, only the metadata is looked at: it may have millions of chunks."""
-    files = [path]
-    if path.is_dir():
-        files = [path / name for name in METADATA_FILES] if is_zarr(path) else images_in(path)
-    return [(f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in files if f.exists()]
+def _stamp(path: Path, scene: int = 0) -> str:
+    files = {file: file.stat() for file in files_of(path, scene)}
+    small = sum(each.st_size for each in files.values()) <= HASHED_BYTES
+    digest = hashlib.sha256()
+    for file, stat in files.items():
+        name = file.relative_to(path) if path.is_dir() else file.name
+        digest.update(repr((str(name), stat.st_size, 0 if small else stat.st_mtime_ns)).encode())
+        if small:
+            with file.open("rb") as stream:
+                digest.update(hashlib.file_digest(stream, "sha256").digest())
+    return digest.hexdigest()

@@ -1,6 +1,5 @@
 """The work on one item, and picking it up where it stopped."""
 
-import shutil
 import warnings
 from dataclasses import dataclass
 from functools import partial
@@ -9,14 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_pqpbo.batch.cluster import Job, Task
 from napari_pqpbo.batch.items import Item
-from napari_pqpbo.batch.tiled import tiled_job
-from napari_pqpbo.io.centres import Centres
+from napari_pqpbo.batch.report import RefusedError
+from napari_pqpbo.batch.running import Job, Task
+from napari_pqpbo.batch.tiled import discard_work, foreign_tiles, tiled_job
+from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.label_files import write_labels
-from napari_pqpbo.io.tables import write_table
+from napari_pqpbo.io.results.labels import write_labels
+from napari_pqpbo.io.results.tables import measurements, write_table
 from napari_pqpbo.pixelwise.boundaries import segment_boundaries
+from napari_pqpbo.slg import intensities
 from napari_pqpbo.slg.finding.find import find
 from napari_pqpbo.slg.segment import segment_any
 
@@ -29,20 +30,20 @@ class Done:
 
 
 def item_job(item: Item, threads: int, overwrite: bool) -> Job[Done]:
-    """An item's record is written first, to claim its outputs, and last, to say they are whole."""
+    """Earlier outputs stay until new ones are ready. A record that counts objects comes last."""
     fingerprint, record = item.fingerprint(), item.record()
-    if overwrite or record.get("fingerprint") != fingerprint:
-        for path in [*item.outputs(), item.work]:
-            if path.exists() and not overwrite:
-                raise ValueError(
-                    f"{path} is from other inputs or settings; use another folder, or --overwrite"
-                )
-        item.write_record(None, None)  # Until the old outputs are gone, they are nobody's.
-        shutil.rmtree(item.work, ignore_errors=True)
-    elif "objects" in record and all(path.exists() for path in item.outputs()):
-        shutil.rmtree(item.work, ignore_errors=True)
+    own = record.get("fingerprint") == fingerprint
+    if overwrite:
+        discard_work(item)
+    elif own and "objects" in record and all(path.exists() for path in item.outputs()):
+        discard_work(item)
         return Done(record["objects"], [], earlier=True)
-    item.write_record(None, None, fingerprint=fingerprint)
+    else:
+        results = [path for path in item.present() if path.suffix != ".json" and not own]
+        for path in [*results, *[item.work] * foreign_tiles(item, fingerprint)]:
+            raise RefusedError(
+                f"{path} is from other inputs or settings; use another folder, or --overwrite"
+            )
     if item.tiled:
         objects, notes = yield from tiled_job(item, threads, fingerprint)
     else:
@@ -67,9 +68,11 @@ def _whole(item: Item, threads: int, fingerprint: str) -> tuple[int, list[str]]:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             result = segment_any(image.volume(), clicks, settings, radii, threads)
         surfaces = [each for each in (result.labels, result.inner_labels) if each is not None]
-        settings, table = result.settings, centres.named(result.table, settings.shape)
+        settings, table = result.settings, centres.named(measurements(result), settings.shape)
         state = {"energy": result.energy, "lower_bound": result.lower_bound}
         notes += result.warnings
+    discard_work(item)
+    item.clear(fingerprint)
     for surface, labels in enumerate(surfaces):
         write_labels(item.labels(surface), labels, image)
     write_table(item.table, table)
@@ -80,7 +83,7 @@ def _whole(item: Item, threads: int, fingerprint: str) -> tuple[int, list[str]]:
 def _from_boundaries(
     item: Item, image: Image, centres: Centres | None, threads: int
 ) -> tuple[list[Any], pd.DataFrame]:
-    options = dict(item.recipe.boundaries or {})
+    options, volume = dict(item.recipe.boundaries or {}), image.volume()
     if (channel := options.pop("channel")) is not None:
         image = image.channel(channel)
     if centres is not None and len(centres):
@@ -95,4 +98,6 @@ def _from_boundaries(
     sizes = np.bincount(cut.labels.ravel())[1:] * np.prod(image.spacing)
     table = pd.DataFrame(cut.centres, columns=list(image.space.lower()))
     table.insert(0, "label", np.arange(1, len(table) + 1))
-    return [cut.labels], table.assign(**{"area" if len(image.shape) == 2 else "volume": sizes})
+    table["area" if len(image.shape) == 2 else "volume"] = sizes
+    totals = intensities.totals(volume, cut.labels, (0, 0, 0), table["label"].to_numpy())
+    return [cut.labels], table.assign(**intensities.columns(totals))

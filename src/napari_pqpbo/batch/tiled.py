@@ -16,23 +16,22 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.batch import tiles
 from napari_pqpbo.batch.boxes import union
-from napari_pqpbo.batch.cluster import Job, Task
 from napari_pqpbo.batch.items import Item
+from napari_pqpbo.batch.running import Job, Task
 from napari_pqpbo.batch.tiles import Arrays, Objects
-from napari_pqpbo.io.centres import Centres
+from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.label_files import move_store
-from napari_pqpbo.io.ome_zarr import LABEL_CHUNKS, create_labels, open_labels
+from napari_pqpbo.io.results.ome_zarr import LABEL_CHUNKS, create_labels, move_store, open_labels
+from napari_pqpbo.io.results.tables import write_table
 from napari_pqpbo.io.settings_files import read_settings, record_path, write_settings
-from napari_pqpbo.io.tables import write_table
-from napari_pqpbo.slg import costs, lines
+from napari_pqpbo.slg import costs, intensities, lines
 from napari_pqpbo.slg.costs.common import is_solid
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.outlines import Outlines
 from napari_pqpbo.slg.scene import REPORT, TALLY, Labels, Painting, Records, Scene
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, known
-from napari_pqpbo.slg.stored import replacing
+from napari_pqpbo.slg.stored import draft_of, replacing
 from napari_pqpbo.slg.volume import Box, Floats, ImageVolume, grid
 
 PAINTED_AT_ONCE = 2**22  # Voxels; more write faster.
@@ -40,9 +39,11 @@ PAINTED_AT_ONCE = 2**22  # Voxels; more write faster.
 
 def tiled_job(item: Item, threads: int, fingerprint: str) -> Job[tuple[int, list[str]]]:
     """Returns the number of objects, and warnings."""
-    if (item.work / "delivering").exists():  # Some labels may have left, so none can be trusted.
-        shutil.rmtree(item.work)
+    # Once some labels may have left, none can be trusted.
+    if (item.work / "delivering").exists() or not (item.work / fingerprint).exists():
+        discard_work(item)
     item.work.mkdir(exist_ok=True)
+    (item.work / fingerprint).touch()
     plan = None
     if item.centres is None:
         ((plan, blocks),) = yield [Task(partial(_plan, item, threads), item.voxels)]
@@ -60,11 +61,24 @@ def tiled_job(item: Item, threads: int, fingerprint: str) -> Job[tuple[int, list
             break
     (count,) = yield [Task(partial(_finish, item, plan, list(sizes), fingerprint), item.voxels)]
     (item.work / "delivering").touch()
+    item.clear(fingerprint)
+    (item.work / "table.csv").replace(item.table)
     for surface in range(item.recipe.settings.surfaces):
         move_store(_draft(item, surface), item.labels(surface))
     (item.work / "record.json").replace(record_path(item.labels()))
-    shutil.rmtree(item.work)
+    discard_work(item)
     return count, notes
+
+
+def foreign_tiles(item: Item, fingerprint: str) -> bool:
+    """Whether an unfinished run with other inputs or settings has solved tiles."""
+    return not (item.work / fingerprint).exists() and any(item.work.glob("tile-*"))
+
+
+def discard_work(item: Item) -> None:
+    """All at once: a part of it would pass for the whole."""
+    if item.work.exists():
+        shutil.rmtree(item.work.rename(draft_of(item.work)), ignore_errors=True)
 
 
 def _file(item: Item, kind: str, box: Box) -> Path:
@@ -180,10 +194,11 @@ def _solve(item: Item, tile: Box, threads: int) -> None:
     stores = [open_labels(_draft(item, k)) for k in range(scene.settings.surfaces)]
     step = np.array((1, *stores[0].chunks)[-3:])
     step[2] *= max(1, PAINTED_AT_ONCE // step.prod())
-    tallies, repeated = [], (item.work / "reported.npz").exists()
+    tallies, totals, repeated = [], [], (item.work / "reported.npz").exists()
     for low, high in grid(tile, step.tolist()):
         painting = scene.paint(low, high)
         tallies.append(painting.tallies)
+        totals.append(intensities.totals(volume, painting.labels, low, painting.tallies["label"]))
         if not (len(painting.tallies) or repeated):  # The store holds zeros already.
             continue
         for store, labels in zip(stores, (painting.labels, painting.inner), strict=False):
@@ -191,6 +206,7 @@ def _solve(item: Item, tile: Box, threads: int) -> None:
     ids = objects.ids[found["own"]]
     reports = scene.reports(ids)
     found |= {"reports": reports, "tallies": np.concatenate(tallies)}
+    found["totals"] = np.concatenate(totals)
     if scene.settings.shape == "tube":  # Only their measurements need the surfaces.
         outlines = scene.outlines(ids, reports["stations"])
         found |= {"labels": outlines.labels, "frames": outlines.frames, "heights": outlines.heights}
@@ -236,6 +252,7 @@ def _finish(item: Item, plan: find.Plan | None, boxes: list[Box], fingerprint: s
     settings = read_settings(item.work / "settings.json")[0]
     found = [_load(_file(item, "tile", box)) for box in boxes]
     nothing = {"own": np.empty(0), "reports": np.empty(0, REPORT), "tallies": np.empty(0, TALLY)}
+    nothing["totals"] = np.empty((0, image.channels, 2))
     scene = _Gathered(image.volume(), settings, found or [nothing])
     ids = np.arange(1, centres.owners(settings.shape).max(initial=-1) + 2, dtype=np.int32)
     parts, tallies = scene.joined("tallies"), np.zeros(len(ids), TALLY)
@@ -244,7 +261,10 @@ def _finish(item: Item, plan: find.Plan | None, boxes: list[Box], fingerprint: s
     tallies["label"] = ids
     painting = Painting(np.broadcast_to(np.int32(0), image.shape), None, tallies)
     result = Segmentation(scene, ids, np.isin(ids, _objects(item).ids), painting, ())
-    write_table(item.table, centres.named(result.table, settings.shape))
+    totals = np.zeros((len(ids), image.channels, 2))
+    np.add.at(totals, parts["label"] - 1, scene.joined("totals"))
+    table = result.table.assign(**intensities.columns(totals))
+    write_table(item.work / "table.csv", centres.named(table, settings.shape))
     proof = {"energy": result.energy, "lower_bound": result.lower_bound}
     record = item.work / "record.json"
     item.write_record(settings, image, record, fingerprint=fingerprint, objects=len(ids), **proof)

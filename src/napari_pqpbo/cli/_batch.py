@@ -2,28 +2,34 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from napari_pqpbo.batch.cluster import Job, Task, connect, run_jobs
-from napari_pqpbo.batch.items import Item, Recipe, find_centres, find_images, scenes_of
-from napari_pqpbo.batch.jobs import item_job
+from napari_pqpbo.batch.cluster import connect
+from napari_pqpbo.batch.items import (
+    Item,
+    Recipe,
+    find_centres,
+    find_images,
+    remove_drafts,
+    scenes_of,
+)
+from napari_pqpbo.batch.jobs import Done, item_job
+from napari_pqpbo.batch.report import Report
+from napari_pqpbo.batch.running import Job, Runner, Task
 from napari_pqpbo.cli._common import NewParser, add_image_flags, reading_from, warn
 from napari_pqpbo.cli._flags import add_settings, add_strictness, settings_from
-from napari_pqpbo.io.tables import write_table
 from napari_pqpbo.pixelwise.boundaries import KINDS
 from napari_pqpbo.slg.finding.find import least_chance
 from napari_pqpbo.solvers._running import thread_count
 
 SOME_FAILED = 1
-SUMMARY, SUMMARY_COLUMNS = "pqpbo-batch.csv", ["name", "objects", "error"]
 
 
 def add_parser(new: NewParser) -> argparse.ArgumentParser:
@@ -46,6 +52,12 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
         "--scheduler",
         metavar="ADDRESS",
         help="of a running Dask cluster, in place of local workers",
+    )
+    add(
+        "--wait",
+        type=_count,
+        metavar="SECONDS",
+        help="with no worker; by default 90, and a day for a cluster's first",
     )
     add = parser.add_argument_group("from boundaries", "As for pqpbo boundaries.").add_argument
     add("--boundaries", choices=KINDS, help="segment from boundaries of this kind")
@@ -74,40 +86,52 @@ def run(options: argparse.Namespace) -> int:
         raise ValueError("--workers and --memory are for local workers, and not for --scheduler")
     folder.mkdir(parents=True, exist_ok=True)
 
-    rows: list[tuple[str, int | None, str]] = []
-    said: set[str] = set()
-
-    def fail(name: str, error: Exception) -> None:
-        rows.append((name, None, " ".join(str(error).splitlines()) or type(error).__name__))
-        print(f"error: {name}: {rows[-1][2]}", file=sys.stderr, flush=True)
-
+    report = Report(folder)
     with connect(options.scheduler, options.workers, options.memory) as client, _bar() as progress:
+        runner = Runner(client, lambda text: warn([text]), options.wait)
         files = {
             name: _listing(Item(recipe, folder, name, p), centres) for name, p in images.items()
         }
-        items: dict[str, Item] = {}
-        for name, listed in sorted(run_jobs(client, files, progress), key=lambda each: each[0]):
-            for item in [listed] if isinstance(listed, Exception) else listed:
-                if isinstance(item, Exception):
-                    fail(name, item)
-                elif items.setdefault(item.name, item) is not item:
-                    fail(name, ValueError(f"another image's outputs are also named {item.name}"))
-        threads = thread_count(options.threads)
-        largest_first = sorted(items.values(), key=lambda item: -item.voxels)
-        jobs = {item.name: item_job(item, threads, options.overwrite) for item in largest_first}
-        for name, done in run_jobs(client, jobs, progress):
-            if isinstance(done, Exception):
-                fail(name, done)
-                continue
-            warn(f"{name}: {text}" for text in done.warnings if (text not in said))
-            said.update(text for text in done.warnings if items[name].path.name in text)
-            rows.append((name, done.objects, ""))
-            print(f"{name}: {done.objects:,} objects{', done earlier' * done.earlier}", flush=True)
-    summary = pd.DataFrame(sorted(rows, key=lambda row: row[0]), columns=SUMMARY_COLUMNS)
-    write_table(folder / SUMMARY, summary.astype({"objects": "Int64"}))
-    failed = sum(bool(error) for _, _, error in rows)
-    print(f"{len(rows) - failed} done, {failed} failed: {folder / SUMMARY}")
-    return SOME_FAILED if failed else 0
+        try:
+            items = _items(runner.run(files, progress), report)
+            threads = thread_count(options.threads)
+            largest_first = sorted(items.values(), key=lambda item: -item.voxels)
+            jobs = {item.name: item_job(item, threads, options.overwrite) for item in largest_first}
+            _announce(runner.run(jobs, progress), items, report)
+        finally:
+            report.write()
+    remove_drafts(folder, largest_first, report.path)
+    print(f"{report.done} done, {report.failed} failed: {report.path}")
+    return SOME_FAILED if report.failed else 0
+
+
+def _items(listings: Iterable[tuple[str, Any]], report: Report) -> dict[str, Item]:
+    items: dict[str, Item] = {}
+    for name, listed in sorted(listings, key=lambda each: each[0]):
+        for item in [listed] if isinstance(listed, Exception) else listed:
+            if isinstance(item, Exception):
+                _fail(report, name, item)
+            elif items.setdefault(item.name, item) is not item:
+                _fail(report, name, ValueError(f"another image is also named {item.name}"))
+    return items
+
+
+def _announce(
+    outcomes: Iterable[tuple[str, Done | Exception]], items: dict[str, Item], report: Report
+) -> None:
+    said: set[str] = set()
+    for name, done in outcomes:
+        if isinstance(done, Exception):
+            _fail(report, name, done)
+            continue
+        warn(f"{name}: {text}" for text in done.warnings if text not in said)
+        said.update(text for text in done.warnings if items[name].path.name in text)
+        report.add(name, done.objects)
+        print(f"{name}: {done.objects:,} objects{', done earlier' * done.earlier}", flush=True)
+
+
+def _fail(report: Report, name: str, error: Exception) -> None:
+    print(f"error: {name}: {report.fail(name, error)}", file=sys.stderr, flush=True)
 
 
 def _recipe(options: argparse.Namespace) -> Recipe:

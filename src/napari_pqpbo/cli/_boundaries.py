@@ -22,12 +22,12 @@ from napari_pqpbo.cli._common import (
     working,
 )
 from napari_pqpbo.cli._flags import given_flags
-from napari_pqpbo.io.centre_files import write_centres
-from napari_pqpbo.io.centres import Centres
+from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.label_files import check_labels_path, write_labels
-from napari_pqpbo.io.overlay import write_overlay
-from napari_pqpbo.io.report import boundary_summary
+from napari_pqpbo.io.results.labels import check_labels_path, write_labels
+from napari_pqpbo.io.results.overlay import write_overlay
+from napari_pqpbo.io.results.report import boundary_summary
+from napari_pqpbo.io.results.tables import check_table_path, write_centres
 from napari_pqpbo.io.settings_files import record_path, write_settings
 from napari_pqpbo.pixelwise.boundaries import KINDS, MODES
 from napari_pqpbo.solvers._running import part_of
@@ -80,8 +80,13 @@ def run(options: argparse.Namespace) -> None:
     check_labels_path(options.output, len(image.shape))
     if options.overlay and options.overlay.suffix.lower() != ".png":
         raise ValueError(f"--overlay is written as .png, not {options.overlay.name}")
+    if options.found_centres:
+        check_table_path(options.found_centres)
     clicks = {name: _points(path, name, whole, options) for name, path in files.items() if path}
-    pieces = options.superpixels and read_matching(options.superpixels, whole, options.frame).data
+    pieces = (
+        options.superpixels
+        and read_matching(options.superpixels, whole, options.frame, labels=True).data
+    )
 
     with working("Segmenting") as progress:
         start = time.perf_counter()

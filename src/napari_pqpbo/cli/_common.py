@@ -14,17 +14,17 @@ from rich.console import Console
 from rich.progress import Progress
 
 from napari_pqpbo.cli._flags import numbers, settings_from
-from napari_pqpbo.io.centre_files import read_centres
-from napari_pqpbo.io.centres import Centres
+from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.points import Centres
+from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.io.image import Image, reading_inner_image, with_inner_image
-from napari_pqpbo.io.image_files import read_image
-from napari_pqpbo.io.marks import Reading
-from napari_pqpbo.io.ome_zarr import is_zarr
+from napari_pqpbo.io.images.ome_zarr import is_zarr
+from napari_pqpbo.io.images.read import is_part_of, read_image, read_labels
 from napari_pqpbo.io.settings_files import unit_warnings
 from napari_pqpbo.slg.settings import Settings
 
 NewParser = Callable[..., argparse.ArgumentParser]
-LABEL_FORMATS = ".tif or .zarr; in 2D also .png, or .zip for an ImageJ ROI set"
+LABEL_FORMATS = ".tif, .ome.tif or .zarr; in 2D also .png, or .zip for an ImageJ ROI set"
 
 
 def add_image(parser: argparse.ArgumentParser, inner: bool = True) -> None:
@@ -106,9 +106,9 @@ def read_inputs(options: argparse.Namespace) -> tuple[Image, Centres | None, Set
     return image, centres, settings
 
 
-def read_matching(path: Path, image: Image, frame: int | None) -> Image:
+def read_matching(path: Path, image: Image, frame: int | None, labels: bool = False) -> Image:
     """A frame of a second file. Its axes follow those of `image` where the shapes agree."""
-    other = read_image(path)[0].like(image)
+    other = read_labels(path, image) if labels else read_image(path)[0].like(image)
     return other.frame(frame_of(other, frame if other.frames else None))
 
 
@@ -129,7 +129,10 @@ def check_outputs(
 ) -> None:
     """Refuse, before any work, outputs that cannot be written or would destroy another file."""
     taken = [path.resolve() for path in inputs if path]
+    sources = [path for path in taken if path.exists()]
     for path in filter(None, outputs):
+        if any(is_part_of(path, source) for source in sources):
+            raise ValueError(f"{path} is an input, or a part of one, and would be overwritten")
         if any(other.is_relative_to(path.resolve()) for other in taken):
             raise ValueError(f"{path} is named twice, and would be overwritten")
         if path.is_dir() and not (path.suffix.lower() == ".zarr" and is_zarr(path)):

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from napari_pqpbo.cli._common import NewParser
 from napari_pqpbo.cli._segment import Outputs, inner_path, segment_to_files
-from napari_pqpbo.io.centre_files import write_centres
 from napari_pqpbo.io.image import Image
+from napari_pqpbo.io.results.tables import write_centres
+from napari_pqpbo.io.results.tiff import write_tiff
 from napari_pqpbo.io.settings_files import read_record, record_path, write_settings
-from napari_pqpbo.io.tiff import write_tiff
 from napari_pqpbo.samples._catalogue import CATALOGUE, UNIT, clicks_of
 
 DEFAULT_FOLDER = Path("demo-output")

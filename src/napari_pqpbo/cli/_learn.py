@@ -50,6 +50,7 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
 
 def run(options: argparse.Namespace) -> None:
     inputs = [options.image, options.examples, options.centres, options.inner_image]
+    inputs.append(options.settings)
     check_outputs([options.output], [*inputs, *chain(*options.more)], options.overwrite)
     if options.more and (options.centres or options.inner_image):
         raise ValueError("--centres and --inner-image belong to one image, so they exclude --more")
@@ -93,7 +94,7 @@ def _frames(
     for frame in frames:
         own = argparse.Namespace(**vars(options) | {"frame": frame})
         whole = open_image(own, quietly=True)
-        labels = np.asarray(read_matching(examples, whole, frame).data)
+        labels = np.asarray(read_matching(examples, whole, frame, labels=True).data)
         if labels.any() or frame == frames[0]:
             image, centres, settings = read_inputs(own)
             yield image, labels, centres and centres.for_shape(settings.shape)[0], settings

@@ -18,15 +18,19 @@ from napari_pqpbo.cli._common import (
     working,
 )
 from napari_pqpbo.cli._flags import add_settings, add_strictness, given_flags
-from napari_pqpbo.io.centre_files import write_centres
-from napari_pqpbo.io.centres import Centres
+from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.label_files import check_labels_path, write_labels
-from napari_pqpbo.io.meshes import check_mesh_path, write_mesh
-from napari_pqpbo.io.overlay import write_overlay
-from napari_pqpbo.io.report import summary
+from napari_pqpbo.io.results.labels import check_labels_path, write_labels
+from napari_pqpbo.io.results.meshes import check_mesh_path, write_mesh
+from napari_pqpbo.io.results.overlay import write_overlay
+from napari_pqpbo.io.results.report import summary
+from napari_pqpbo.io.results.tables import (
+    check_table_path,
+    measurements,
+    write_centres,
+    write_table,
+)
 from napari_pqpbo.io.settings_files import record_path, write_settings
-from napari_pqpbo.io.tables import write_table
 from napari_pqpbo.slg.finding.find import find, least_chance
 from napari_pqpbo.slg.segment import segment_any
 from napari_pqpbo.solvers._running import thread_count
@@ -51,6 +55,8 @@ class Outputs:
         for flag, file, suffix in (("overlay", self.overlay, ".png"), ("rois", self.rois, ".zip")):
             if file and file.suffix.lower() != suffix:
                 raise ValueError(f"--{flag} is written as {suffix}, not {file.name}")
+        if self.table:
+            check_table_path(self.table)
         if self.rois and len(image.shape) != 2:
             raise ValueError("--rois needs a 2D image")
         if self.mesh:
@@ -80,7 +86,9 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
         metavar="LABELS",
         help="with two outlines, the inner labels; by default the output's name with _inner",
     )
-    group.add_argument("--table", type=Path, metavar="CSV", help="a row for each object")
+    group.add_argument(
+        "--table", type=Path, metavar="FILE", help="a row for each object: .csv or .xlsx"
+    )
     group.add_argument("--overlay", type=Path, metavar="PNG", help="a picture of the outlines")
     group.add_argument("--rois", type=Path, metavar="ZIP", help="in 2D, an ImageJ ROI set")
     group.add_argument("--mesh", type=Path, metavar="FILE", help="in 3D: .ply, .obj or .stl")
@@ -120,6 +128,10 @@ def run(options: argparse.Namespace) -> None:
         options.overwrite,
     )
     outputs.check_formats(image)
+    if options.proposed:
+        check_table_path(options.proposed)
+    if not inner and (old := inner_path(options.output)).exists():
+        warn([f"{old} is from an earlier run, and no part of this result"])
     if centres is None:
         with working("Finding objects") as progress:
             found = find(image.volume(), settings, thread_count(options.threads), progress)
@@ -164,12 +176,12 @@ def segment_to_files(
             print(f"{name}: {path}")
     write_settings(record_path(outputs.labels), result.settings, image, flags=flags)
     if outputs.table:
-        write_table(outputs.table, centres.named(result.table, settings.shape))
+        write_table(outputs.table, centres.named(measurements(result), settings.shape))
         print(f"table: {outputs.table}")
     if outputs.overlay:
         write_overlay(outputs.overlay, image, result.labels, result.inner_labels)
         print(f"overlay: {outputs.overlay}")
     for inner, path in ((False, outputs.mesh), (True, outputs.inner_mesh)):
         if path:
-            write_mesh(path, result.mesh(inner), image.spacing, image.unit)
+            write_mesh(path, result.mesh(inner), image.spacing, image.unit, image.origin)
             print(f"{'inner ' * inner}mesh: {path}")

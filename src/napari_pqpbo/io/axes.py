@@ -32,6 +32,9 @@ def possible_axes(ndim: int, rgb: bool) -> list[str]:
 def guess_axes(shape: Sequence[int], known: str) -> str:
     """Fill in each ? of `known`, given the array's shape."""
     axes = list(known)
+    if "X" not in axes:  # Then the last two, unless channels follow them.
+        last = len(axes) - (len(axes) > 2 and shape[-1] <= MOST_GUESSED_CHANNELS < shape[-3])
+        axes[last - 2 : last] = "YX"
     unknown = [axis for axis in reversed(range(len(axes))) if axes[axis] == "?"]
     for axis in unknown:
         if shape[axis] == 1:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_pqpbo.io.axes import check_axes, positions_of
-from napari_pqpbo.io.lazy import Lazy
+from napari_pqpbo.io.images.lazy import Lazy
 from napari_pqpbo.slg.settings import Channel, Settings
 from napari_pqpbo.slg.volume import ImageVolume
 
@@ -25,12 +25,15 @@ class Image:
         The voxel size along each axis of space.
     unit : str
         The unit of `spacing`; empty if unknown.
+    origin : tuple of float
+        Where the first voxel lies along each axis of space, in that unit; empty if at 0.
     """
 
     data: Any
     axes: str
     spacing: tuple[float, ...]
     unit: str = ""
+    origin: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         check_axes(self.axes, self.data.shape)
@@ -71,9 +74,7 @@ class Image:
         """The image at an index along each axis of time. Reads no voxels."""
         if not self.frames:
             return self
-        index = frame_index(self.axes, frame)
-        lazy = isinstance(self.data, Lazy)
-        data = self.data.pick(index) if lazy else lazy_or_numpy(self.data)[index]
+        data = picked(self.data, frame_index(self.axes, frame))
         return replace(self, data=data, axes=self.axes.replace("T", ""))
 
     def like(self, other: "Image") -> "Image":
@@ -173,6 +174,11 @@ def frame_index(axes: str, frame: tuple[int, ...]) -> tuple[int | slice, ...]:
     """The index that takes one frame from an array with these axes."""
     times = iter(frame)
     return tuple(next(times) if letter == "T" else slice(None) for letter in axes)
+
+
+def picked(data: Any, index: tuple[int | slice, ...]) -> Any:
+    """Fix the axes for which `index` has an integer. Reads no voxels."""
+    return data.pick(index) if isinstance(data, Lazy) else lazy_or_numpy(data)[index]
 
 
 def lazy_or_numpy(data: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
-from napari_pqpbo.solvers._running import require_memory
+from napari_pqpbo.solvers._memory import require_memory
 
 Box = tuple[slice, ...]
 

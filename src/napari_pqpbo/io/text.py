@@ -31,6 +31,7 @@ def decode(raw: bytes) -> tuple[str, bool]:
 
 
 def parse_json(text: str) -> Any:
+    limits.check_limit("the number of its values", sum(map(text.count, ",[{")), limits.VALUES)
     try:
         return json.loads(text)
     except RecursionError:
@@ -41,6 +42,8 @@ def parse_json(text: str) -> Any:
 
 def parse_xml(text: str) -> Element:
     """The root element, with no namespaces in tags. A document type, so any entity, is refused."""
+    elements = text.count("<") - text.count("</")
+    limits.check_limit("the number of its elements", elements, limits.VALUES)
     builder, parser, depth = TreeBuilder(), expat.ParserCreate(), 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:

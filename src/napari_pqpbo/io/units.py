@@ -22,8 +22,10 @@ def unit_named(text: str) -> str:
     name = text.strip().lower().removesuffix("s").replace("metre", "meter")
     if MICROMETRE_SPELLINGS.fullmatch(name):
         return "µm"
-    if name in ("pixel", "px", "voxel"):
+    if name in ("pixel", "px", "voxel", "unknown"):
         return ""
+    if name == "in":
+        return "inch"
     known = (symbol for symbol, (long, _) in UNITS.items() if name in (symbol.lower(), long))
     return next(known, text.strip())
 

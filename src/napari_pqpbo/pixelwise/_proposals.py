@@ -19,13 +19,8 @@ from napari_pqpbo.slg.finding.candidates import described, quantiles
 from napari_pqpbo.slg.finding.ranking import polarity
 from napari_pqpbo.slg.settings import Settings, checked_settings
 from napari_pqpbo.slg.volume import ImageVolume
-from napari_pqpbo.solvers._running import (
-    Progress,
-    check_progress,
-    part_of,
-    require_memory,
-    thread_count,
-)
+from napari_pqpbo.solvers._memory import require_memory
+from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
 SEEDINGS = ("peaks", "grid")
 SMALLEST_RADIUS = 2.0  # In voxels.

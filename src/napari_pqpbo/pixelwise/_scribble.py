@@ -17,7 +17,8 @@ from napari_pqpbo.slg.segment import one_outline
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers import MaxFlow
-from napari_pqpbo.solvers._running import Progress, check_progress, require_memory, thread_count
+from napari_pqpbo.solvers._memory import require_memory
+from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
 
 # Around the strokes: this many voxels of the finest spacing, or this share of their extent.
 LEAST_MARGIN, MARGIN = 12, 0.15

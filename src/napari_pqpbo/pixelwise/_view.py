@@ -9,7 +9,7 @@ from napari_pqpbo.slg.blobs import cleaned
 from napari_pqpbo.slg.costs.common import weights
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import ImageVolume
-from napari_pqpbo.solvers._running import require_memory
+from napari_pqpbo.solvers._memory import require_memory
 
 SIGNS = {"auto": None, "bright": 1, "dark": -1, "foreground_probability": 1}
 BYTES_PER_VOXEL = 56  # For the levels and their filters.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from napari_pqpbo.io.centres import Centres
+from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.samples._generated import Sample, nerve_bundle, nuclei
 from napari_pqpbo.samples._tissue import tissue
 from napari_pqpbo.slg.settings import Settings

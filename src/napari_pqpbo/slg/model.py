@@ -107,7 +107,9 @@ class Model:
         """Classic lessons keep version 1, which means classic costs."""
         header = {"format": FORMAT, "version": 1 if self._classic else 2, "examples": self.examples}
         if not self._classic:
-            return {**header, "taste": self._taste and _stored_taste(self._taste)}
+            taste = self._taste
+            weights = taste and taste.network and _stored_weights(taste.network)
+            return {**header, "taste": taste and _stored_taste(taste), "weights": weights}
         return {
             **header,
             "appearance": self._appearance,
@@ -127,7 +129,7 @@ class Model:
             if "taste" not in stored:
                 raise ValueError("it has no taste")
             taste = stored["taste"]
-            return cls(examples, _taste=None if taste is None else _checked_taste(taste))
+            return cls(examples, _taste=None if taste is None else _checked_taste(taste, weights))
         if appearance not in APPEARANCES:
             raise ValueError(f"appearance is {appearance!r}")
         if not isinstance(weights, dict):
@@ -141,21 +143,25 @@ class Model:
 
 
 def _stored_taste(taste: Taste) -> dict[str, Any]:
-    network = taste.network and {
+    stored = {name: value for name, value in vars(taste).items() if name != "network"}
+    return stored | {"channel": list(taste.channel)}
+
+
+def _stored_weights(network: Weights) -> dict[str, Any]:
+    return {
         name: {"shape": list(shape), "values": base64.b64encode(values).decode()}
-        for name, shape, values in taste.network
+        for name, shape, values in network
     }
-    return {**vars(taste), "channel": list(taste.channel), "network": network}
 
 
-def _checked_taste(stored: Any) -> Taste:
+def _checked_taste(stored: Any, weights: Any) -> Taste:
     def finite(value: Any) -> bool:
         return type(value) in (int, float) and math.isfinite(value)
 
     try:
-        network = stored["network"] and tuple(
+        network = weights and tuple(
             (name, tuple(each["shape"]), base64.b64decode(each["values"], validate=True))
-            for name, each in stored["network"].items()
+            for name, each in weights.items()
         )
         taste = Taste(**{**stored, "channel": tuple(stored["channel"]), "network": network})
         if taste.network is not None:

@@ -13,7 +13,8 @@ from napari_pqpbo.slg.costs.common import is_solid
 from napari_pqpbo.slg.outlines import Outlines
 from napari_pqpbo.slg.settings import Settings, known
 from napari_pqpbo.slg.volume import ImageVolume
-from napari_pqpbo.solvers._running import Progress, require_memory
+from napari_pqpbo.solvers._memory import require_memory
+from napari_pqpbo.solvers._running import Progress
 
 Labels = NDArray[np.int32]
 Records = NDArray[np.void]

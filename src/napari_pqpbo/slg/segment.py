@@ -6,7 +6,6 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.slg import costs
@@ -24,13 +23,8 @@ from napari_pqpbo.slg.scene import SOLVED_AT, Scene
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings, known
 from napari_pqpbo.slg.volume import Floats, ImageVolume
-from napari_pqpbo.solvers._running import (
-    Progress,
-    TooLargeError,
-    check_progress,
-    part_of,
-    thread_count,
-)
+from napari_pqpbo.solvers._memory import TooLargeError, free_memory
+from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
 
 @dataclass(frozen=True)
@@ -183,11 +177,7 @@ def explicit_energy(
     )
     ids = np.flatnonzero(solved).astype(np.int32) + 1
     try:
-        return Terms(
-            *scene.native.explicit_terms(
-                ids, psutil.virtual_memory().available / 1.5, scene.threads
-            )
-        )
+        return Terms(*scene.native.explicit_terms(ids, free_memory() / 1.5, scene.threads))
     except ValueError as error:
         raise TooLargeError(f"{error}; use fewer rays, steps or objects") from None
 

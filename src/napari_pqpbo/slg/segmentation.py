@@ -1,16 +1,17 @@
 """The result of outlining objects."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from napari_pqpbo.slg import intensities
 from napari_pqpbo.slg.outlines import Mesh
 from napari_pqpbo.slg.scene import TALLY, Labels, Painting, Scene
 from napari_pqpbo.slg.settings import known
-from napari_pqpbo.slg.volume import Floats, equal_radius
+from napari_pqpbo.slg.volume import Floats, ImageVolume, equal_radius
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +57,7 @@ class Segmentation:
         self.warnings = tuple(warnings)
         self.seconds: dict[str, float] = {}
         self._ids, self._spacing = ids, stage.volume.spacing
+        self._image: tuple[Any, int | None] | None = stage.volume.data, stage.volume.channel_axis
         reports = stage.reports(ids[solved])
         self._outlines = stage.outlines(ids[solved], reports["stations"])
         self._reports = np.zeros(len(ids), reports.dtype)
@@ -79,6 +81,11 @@ class Segmentation:
         counts = f"{len(self._ids)} objects, {self.unlabeled.sum()} unlabeled nodes"
         return f"<Segmentation: {counts}, {proof}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A lazy image may hold an open file, so it is not pickled."""
+        lazy = self._image is None or type(self._image[0]) is not np.ndarray
+        return {**vars(self), "_image": None} if lazy else vars(self)
+
     @cached_property
     def table(self) -> "pd.DataFrame":
         """A row for each object, with lengths in the unit of `spacing`: see docs/settings.md."""
@@ -94,6 +101,22 @@ class Segmentation:
         labels, points = self._outlines.unlabeled()
         return pd.DataFrame({"label": labels, **self._by_axis(points)})
 
+    def intensities(self) -> "pd.DataFrame":
+        """Each object's brightness: columns label, mean_0, sum_0, mean_1, ... by channel.
+
+        It reads the image as it is now, and a lazy one only near objects. NaN is left out.
+        """
+        import pandas as pd
+
+        if self._image is None:
+            raise ValueError("this result was pickled without its lazy image")
+        volume = ImageVolume(self._image[0], self._spacing, self._image[1])
+        totals = np.zeros((len(self._ids), volume.channels, 2))
+        for low, high in intensities.cells_around(self._corners(), volume):
+            labels = self.labels[tuple(map(slice, low, high))[3 - volume.ndim :]]
+            totals += intensities.totals(volume, labels, low, self._ids)
+        return pd.DataFrame({"label": self._ids, **intensities.columns(totals)})
+
     def mesh(self, inner: bool = False, labels: ArrayLike | None = None) -> Mesh:
         """The surfaces of 3D objects: vertices in array indices, triangles, and vertex labels.
 
@@ -106,6 +129,10 @@ class Segmentation:
         outlines = self._outlines if labels is None else self._outlines.pick(np.asarray(labels))
         vertices, faces, owners = outlines.mesh(int(inner))
         return np.clip(vertices, -0.5, np.array(self.labels.shape) - 0.5), faces, owners
+
+    def _corners(self) -> Iterable[NDArray[np.int64]]:
+        """Of a box around each object."""
+        return np.stack([self._reports["low"], self._reports["high"]], axis=1)
 
     def _by_axis(self, points: Floats) -> dict[str, Floats]:
         return dict(list(zip("zyx", points.T, strict=True))[3 - self.labels.ndim :])

@@ -1,11 +1,19 @@
 """What every stored format shares: a checked header, and atomic writing."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
+
+DRAFT = re.compile(r"\.[0-9a-f]{8}-(.+)")
+
+
+def draft_of(path: Path) -> Path:
+    """A new hidden name beside a path, which matches `DRAFT`."""
+    return path.with_name(f".{uuid4().hex[:8]}-{path.name[-64:]}")
 
 
 @contextmanager
@@ -14,7 +22,7 @@ def replacing(path: Path) -> Iterator[Path]:
     path = path.resolve()  # Through a link, to the file itself.
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no such folder")
-    draft = path.with_name(f".{uuid4().hex[:8]}-{path.name[-64:]}")
+    draft = draft_of(path)
     try:
         yield draft
         with draft.open("rb+") as file:  # On the disk before it is named, in case the power fails.

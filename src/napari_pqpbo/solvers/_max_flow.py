@@ -11,13 +11,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from napari_pqpbo import _native
 from napari_pqpbo.solvers import _arguments as check
-from napari_pqpbo.solvers._running import (
-    Progress,
-    allowance,
-    check_progress,
-    require_memory,
-    thread_count,
-)
+from napari_pqpbo.solvers._memory import allowance, require_memory
+from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
 
 PICKLE_VERSION = 1
 # Integers are stored unsigned, so that an edge's two capacities always sum without overflow.

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo import _native
 from napari_pqpbo.solvers import _arguments
-from napari_pqpbo.solvers._running import Progress, check_progress, require_memory, thread_count
+from napari_pqpbo.solvers._memory import require_memory
+from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
 
 MODES = ("P", "PD", "PD+", "D")  # In the order of the native enum.
 MOST_NODES, MOST_EDGES = 2**30, 2**29

@@ -8,13 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo import _native
 from napari_pqpbo.solvers import _arguments as check
-from napari_pqpbo.solvers._running import (
-    Progress,
-    allowance,
-    check_progress,
-    require_memory,
-    thread_count,
-)
+from napari_pqpbo.solvers._memory import allowance, require_memory
+from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
 
 FLOAT = np.dtype(np.float64)
 ARGUMENTS = ("edges", "capacities", "source", "sink", "slope", "lambdas")

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from napari_pqpbo import _native
 from napari_pqpbo.solvers import _arguments as check
+from napari_pqpbo.solvers._memory import allowance
 from napari_pqpbo.solvers._records import Records
-from napari_pqpbo.solvers._running import Progress, allowance, check_progress, thread_count
+from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
 
 PICKLE_VERSION = 1
 

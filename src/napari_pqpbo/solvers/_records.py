@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.solvers._running import require_memory
+from napari_pqpbo.solvers._memory import require_memory
 
 # Rows written at once: few enough to stay in cache while each field is filled in.
 ROWS_PER_PASS = 1 << 13

@@ -1,11 +1,8 @@
-"""What every native call shares: its threads, its progress and its memory."""
+"""What every native call shares: its threads and its progress."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from numbers import Integral
-
-import psutil
 
 Progress = Callable[[float], object]
 """Called with the share of the work that is done. Whatever it raises cancels the work."""
@@ -36,34 +33,3 @@ def part_of(progress: Progress | None, start: float, end: float) -> Progress | N
     if progress is None:
         return None
     return lambda done: progress(start + done * (end - start))
-
-
-class TooLargeError(ValueError, MemoryError):
-    """A problem that was refused because it would not fit in memory."""
-
-
-def require_memory(needed: float, what: str, advice: str) -> None:
-    """Refuse `what` if it needs more bytes than are free."""
-    if needed < 2**26:  # Not worth the system call.
-        return
-    free = psutil.virtual_memory().available
-    if needed > free:
-        raise _too_large(f"{what} needs about", needed, free, advice)
-
-
-@contextmanager
-def allowance(what: str, advice: str) -> Iterator[int]:
-    """The free bytes, for native code that raises MemoryError(needed) rather than take more."""
-    free = psutil.virtual_memory().available
-    try:
-        yield free
-    except MemoryError as error:
-        if error.args and isinstance(error.args[0], int):
-            raise _too_large(f"{what} needs at least", error.args[0], free, advice) from None
-        raise
-
-
-def _too_large(opening: str, needed: float, free: float, advice: str) -> TooLargeError:
-    return TooLargeError(
-        f"{opening} {needed / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB is free; {advice}"
-    )

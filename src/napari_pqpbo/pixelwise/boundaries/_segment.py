@@ -16,8 +16,9 @@ from napari_pqpbo.pixelwise.boundaries._map import Ids
 from napari_pqpbo.slg.learning.examples import label_parts, middle_voxel
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers import Multicut, multicut
+from napari_pqpbo.solvers._memory import require_memory
 from napari_pqpbo.solvers._multicut import MOST_NODES
-from napari_pqpbo.solvers._running import Progress, check_progress, part_of, require_memory
+from napari_pqpbo.solvers._running import Progress, check_progress, part_of
 
 MODES = ("PD+", "PD", "P")
 BYTES_PER_VOXEL = {"superpixels": 80, "pixels": 300}  # At the peak of building the graph.

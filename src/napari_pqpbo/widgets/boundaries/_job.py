@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from napari_pqpbo import BoundaryCut, BoundaryGraph
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.report import boundary_summary
+from napari_pqpbo.io.results.report import boundary_summary
 from napari_pqpbo.widgets.session.queue import Progress
 
 Voxel = tuple[int, ...]

@@ -8,7 +8,7 @@ from napari.layers import Points
 from napari.utils.colormaps.standardize_color import transform_color
 
 from napari_pqpbo.annotation import Row
-from napari_pqpbo.io.centres import Floats
+from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.widgets.layers.owned import OwnedLayers, set_points
 from napari_pqpbo.widgets.layers.source import Frame, Source
 

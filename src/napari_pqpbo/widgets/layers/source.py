@@ -11,9 +11,9 @@ from napari.layers import Layer, Shapes
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.io.axes import guess_axes, positions_of, possible_axes
-from napari_pqpbo.io.centres import Centres, Floats
+from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.image_files import stated_axes
+from napari_pqpbo.io.images.read import is_part_of, stated_axes
 
 Frame = tuple[int, ...]  # An index along each axis of time.
 
@@ -37,6 +37,12 @@ def is_image(layer: Layer | None) -> bool:
     return isinstance(layer, ImageLayer) and layer.ndim >= 2
 
 
+def check_not_an_input(viewer: ViewerModel, path: Path) -> None:
+    for layer in viewer.layers:
+        if is_image(layer) and layer.source.path and is_part_of(path, Path(layer.source.path)):
+            raise ValueError(f"{path.name} holds the image '{layer.name}'; choose another name.")
+
+
 def likely_axes(layer: ImageLayer) -> str:
     """The user's choice; or else by the layer's labels and units, its file, or its shape."""
     if layer.metadata.get(AXES) in possible_axes(layer.ndim, layer.rgb):
@@ -48,6 +54,8 @@ def likely_axes(layer: ImageLayer) -> str:
         LETTERS.get(str(label).lower(), "T" if unit.is_compatible_with("s") else letter)
         for label, unit, letter in zip(layer.axis_labels[:-2], layer.units, stated, strict=False)
     )
+    if "Z" in named and shape[named.index("Z")] == 1:  # A flat image.
+        named = named.replace("Z", "T")
     last = "YXS" if layer.rgb else "YX"
     axes = guess_axes(shape, named + last)
     if axes in possible_axes(layer.ndim, layer.rgb):
@@ -87,12 +95,15 @@ class Source:
         """The whole image, with lengths in the unit of its last axis."""
         layer = self.layer
         units, unit = layer.units[-self.ndim :], layer.units[-1]
-        linear = _matrix(layer, [unit] * layer.ndim)[-self.ndim - 1 : -1, -self.ndim - 1 : -1]
-        spacing = tuple(np.linalg.norm(linear, axis=0)[self.space].tolist())
+        matrix = _matrix(layer, [unit] * layer.ndim)[-self.ndim - 1 :, -self.ndim - 1 :]
+        spacing = tuple(np.linalg.norm(matrix[:-1, :-1], axis=0)[self.space].tolist())
         physical = all(units[axis].is_compatible_with("m") for axis in self.space)
         name = f"{unit:~P}".replace("\N{GREEK SMALL LETTER MU}", "µ") if physical else ""
         data = full_resolution(layer)
-        return Image(data[..., :3] if layer.rgb else data, self.axes, spacing, name)
+        origin = tuple(matrix[:-1, -1][self.space].tolist())
+        return Image(
+            data[..., :3] if layer.rgb else data, self.axes, spacing, name, origin * any(origin)
+        )
 
     def matching(self, layer: Layer) -> Image:
         """A second layer on the same grid, which may lack the channels or the time."""

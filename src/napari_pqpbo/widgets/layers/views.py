@@ -9,7 +9,7 @@ from napari.layers import Layer
 from qtpy.QtCore import QObject, QTimer
 
 from napari_pqpbo.annotation import FrameUpdate, Row
-from napari_pqpbo.io.centres import Floats
+from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.widgets.layers.centres import CentresView, Rearranged
 from napari_pqpbo.widgets.layers.labels import LABELS, LabelsView
 from napari_pqpbo.widgets.layers.marks import UNLABELED, MarksView, UnlabeledView

@@ -8,7 +8,7 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QLabel, QMenu, QPushButton, QSlider, QVBoxLayout, QWidget
 
-from napari_pqpbo.io.centres import Floats
+from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.widgets.layers.source import AXES
 from napari_pqpbo.widgets.panels import icons
 from napari_pqpbo.widgets.panels.controls import (

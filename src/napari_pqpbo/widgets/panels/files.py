@@ -10,8 +10,8 @@ from magicgui.widgets import request_values
 from napari.layers import Labels, Points, Shapes
 from qtpy.QtWidgets import QHBoxLayout, QMenu, QWidget
 
-from napari_pqpbo.io.centre_files import read_centres
-from napari_pqpbo.io.marks import Reading
+from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.widgets.layers.centres import centres_layer
 from napari_pqpbo.widgets.panels.controls import (
     Menu,

@@ -14,8 +14,8 @@ from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPen
 from qtpy.QtWidgets import QHBoxLayout, QWidget
 
 from napari_pqpbo.annotation import Row
-from napari_pqpbo.io.centres import Floats
-from napari_pqpbo.io.overlay import outlines
+from napari_pqpbo.io.centres.points import Floats
+from napari_pqpbo.io.results.overlay import outlines
 from napari_pqpbo.widgets.panels.controls import explain
 from napari_pqpbo.widgets.session.document import Document
 

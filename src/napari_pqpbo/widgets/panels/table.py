@@ -9,7 +9,7 @@ from qtpy.QtGui import QKeyEvent, QKeySequence
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from napari_pqpbo.annotation import Row
-from napari_pqpbo.io.tables import POWERS
+from napari_pqpbo.io.results.tables import POWERS
 from napari_pqpbo.widgets.panels.status import UNLABELED
 
 # The columns that are shown, if the objects have them: each one's title and tooltip.

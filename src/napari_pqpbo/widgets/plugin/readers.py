@@ -7,10 +7,14 @@ import napari
 from napari.layers import Image as ImageLayer
 from napari.utils.notifications import show_warning
 
-from napari_pqpbo.io.centre_files import read_centres
+from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.io.image import lazy_or_numpy
-from napari_pqpbo.io.image_files import read_image, scene_names
-from napari_pqpbo.io.ome_zarr import count_levels, holds_labels, is_zarr, read_zarr, zarr_scenes
+from napari_pqpbo.io.images.ome_zarr import (
+    holds_labels,
+    is_zarr,
+    zarr_scenes,
+)
+from napari_pqpbo.io.images.read import read_pyramid
 from napari_pqpbo.widgets.layers.calibration import placement_of
 from napari_pqpbo.widgets.layers.centres import LayerData, centres_layer
 from napari_pqpbo.widgets.layers.source import Source, likely_axes
@@ -28,17 +32,12 @@ def get_centres_reader(path: str | Sequence[str]) -> Reader | None:
 
 def _read_image(name: str) -> list[LayerData]:
     path = Path(name)
-    image, notes = read_image(path, scene=0)
-    if (count := len(scene_names(path))) > 1:
-        notes.append(f"{path.name} holds {count} images, of which this is the first")
-    levels, kind = [image.data], "image"
-    if is_zarr(path):
-        store = zarr_scenes(path)[0]
-        levels += [read_zarr(store, level).data for level in range(1, count_levels(store))]
-        kind = "labels" if holds_labels(store) else kind
+    levels, notes = read_pyramid(path)
+    image = levels[0]
+    kind = "labels" if is_zarr(path) and holds_labels(zarr_scenes(path)[0]) else "image"
     for note in notes:
         show_warning(note)
-    data = [lazy_or_numpy(level) for level in levels]
+    data = [lazy_or_numpy(level.data) for level in levels]
     style = {"name": path.stem, **placement_of(image)}
     if kind == "image":
         style["rgb"] = "S" in image.axes

@@ -3,20 +3,22 @@
 from pathlib import Path
 from typing import Any
 
+import napari
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from napari_pqpbo.io.axes import positions_of
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.label_files import write_labels
-from napari_pqpbo.io.meshes import write_mesh
+from napari_pqpbo.io.results.labels import write_labels
+from napari_pqpbo.io.results.meshes import write_mesh
+from napari_pqpbo.io.results.tables import with_units, write_table
 from napari_pqpbo.io.sparse import SparseLabels
-from napari_pqpbo.io.tables import with_units, write_table
 from napari_pqpbo.io.units import unit_named
-from napari_pqpbo.widgets.layers.source import LETTERS
+from napari_pqpbo.widgets.layers.source import LETTERS, check_not_an_input
 
 Meta = dict[str, Any]
+Lengths = tuple[float, ...]
 
 
 def save_labels(path: str, data: Any, meta: Meta) -> list[str]:
@@ -35,6 +37,8 @@ def save_labels(path: str, data: Any, meta: Meta) -> list[str]:
     named_time = LETTERS.get(str(name).lower()) == "T" or unit.is_compatible_with("s")
     time = int(labels.ndim == 4 or (labels.ndim == 3 and named_time))
     letters = "T" * time + "ZYX"[time - labels.ndim :]
+    if viewer := napari.current_viewer():
+        check_not_an_input(viewer, Path(path))
     write_labels(Path(path), labels, Image(labels, letters, *_calibration(meta, axes[time:])))
     return [path]
 
@@ -64,10 +68,11 @@ def save_mesh(path: str, data: Any, meta: Meta) -> list[str]:
     return [path]
 
 
-def _calibration(meta: Meta, axes: list[int]) -> tuple[tuple[float, ...], str]:
-    """The voxel size along some axes, in the unit of the last."""
+def _calibration(meta: Meta, axes: list[int]) -> tuple[Lengths, str, Lengths]:
+    """The voxel size along some axes, the unit of the last, and the origin."""
     units, last = [meta["units"][axis] for axis in axes], meta["units"][-1]
     physical = all(unit.is_compatible_with("m") for unit in units)
     factors = [(1 * unit).m_as(last) if physical else 1 for unit in units]
     sizes = np.abs(np.take(meta["scale"], axes)) * factors
-    return tuple(sizes.tolist()), unit_named(str(last)) if physical else ""
+    origin = tuple((np.take(meta["translate"], axes) * factors).tolist())
+    return tuple(sizes.tolist()), unit_named(str(last)) if physical else "", origin * any(origin)

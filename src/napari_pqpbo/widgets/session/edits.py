@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from napari_pqpbo import ScribbleCut, alternatives
 from napari_pqpbo.annotation import ViewedAnnotation
-from napari_pqpbo.io.centres import Centres, Floats
+from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.slg.lines import in_order
 from napari_pqpbo.widgets.session.queue import Progress

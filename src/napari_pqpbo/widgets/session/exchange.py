@@ -12,15 +12,14 @@ from napari.layers import Labels, Layer, Points, Shapes
 
 import napari_pqpbo as pq
 from napari_pqpbo.annotation import ViewedAnnotation
-from napari_pqpbo.io.centre_files import write_centres
-from napari_pqpbo.io.centres import Centres
-from napari_pqpbo.io.label_files import write_labels
-from napari_pqpbo.io.meshes import write_mesh
+from napari_pqpbo.io.centres.points import Centres
+from napari_pqpbo.io.results.labels import write_labels
+from napari_pqpbo.io.results.meshes import write_mesh
+from napari_pqpbo.io.results.tables import with_units, write_centres, write_table
 from napari_pqpbo.io.settings_files import read_settings, unit_warnings, write_settings
-from napari_pqpbo.io.tables import with_units, write_table
 from napari_pqpbo.slg.lines import name_rows
 from napari_pqpbo.widgets.layers.centres import centre_style
-from napari_pqpbo.widgets.layers.source import ROLE
+from napari_pqpbo.widgets.layers.source import ROLE, check_not_an_input
 from napari_pqpbo.widgets.session import edits
 from napari_pqpbo.widgets.session.document import Document
 
@@ -133,11 +132,14 @@ def load_model(document: Document, path: Path) -> None:
 def export(document: Document, kind: str, path: Path) -> None:
     """Labels and the table cover every frame; the rest, the one in view."""
     image, chosen = document.inputs.image, document.state.chosen
+    check_not_an_input(document.source.viewer, path)
     writers: dict[str, Callable[[ViewedAnnotation], object]] = {
         "labels": lambda notes: write_labels(path, notes.all_labels(), image),
         "inner labels": lambda notes: write_labels(path, notes.all_labels(inner=True), image),
         "table": lambda notes: write_table(path, with_units(notes.all_rows(), image.unit)),
-        "mesh": lambda notes: write_mesh(path, notes.result.mesh(), image.spacing, image.unit),
+        "mesh": lambda notes: write_mesh(
+            path, notes.result.mesh(), image.spacing, image.unit, image.origin
+        ),
         "centres": lambda notes: write_centres(path, _centres(notes)),
         "settings": lambda _: write_settings(path, chosen, image),
         "model": lambda _: chosen.model.save(path),

@@ -9,7 +9,7 @@ from napari.layers import Image as ImageLayer
 from napari.layers import Layer
 
 from napari_pqpbo.annotation import ViewedAnnotation
-from napari_pqpbo.io.image_files import IMAGE_SUFFIXES, SLICE_SUFFIXES
+from napari_pqpbo.io.images.formats import IMAGE_SUFFIXES, SLICE_SUFFIXES
 from napari_pqpbo.widgets.layers.source import Source, full_resolution
 from napari_pqpbo.widgets.session.about import Named, Saved
 from napari_pqpbo.widgets.session.controller import Controller

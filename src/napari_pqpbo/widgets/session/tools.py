@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, Signal
 from skimage import draw
 
 from napari_pqpbo.annotation import ViewedAnnotation
-from napari_pqpbo.io.centres import Floats
+from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.widgets.layers.source import TAKES_CLICKS
 from napari_pqpbo.widgets.session import edits
 from napari_pqpbo.widgets.session.controller import Controller

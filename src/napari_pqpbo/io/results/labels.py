@@ -1,21 +1,16 @@
 """Writing labels: TIFF for Fiji, OME-Zarr, PNG, and ImageJ's ROI sets."""
 
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import imageio.v3 as iio
 import numpy as np
 
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.ome_zarr import create_labels, is_zarr
-from napari_pqpbo.io.overlay import label_colours
-from napari_pqpbo.io.rois import write_rois
+from napari_pqpbo.io.results.ome_zarr import create_labels, replacing_store
+from napari_pqpbo.io.results.rois import write_rois
+from napari_pqpbo.io.results.tiff import write_ome_tiff, write_tiff
 from napari_pqpbo.io.sparse import SparseLabels, filled_parts
-from napari_pqpbo.io.tiff import write_tiff, write_tiled_tiff
 from napari_pqpbo.slg.stored import replacing
 
 LABEL_SUFFIXES = (".tif", ".tiff", ".zarr")
@@ -53,39 +48,9 @@ def write_labels(path: Path, labels: Any, like: Image) -> None:
     elif suffix == ".png" and small:
         with replacing(path) as draft:
             iio.imwrite(draft, labels.astype(np.uint16))
+    elif suffix != ".png" and (sparse or path.stem.lower().endswith(".ome")):
+        write_ome_tiff(path, labels, np.uint16 if small else np.uint32, like)
     elif suffix == ".png" or most > MOST_IN_FLOATS:
-        raise ValueError(f"{path.name} cannot hold the label {most:,}; write .zarr")
-    elif sparse:
-        write_tiled_tiff(path, labels, np.uint16 if small else np.uint32, like)
+        raise ValueError(f"{path.name} cannot hold the label {most:,}; write .zarr or .ome.tif")
     else:
-        colours = (255 * label_colours(np.arange(256))).astype(np.uint8).T
-        data = labels.astype(np.uint16 if small else np.float32)
-        write_tiff(path, data, like, LUTs=[colours], min=0, max=max(most, 255))
-
-
-@contextmanager
-def replacing_store(path: Path) -> Iterator[Path]:
-    """As `replacing`, for a Zarr store."""
-    draft = _hidden_beside(path.resolve())
-    try:
-        yield draft
-        move_store(draft, path)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-
-
-def move_store(draft: Path, path: Path) -> None:
-    """Give a store its name. Of all folders, only another store is ever deleted for that."""
-    path = path.resolve()
-    if not path.exists():
-        draft.rename(path)
-        return
-    if not is_zarr(path):
-        raise ValueError(f"{path} exists, and is no Zarr store")
-    old = path.rename(_hidden_beside(path))
-    draft.rename(path)
-    shutil.rmtree(old)
-
-
-def _hidden_beside(path: Path) -> Path:
-    return path.with_name(f".{uuid4().hex[:8]}-{path.name[-64:]}")
+        write_tiff(path, labels.astype(np.uint16 if small else np.float32), like, most)

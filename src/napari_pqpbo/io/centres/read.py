@@ -2,6 +2,7 @@
 
 import csv
 import math
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -13,14 +14,15 @@ from scipy import ndimage
 
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.axes import positions_of
-from napari_pqpbo.io.centre_tables import read_table
-from napari_pqpbo.io.centres import Centres, Floats
+from napari_pqpbo.io.centres.marks import Marks, Reading, check_fit, left_out, place
+from napari_pqpbo.io.centres.points import Centres, Floats, area_middle
+from napari_pqpbo.io.centres.programs import QUPATH_OBJECTS
+from napari_pqpbo.io.centres.rois import read_rois
+from napari_pqpbo.io.centres.tables import read_table
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.image_files import IMAGE_SUFFIXES, read_image
-from napari_pqpbo.io.marks import Marks, Reading, check_fit, place
-from napari_pqpbo.io.rois import read_rois
+from napari_pqpbo.io.images.formats import IMAGE_SUFFIXES, format_of
+from napari_pqpbo.io.images.read import read_labels
 from napari_pqpbo.io.text import decode, parse_json, parse_xml
-from napari_pqpbo.slg.stored import replacing
 
 CENTRE_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xml", ".roi", ".zip", ".geojson")
 MOST_PARTS = 5  # For each label, on average: an image in more pieces is no label image.
@@ -34,7 +36,7 @@ def read_centres(
         raise ValueError(f"there is no file {path}")
     reading, notes = reading or Reading(), list[str]()
     try:
-        if path.is_dir() or path.suffix.lower() in IMAGE_SUFFIXES:
+        if format_of(path) or path.suffix.lower() in IMAGE_SUFFIXES:
             found: Centres | Marks = _label_image(path, image)
         else:
             found = _parse(path, reading, notes)
@@ -43,16 +45,9 @@ def read_centres(
             centres = place(found, image, reading, notes)
         else:
             centres = _fitted(found, image, reading)
-    except (ValueError, csv.Error) as error:
+    except (ValueError, csv.Error, EOFError, zlib.error) as error:
         raise ValueError(f"{path}: {error}") from error
     return centres, [f"{path.name}: {note}" for note in notes]
-
-
-def write_centres(path: Path, centres: Centres) -> None:
-    """Write points as napari does."""
-    table = pd.DataFrame(centres.positions).add_prefix("axis-")
-    with replacing(path) as draft:
-        table.join(centres.features.reset_index(drop=True)).to_csv(draft, index_label="index")
 
 
 def _parse(path: Path, reading: Reading, notes: list[str]) -> Centres | Marks:
@@ -68,7 +63,7 @@ def _parse(path: Path, reading: Reading, notes: list[str]) -> Centres | Marks:
     elif start == "{" or (start == "[" and path.suffix.lower().endswith("json")):
         found = _geojson(text)
     else:
-        found = read_table(text, reading)
+        found = read_table(text, reading, notes)
     if guessed and not all(str(cell).isascii() for cell in found.features.to_numpy().flat):
         notes.append("it is not Unicode, so its names are read as Windows-1252")
     return found
@@ -81,8 +76,12 @@ def _fitted(centres: Centres, image: Image | None, reading: Reading) -> Centres:
         positions[:, -2:] = positions[:, :-3:-1].copy()
     if image is not None:
         axes = image.axes.replace("S", "")
-        while positions.shape[1] > len(axes) and np.ptp(positions[:, 0]) == 0:
-            positions = positions[:, 1:]
+        while positions.shape[1] > len(axes):
+            # A z that a flat image has lost is 0. Other spare axes come first.
+            zeros = np.flatnonzero(~positions[:, : -len(image.shape)].any(0))
+            if not len(zeros) and np.ptp(positions[:, 0]):
+                break
+            positions = np.delete(positions, zeros[-1] if len(zeros) else 0, axis=1)
         space = np.subtract(positions_of("ZYX", axes), len(axes))
         if positions.shape[1] == len(space):
             space = np.arange(-len(space), 0)
@@ -113,6 +112,7 @@ def _marks(rows: list[tuple[Any, ...]], axes: str, texts: list[str], **more: Any
 
 def _cell_counter(text: str) -> Marks:
     """Pixels from 0, and ImageJ's planes from 1."""
+    limits.check_limit("the number of points", text.count("<Marker>"), limits.POINTS)
     root = parse_xml(text)
     if root.tag != "CellCounter_Marker_File":
         raise ValueError(f"it is XML, but not the Cell Counter's: its root is {root.tag}")
@@ -129,47 +129,54 @@ def _cell_counter(text: str) -> Marks:
 
 
 def _geojson(text: str) -> Marks:
-    """QuPath's points: pixels from the image's corner, and planes from 0."""
+    """QuPath's points and areas: pixels from the image's corner, and planes from 0."""
+    rows, others = list[tuple[Any, ...]](), []
     try:
-        rows = list(_geojson_rows(parse_json(text)))
+        stored = parse_json(text)
+        features = stored if isinstance(stored, list) else stored.get("features", [stored])
+        abouts = [feature.get("properties") or {} for feature in features]
+        detected = [about.get("objectType") in QUPATH_OBJECTS for about in abouts]
+        only_detected = any(detected)
+        for index, (feature, about) in enumerate(zip(features, abouts, strict=True)):
+            geometry = feature.get("nucleusGeometry") or feature.get("geometry", feature)
+            texts = str(about.get("name", "")), str(about.get("classification", {}).get("name", ""))
+            points = _geojson_points(geometry)
+            if not points or (
+                only_detected and not detected[index] and "Point" not in geometry["type"]
+            ):
+                others.append(texts[0] or f"{geometry['type']} {index}")
+                continue
+            plane = feature.get("geometry", feature).get("plane", {})
+            rows += [(x, y, plane.get("z", 0), plane.get("t", 0), *texts) for x, y, *_ in points]
     except (AttributeError, KeyError, IndexError, TypeError):
-        raise ValueError("it is JSON, but no GeoJSON of points") from None
-    return _marks(rows, "XYZT", ["name", "class"], corner=0.5)
+        raise ValueError("it is JSON, but no GeoJSON of points or areas") from None
+    return _marks(rows, "XYZT", ["name", "class"], corner=0.5, notes=left_out(others))
 
 
-def _geojson_rows(stored: Any) -> Iterator[tuple[Any, ...]]:
-    for feature in stored if isinstance(stored, list) else stored.get("features", [stored]):
-        geometry, about = feature.get("geometry", feature), feature.get("properties") or {}
-        if geometry["type"] not in ("Point", "MultiPoint"):
-            raise ValueError(f"it holds a {geometry['type']}; export only the points")
-        plane, points = geometry.get("plane", {}), geometry["coordinates"]
-        texts = str(about.get("name", "")), str(about.get("classification", {}).get("name", ""))
-        for point in [points] if geometry["type"] == "Point" else points:
-            yield point[0], point[1], plane.get("z", 0), plane.get("t", 0), *texts
+def _geojson_points(geometry: Any) -> list[Any]:
+    kind, parts = geometry["type"], geometry.get("coordinates")
+    if kind in ("Point", "MultiPoint"):
+        return [parts] if kind == "Point" else list(parts)
+    if kind in ("Polygon", "MultiPolygon"):
+        outline = parts[0] if kind == "Polygon" else max((rings[0] for rings in parts), key=len)
+        return [area_middle(np.array(outline, float)[:, :2])]
+    return []
 
 
 def _label_image(path: Path, image: Image | None) -> Marks:
-    labels = read_image(path)[0]
-    if image is not None:
-        labels = labels.like(image)
-        if labels.shape != image.shape:
-            raise ValueError(f"its shape {labels.shape} is not the image's, {image.shape}")
+    labels = read_labels(path, image)
+    if image is not None and labels.shape != image.shape:
+        raise ValueError(f"its shape {labels.shape} is not the image's, {image.shape}")
+    if labels.channels > 1:
+        raise ValueError(f"it has {labels.channels} channels, but labels have one")
     rows: list[tuple[Any, ...]] = []
     for time, frame in enumerate(np.ndindex(labels.frames)):
-        channels = np.asarray(labels.frame(frame).channels_first())
-        rows += [(*point, time, label) for label, point in _middles(_one_value(channels, labels))]
+        values = np.asarray(labels.frame(frame).channels_first())[0]
+        rows += [(*point, time, label) for label, point in _middles(values)]
     marks = _marks(rows, labels.space + "T", ["id"])
     if math.prod(labels.frames) == 1:
         del marks.along["T"]
     return marks
-
-
-def _one_value(channels: Any, labels: Image) -> Any:
-    if "S" in labels.axes:  # Each colour is a label.
-        return np.tensordot(65536 ** np.arange(len(channels)), channels.astype(np.int64), 1)
-    if len(channels) > 1:
-        raise ValueError(f"it has {len(channels)} channels, but labels have one")
-    return channels[0]
 
 
 def _middles(labels: Any) -> Iterator[tuple[int, Floats]]:

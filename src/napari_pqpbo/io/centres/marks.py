@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pqpbo.io.axes import positions_of
-from napari_pqpbo.io.centres import Centres, Floats
+from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.units import ratio
 
@@ -37,7 +37,10 @@ class Marks:
     unit : str or None
         Of X, Y and Z. Empty for pixels, and None if they may be either pixels or the image's unit.
     corner : float or ndarray
-        What X and Y are at the middle of the first pixel, in pixels.
+        What X and Y are at the middle of the first pixel, in pixels. `z_corner` is that for Z.
+    from_origin : bool
+        Whether lengths are meant to count from the image's origin, and not from its first voxel.
+        The other way is taken if only that fits.
     """
 
     along: dict[str, Floats]
@@ -45,6 +48,15 @@ class Marks:
     unit: str | None = ""
     corner: float | Floats = 0.0
     notes: list[str] = field(default_factory=list)
+    z_corner: float = 0.0
+    from_origin: bool = False
+
+
+def left_out(names: list[str]) -> list[str]:
+    """The warning about shapes that mark no object."""
+    listed = ", ".join(name[:40] for name in names[:3]) + ", ..." * (len(names) > 3)
+    note = f"{len(names)} line(s), texts or regions mark no object, and are left out: {listed}"
+    return [note] * bool(names)
 
 
 def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str]) -> Centres:
@@ -68,34 +80,44 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
             )
         along["Z"] = np.zeros_like(along["X"])
 
-    def indices(physical: bool) -> Floats:
+    def indices(physical: bool, from_origin: bool = marks.from_origin) -> Floats:
         factor = ratio(marks.unit or "", image.unit)
+        starts = dict(zip(image.space, image.origin if from_origin else (), strict=False))
         columns = [
-            along[a] * (factor / sizes[a] if physical and a in scaled else 1)
-            - (marks.corner if a != "Z" else 0)
+            (along[a] * factor - starts.get(a, 0)) / sizes[a]
+            if physical and a in scaled
+            else along[a]
             for a in image.space
         ]
-        return np.column_stack(columns)
+        corners = [marks.z_corner if a == "Z" else marks.corner for a in image.space]
+        return np.column_stack([at - corner for at, corner in zip(columns, corners, strict=True)])
 
     physical = reading.units == "physical" or (reading.units is None and bool(marks.unit))
     calibrated = any(sizes[axis] != 1 for axis in scaled)
-    if physical and not (calibrated or image.unit):
+    if physical and not (calibrated or image.unit or image.origin):
         raise ValueError(
             f"the centres are in {marks.unit or 'physical units'}, but the image has no voxel "
             "size; give --spacing, or --centre-units pixels"
         )
-    if marks.unit is None and reading.units is None and calibrated:
-        as_pixels, physical = fits(indices(False), image), fits(indices(True), image)
+    lengthy = indices(True)
+    if not fits(lengthy, image) and fits(other := indices(True, not marks.from_origin), image):
+        start = "first voxel" if marks.from_origin else "origin"
+        lengthy, shifted = other, [f"the centres are counted from the image's {start}, to fit"]
+    else:
+        shifted = []
+    if marks.unit is None and reading.units is None:
+        as_pixels, physical = calibrated and fits(indices(False), image), fits(lengthy, image)
         unit = image.unit or "the unit of the spacing"
         if as_pixels and physical:
             raise ValueError(
                 f"it does not say whether the centres are in pixels or in {unit}, and both fit the "
                 "image; give --centre-units physical (as Fiji measures, if calibrated) or pixels"
             )
-        if as_pixels or physical:
+        if calibrated and (as_pixels or physical):
             notes.append(f"the centres are taken to be in {unit if physical else 'pixels'}, to fit")
-    points = indices(physical)
-    check_fit(points, image, indices(not physical), "pixels" if physical else "physical")
+    notes += shifted * physical
+    points, other = (lengthy, indices(False)) if physical else (indices(False), lengthy)
+    check_fit(points, image, other, "pixels" if physical else "physical")
     return Centres(_with_time(points, along.get("T"), image), marks.features)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pqpbo.io.lazy import Key, Lazy, Stored
+from napari_pqpbo.io.images.lazy import Key, Lazy, Stored
 
 CHANNEL_IN_NAME = re.compile(r"(?<![a-z])(?:channel|ch|c|w)[-_ ]?(\d+)", re.IGNORECASE)
 TIME_IN_NAME = re.compile(r"(?<![a-z])(?:time|frame|tp|t)[-_ ]?(\d+)", re.IGNORECASE)
@@ -18,7 +18,7 @@ TIME_IN_NAME = re.compile(r"(?<![a-z])(?:time|frame|tp|t)[-_ ]?(\d+)", re.IGNORE
 def read_slices(files: Sequence[Path], read: Callable[[Path], Stored]) -> Stored:
     """Stack files, given in order. Numbers such as t03 and ch1 in their names are not slices."""
     if not files:
-        raise ValueError("it holds no TIFF, PNG or JPEG files")
+        raise ValueError("it holds no TIFF, PNG, JPEG or BMP files, and is no Zarr store")
     first = read(files[0])
     groups: dict[tuple[int, int], list[Path]] = {}
     for file in files:
@@ -30,7 +30,7 @@ def read_slices(files: Sequence[Path], read: Callable[[Path], Stored]) -> Stored
     grid = np.array([[groups[time, channel] for channel in channels] for time in times], object)
     notes = _irregularities(grid[0, 0])
     axes = "".join(letter for letter, n in zip("TCZ", grid.shape, strict=True) if n > 1)
-    if "Z" in axes and first.axes not in ("YX", "YXS", "CYX"):
+    if "Z" in axes and first.axes not in ("YX", "YXS", "YXC", "CYX"):
         raise ValueError(f"{files[0].name} is no slice: it has the shape {first.data.shape}")
     grid = grid.squeeze()
 
@@ -49,7 +49,7 @@ def read_slices(files: Sequence[Path], read: Callable[[Path], Stored]) -> Stored
 
     shape = first.data.shape
     data = Lazy(read_part, grid.shape + shape, first.data.dtype, (1,) * grid.ndim + shape)
-    return replace(first, data=data, axes=axes + first.axes, notes=notes)
+    return replace(first, data=data, axes=axes + first.axes, notes=[*first.notes, *notes])
 
 
 def _number(pattern: re.Pattern[str], file: Path) -> int:

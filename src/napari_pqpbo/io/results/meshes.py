@@ -14,12 +14,14 @@ def check_mesh_path(path: Path) -> None:
         raise ValueError(f"a mesh is written as {', '.join(WRITERS)}, not {path.name}")
 
 
-def write_mesh(path: Path, mesh: Mesh, spacing: tuple[float, ...], unit: str) -> None:
+def write_mesh(
+    path: Path, mesh: Mesh, spacing: tuple[float, ...], unit: str, origin: tuple[float, ...] = ()
+) -> None:
     """Write vertices in (z, y, x) indices, their triangles and their labels."""
     check_mesh_path(path)
     vertices, faces, labels = mesh
     # Reversing the axes is a mirroring, which would turn every triangle inside out.
-    turned = (vertices * spacing)[:, ::-1], faces[:, ::-1], labels
+    turned = (vertices * spacing + (origin or 0))[:, ::-1], faces[:, ::-1], labels
     about = f"napari-pqpbo, unit: {unit.replace('µ', 'u') or 'pixel'}".encode("ascii", "replace")
     with replacing(path) as draft, draft.open("wb") as file:
         file.writelines(WRITERS[path.suffix.lower()](turned, about))

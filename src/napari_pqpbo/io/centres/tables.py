@@ -1,4 +1,4 @@
-"""Centres in tables: those of napari, ImageJ, QuPath, CellProfiler and scikit-image, or plain."""
+"""Centres in tables: finding the columns of their coordinates."""
 
 import re
 from dataclasses import replace
@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from napari_pqpbo.io.cells import MISSING, Cells, bare_cells, find_cells, plain_name
-from napari_pqpbo.io.centres import TEXT_FEATURES, Centres
-from napari_pqpbo.io.marks import Marks, Reading
+from napari_pqpbo.io import limits
+from napari_pqpbo.io.centres import programs
+from napari_pqpbo.io.centres.cells import MISSING, Cells, bare_cells, find_cells, plain_name
+from napari_pqpbo.io.centres.marks import Marks, Reading, left_out
+from napari_pqpbo.io.centres.points import LINE_TYPES, TEXT_FEATURES, Centres
 from napari_pqpbo.io.units import UNITS, unit_named
 from napari_pqpbo.slg.lines import name_rows
 
@@ -23,14 +25,12 @@ NAMED = (
     ("{}m", "ImageJ"),
     ("position-{}", "position"),
 )
-IMAGEJ_COLUMNS = ({"xm"}, {"slice"}, {"area", "mean"}, {"intden"}, {"stddev"}, {"counter"})
-TIMES = ("t", "frame", "time", "timepoint", "time-index")
 # A table with several values in one of these holds the objects of several images.
 IMAGE_COLUMNS = ("imagenumber", "image")
 SYNONYMS = {"classification": "class", "counter": "type"}
 
 
-def read_table(text: str, reading: Reading) -> Centres | Marks:
+def read_table(text: str, reading: Reading, notes: list[str]) -> Centres | Marks:
     """Points with a coordinate for each axis in order, or points by named axis."""
     cells = _cells(text, reading)
     for name in IMAGE_COLUMNS:
@@ -40,10 +40,10 @@ def read_table(text: str, reading: Reading) -> Centres | Marks:
     if "index" in cells:  # Refuses a row of totals, which would pass for a point.
         cells.numbers("index", required=False)
     for line, first in cells.texts.iloc[-4:, 0].items():
-        if first.lower().rstrip(":") in ("total", "sum") and not _summary_rows(cells).any():
+        if first.lower().rstrip(":") in ("total", "sum"):
             raise ValueError(f"line {line} is a row of totals, and no centre; delete it")
     if not reading.columns and (numbered := _numbered(names)):
-        return _in_order(cells, numbered)
+        return _in_order(cells, numbered, notes)
     return _by_name(cells, chosen=bool(reading.columns))
 
 
@@ -57,15 +57,25 @@ def _cells(text: str, reading: Reading) -> Cells:
     elif "=" not in reading.columns:
         found = bare_cells(text, reading.columns.split(","), reading.decimal)
     else:
-        new = {plain_name(column or axis): plain_name(axis) for axis, _, column in parts}
+        new = {plain_name(column or axis): _renamed(axis, column) for axis, _, column in parts}
         found = find_cells(text, lambda row: set(new) <= set(row), reading.decimal)
         if found is None:
             raise ValueError(f"no line has all the columns of --centre-columns {reading.columns}")
         kept = [name for name in found.texts if name in new or name in ("radius", *TEXT_FEATURES)]
         found = replace(found, texts=found.texts[kept].rename(columns=new))
     if found is None:
-        raise ValueError("no line names the coordinates, such as x, y, z or axis-0, axis-1")
+        raise ValueError(
+            "no line names the coordinates, such as x, y, z or axis-0, axis-1; "
+            f"the limit is {limits.TITLE_LINES:,} lines above the header"
+        )
     return found
+
+
+def _renamed(axis: str, column: str) -> str:
+    """The name for a column that the user has chosen, which keeps a unit at the end of its own."""
+    axis, (*words, last) = plain_name(axis), plain_name(column).split("-")
+    is_unit = len(last) > 1 and last != "in" and unit_named(last) in UNITS
+    return f"{axis}-{last}" if words and is_unit and axis in ("x", "y", "z") else axis
 
 
 def _numbered(names: list[str]) -> list[str]:
@@ -97,7 +107,7 @@ def _unit_after(pattern: str, axis: str, name: str) -> str | None:
     return unit if unit in UNITS else None if unit else "px"
 
 
-def _in_order(cells: Cells, columns: list[str]) -> Centres:
+def _in_order(cells: Cells, columns: list[str], notes: list[str]) -> Centres:
     positions = np.column_stack([cells.numbers(name) for name in columns])
     features = _features(cells)
     if "shape-type" not in cells:
@@ -108,14 +118,21 @@ def _in_order(cells: Cells, columns: list[str]) -> Centres:
     lines = [positions[row][np.argsort(order[row], kind="stable")] for row in rows]
     first = [row[0] for row in rows]
     types = [kind.lower() for kind in cells.column("shape-type").iloc[first]]
-    return Centres.from_lines(lines, types, features.iloc[first])
+    areas = [k for k, kind in enumerate(types) if kind not in LINE_TYPES]
+    if not areas:
+        return Centres.from_lines(lines, types, features.iloc[first])
+    notes += left_out([f"shape {k}" for k, kind in enumerate(types) if kind in LINE_TYPES])
+    middles = np.array([lines[k].mean(0) for k in areas])
+    return Centres(middles, features.iloc[first].iloc[areas].reset_index(drop=True))
 
 
 def _by_name(cells: Cells, chosen: bool) -> Marks:
     names = list(cells.texts.columns)
+    if {"z-pos", "t-pos", "x", "y"} <= set(names):  # The Cell Counter repeats them with a unit.
+        names = ["x", "y"]
     named = _named(names)
     assert named is not None
-    found, tool = named
+    found, by_names = named
     for axis, columns in found.items():
         if len(columns) > 1:
             raise ValueError(
@@ -123,67 +140,32 @@ def _by_name(cells: Cells, chosen: bool) -> Marks:
                 "choose with --centre-columns x=NAME,y=NAME"
             )
     pattern = next(p for p, _ in NAMED if _unit_after(p, "X", found["X"][0]) is not None)
-    units = {_unit_after(pattern, axis, column) for axis, (column,) in found.items()} - {""}
-    if len(units) > 1:
+    units = {axis: _unit_after(pattern, axis, column) for axis, (column,) in found.items()}
+    if len(set(units.values()) - {""}) > 1:
         raise ValueError("its coordinates have different units")
-    stated = next(iter(units), None)
-    # ImageJ numbers its rows from 1, in a column with no name.
-    numbered = not names[0] and "X" in cells.header and cells.texts.iloc[0, 0] == "1"
-    if tool == "plain" and not chosen:
-        if numbered or any(typical <= set(names) for typical in IMAGEJ_COLUMNS):
-            tool = "ImageJ"
-        elif "color" in names and {"class", "name"} & set(names):
-            tool = "QuPath"
-    elif tool == "centroid" and stated:
-        tool = "QuPath"
+    stated = next(filter(None, units.values()), None)
+    program = "plain" if chosen else programs.program_of(cells, by_names, stated)
+    cells, in_headings = programs.without_headings(cells, program, found["X"][0])
+    stated = stated or in_headings
 
-    notes = []
     blank = [cells.column(found[a][0]).str.lower().isin(MISSING).to_numpy() for a in "XY"]
-    gaps = np.any(blank, axis=0) if tool == "ImageJ" else np.all(blank, axis=0)
-    if gaps.all():
+    gaps = np.any(blank, axis=0) if program == "ImageJ" else np.all(blank, axis=0)
+    others = programs.not_objects(cells, program) & ~gaps
+    if (gaps | others).all():
         raise ValueError("no row has coordinates")
+    notes = left_out([f"line {line}" for line in cells.texts.index[others]])
     if gaps.any():
         lines = name_rows(cells.texts.index[gaps], "line")
         notes.append(f"no coordinates on {lines}: left out, so later rows get lower labels")
-    cells = replace(cells, texts=cells.texts[~gaps & ~_summary_rows(cells)])
-    if not len(cells.texts):
-        raise ValueError("no row has coordinates")
+    cells = replace(cells, texts=cells.texts[~(gaps | others)])
 
     along = {axis: cells.numbers(column) for axis, (column,) in found.items()}
-    unit = "" if stated == "px" else stated or (None if tool in ("ImageJ", "position") else "")
-    marks = Marks(along, _features(cells), unit, 0.5 * (tool == "QuPath"), notes)
-    if tool == "ImageJ":
-        _add_imagej_conventions(marks, cells)
-        return marks
-    if "Z" not in along and (depth := next((n for n in ("z", "z-index") if n in cells), None)):
-        along["L"] = cells.numbers(depth)
-    if time := next((name for name in TIMES if name in cells), None):
-        along["T"] = cells.numbers(time)
+    unit = "" if stated == "px" else stated or (None if program in programs.UNSTATED_UNITS else "")
+    if unit and units["X"] and units.get("Z") == "" and not (along["Z"] % 1).any():
+        along["L"] = along.pop("Z")  # Whole numbers with no unit, beside lengths, count slices.
+    marks = Marks(along, _features(cells), unit, notes=notes)
+    programs.add_conventions(marks, cells, program)
     return marks
-
-
-def _add_imagej_conventions(marks: Marks, cells: Cells) -> None:
-    """Slices and frames count from 1. Areas are measured from a pixel's corner, and points not."""
-    if "area" in cells:
-        marks.corner = 0.5 * (cells.numbers("area", required=False) != 0)
-    if "frame" in cells:
-        marks.along["T"] = cells.numbers("frame") - 1
-    if "slice" in cells:
-        marks.along.pop("Z", None)
-        marks.along["L"] = cells.numbers("slice") - 1
-        if marks.along["L"].min() < 0:
-            raise ValueError(
-                "ImageJ counts slices from 1, but here is a slice 0; "
-                "if these are array indices, give --centre-columns x=x,y=y,z=slice"
-            )
-
-
-def _summary_rows(cells: Cells) -> np.ndarray:
-    """The four rows that ImageJ's Summarize adds."""
-    rows = np.zeros(len(cells.texts), bool)
-    last = cells.texts.iloc[-4:, :2].to_numpy().T.tolist()
-    rows[-4:] = ["Mean", "SD", "Min", "Max"] in last
-    return rows
 
 
 def _features(cells: Cells) -> pd.DataFrame:

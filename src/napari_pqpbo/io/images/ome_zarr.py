@@ -1,19 +1,15 @@
 """OME-Zarr 0.4 and 0.5: images, plates and labels. A bare Zarr array is read too."""
 
-from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.lazy import Lazy, Stored
+from napari_pqpbo.io.images.lazy import Lazy, Stored
 from napari_pqpbo.io.text import decode, parse_json
-from napari_pqpbo.io.units import UNITS, in_one_unit
+from napari_pqpbo.io.units import in_one_unit
 
-# By the axes of space. Larger chunks make fewer files, and are slower to view.
-LABEL_CHUNKS = {2: (1024, 1024), 3: (64, 128, 128)}
 METADATA_FILES = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 
 
@@ -35,28 +31,38 @@ def zarr_scenes(path: Path) -> list[Path]:
     return [path]
 
 
-def read_zarr(path: Path, level: int = 0) -> Stored:
-    """An image at one level of its pyramid; by default the finest."""
+def read_zarr(path: Path, level: int = 0, labels: bool = False) -> Stored:
+    """An image at one level of its pyramid. In `labels`, chunks that are left out are usual."""
     stated = _attributes(path)
     if "multiscales" not in stated:
-        data = _array(path)
-        return Stored(data, "?" * (data.ndim - 2) + "YX")
+        data, notes = _array(path, labels)
+        names = _metadata(path, "zarr.json").get("dimension_names")
+        letters = "".join(
+            _letter({"name": n}) for n in names or stated.get("_ARRAY_DIMENSIONS", ())
+        )
+        named = len(letters) == data.ndim and {"Y", "X"} <= set(letters)
+        return Stored(data, letters if named else "?" * data.ndim, notes=notes)
     pyramid = stated["multiscales"][0]
     dataset = pyramid["datasets"][level]
-    data = _array(_within(path, dataset["path"]))
+    data, notes = _array(_within(path, dataset["path"]), labels or holds_labels(path))
     # Before 0.4, axes were bare names, or always these five.
     axes = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
     letters = "".join(map(_letter, axes))
-    steps = [s for o in (dataset, pyramid) for s in o.get("coordinateTransformations") or ()]
-    scales = [step["scale"] for step in steps if step["type"] == "scale"]
-    if not scales:
-        return Stored(data, letters)
-    scale = np.prod(np.array(scales, float), axis=0).tolist()
-    sizes = {a: size for a, size in zip(letters, scale, strict=True) if a in "ZYX"}
+    scale, shift = np.ones(len(axes)), np.zeros(len(axes))
+    for owner in (dataset, pyramid):
+        for step in owner.get("coordinateTransformations") or ():
+            factors = np.array(step.get("scale", 1), float)
+            scale, shift = scale * factors, shift * factors + step.get("translation", 0)
     units = {a: axis.get("unit") or "" for a, axis in zip(letters, axes, strict=True)}
-    if set(sizes.values()) == {1} and not units["X"]:  # The format's way to say "unknown".
-        return Stored(data, letters)
-    return Stored(data, letters, *in_one_unit(sizes, units))
+    sizes, origin = (
+        {a: float(value) for a, value in zip(letters, values, strict=True) if a in "ZYX"}
+        for values in (scale, shift)
+    )
+    origin, _ = in_one_unit(origin, units)
+    # A scale of 1 with no unit is the format's way to say "unknown".
+    if units["X"] or set(sizes.values()) == {1}:
+        sizes = {a: size for a, size in sizes.items() if size != 1 or units[a]}
+    return Stored(data, letters, *in_one_unit(sizes, units), notes, origin)
 
 
 def count_levels(path: Path) -> int:
@@ -66,42 +72,6 @@ def count_levels(path: Path) -> int:
 
 def holds_labels(path: Path) -> bool:
     return "image-label" in _attributes(path)
-
-
-def create_labels(
-    path: Path, shape: Sequence[int], most: int, like: Image, chunks: Sequence[int] | None = None
-) -> Any:
-    """Make an OME-Zarr 0.4 label image of zeros, and return its array. Time may come first."""
-    import zarr
-
-    space = len(like.spacing)
-    times = len(shape) - space
-    unit = {"unit": UNITS[like.unit][0]} if like.unit in UNITS else {}
-    axes = [{"name": "t", "type": "time"}] * times
-    axes += [{"name": name, "type": "space", **unit} for name in "zyx"[-space:]]
-    scale = {"type": "scale", "scale": [1.0] * times + list(map(float, like.spacing))}
-    datasets = [{"path": "0", "coordinateTransformations": [scale]}]
-    attributes = {
-        "multiscales": [{"version": "0.4", "name": "labels", "axes": axes, "datasets": datasets}],
-        "image-label": {"version": "0.4"},
-    }
-    return zarr.create_group(path, zarr_format=2, attributes=attributes).create_array(
-        "0",
-        shape=tuple(shape),
-        dtype=np.promote_types(np.min_scalar_type(most), np.uint16),
-        chunks=(1,) * times
-        + tuple(np.minimum(chunks or LABEL_CHUNKS[space], shape[times:]).tolist()),
-        fill_value=0,
-        compressors=[{"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}],
-        chunk_key_encoding={"name": "v2", "separator": "/"},
-    )
-
-
-def open_labels(path: Path) -> Any:
-    """The array that `create_labels` made, for writing."""
-    import zarr
-
-    return zarr.open_array(path / "0", mode="r+")
 
 
 def _metadata(path: Path, name: str) -> Any:
@@ -115,15 +85,18 @@ def _attributes(path: Path) -> Any:
     return stated.get("ome", stated)
 
 
-def _array(path: Path) -> Lazy:
-    import zarr  # Slow to import.
+def _array(path: Path, sparse: bool) -> tuple[Lazy, list[str]]:
+    from napari_pqpbo.io.images import zarr_chunks  # Slow to import.
 
     stated = _metadata(path, ".zarray") or _metadata(path, "zarr.json")
     if "shape" not in stated:
         raise ValueError(f"{path.name} is neither an OME-Zarr image nor an array")
-    if "pickle" in str([stated.get(key) for key in ("filters", "compressor", "codecs")]).lower():
-        raise ValueError("its chunks are pickles, which could run code")
-    return Lazy.of(zarr.open_array(path, mode="r"))
+    array = zarr_chunks.open_array(path, stated)
+    share = 0 if sparse else zarr_chunks.missing_share(path, array)
+    note = (
+        f"about {share:.1%} of its chunks are not stored, and are read as {array.fill_value or 0}"
+    )
+    return Lazy(array.__getitem__, array.shape, array.dtype, array.chunks), [note] * (share > 0)
 
 
 def _fields(well: Path) -> list[Path]:

@@ -128,3 +128,13 @@ class Centres:
                 f"the point in row {self.features.index[int(tubes.argmin())]} has no id"
             )
         return tubes, names
+
+
+def area_middle(corners: Floats) -> Floats:
+    """The centroid of a flat polygon with these (n, 2) corners."""
+    with np.errstate(all="ignore"):
+        following = np.roll(corners, -1, axis=0)
+        areas = corners[:, 0] * following[:, 1] - corners[:, 1] * following[:, 0]
+        if not areas.sum():
+            return np.asarray(corners.mean(0))
+        return np.asarray(areas @ (corners + following) / (3 * areas.sum()))

@@ -1,7 +1,6 @@
 """The cells of a delimited table, however a spreadsheet saved it."""
 
 import csv
-import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.centres import Floats
+from napari_pqpbo.io.centres.points import Floats
 
 DELIMITERS = "\t;,| "
 MISSING = ("", "nan", "na", "n/a", "#n/a", "none", "null")
@@ -88,12 +87,13 @@ def find_cells(
     for delimiter in DELIMITERS:
         rows = _rows(text, delimiter)
         try:
-            above = islice(rows, limits.TITLE_LINES)
-            header = next((row for _, row in above if is_header([*map(plain_name, row)])), None)
+            above = islice(rows, limits.TITLE_LINES + 1)
+            found = next((each for each in above if is_header([*map(plain_name, each[1])])), None)
         except csv.Error:
             continue
-        if header is not None:
-            return _table(rows, header, delimiter, decimal)
+        if found is not None:
+            _check_count(text, found[0])
+            return _table(rows, found[1], delimiter, decimal)
     return None
 
 
@@ -101,7 +101,7 @@ def bare_cells(text: str, names: list[str] | None, decimal: str | None) -> Cells
     """The table from the first line of numbers on, with the user's names for its columns."""
     for delimiter in DELIMITERS:
         rows = _rows(text, delimiter)
-        for line, row in islice(rows, limits.TITLE_LINES):
+        for line, row in islice(rows, limits.TITLE_LINES + 1):
             if sum(bool(NUMBER.fullmatch(cell)) for cell in row) < 2:
                 continue
             if names is None:
@@ -109,12 +109,25 @@ def bare_cells(text: str, names: list[str] | None, decimal: str | None) -> Cells
                     f"no line names the coordinates above the numbers on line {line}; say what the "
                     "columns are, such as --centre-columns y,x or x=Left,y=Top"
                 )
+            _check_count(text, line - 1)
             return _table(chain([(line, row)], rows), names, delimiter, decimal)
     return None
 
 
+def _check_count(text: str, above: int) -> None:
+    """Refuse too many rows before they are parsed, which is slow."""
+    if max(text.count("\n"), text.count("\r")) - above >= limits.POINTS:
+        filled = sum(1 for _ in re.finditer(r"[0-9][^\r\n]*", text))
+        titles = sum(bool(re.search("[0-9]", line)) for line in islice(_lines(text), above))
+        limits.check_limit("the number of points", filled - titles, limits.POINTS)
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line[1] + "\n" for line in re.finditer(r"([^\r\n]*)(?:\r\n?|\n|$)", text))
+
+
 def _rows(text: str, delimiter: str) -> Rows:
-    lines = io.StringIO(text, newline=None)
+    lines = _lines(text)
     source = (line.strip() for line in lines) if delimiter == " " else lines
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
@@ -131,8 +144,7 @@ def _table(rows: Rows, header: list[str], delimiter: str, decimal: str | None) -
         if any(row[len(header) :]):
             raise ValueError(f"line {line} has more cells than the header")
         body[line] = (row + [""] * len(header))[: len(header)]
-        limits.check_limit("the number of points", len(body), limits.POINTS)
-        limits.check_limit("the number of cells", len(body) * len(header), limits.TEXT_BYTES)
+        limits.check_limit("the number of cells", len(body) * len(header), limits.TEXT_BYTES // 4)
     if not body:
         raise ValueError("there are no centres below the header")
     names = [*map(plain_name, header)]

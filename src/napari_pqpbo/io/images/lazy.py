@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,20 +12,27 @@ from numpy.typing import DTypeLike, NDArray
 
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.units import Sizes
-from napari_pqpbo.solvers._running import require_memory
+from napari_pqpbo.solvers._memory import require_memory
 
 Key = tuple[int | slice, ...]
 
 
 @dataclass(frozen=True)
 class Stored:
-    """What a file says of its image. Axes that it does not name are ?."""
+    """What a file says of its image. Axes that it does not name are ?.
+
+    `origin` is where the first voxel lies. `opacity` says that the last of the colours is marked
+    as that, and `joined` that the first axis runs through separate images of the file.
+    """
 
     data: Any
     axes: str
     sizes: Sizes = field(default_factory=dict)
     unit: str = ""
     notes: Sequence[str] = ()
+    origin: Sizes = field(default_factory=dict)
+    opacity: bool = False
+    joined: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +47,6 @@ class Lazy:
     def __post_init__(self) -> None:
         size = math.prod(self.chunks or ()) * self.dtype.itemsize
         limits.check_limit("the size in bytes of one chunk", size, limits.CHUNK_BYTES)
-
-    @classmethod
-    def of(cls, array: Any) -> "Lazy":
-        """Of a Zarr array."""
-        return cls(array.__getitem__, array.shape, np.dtype(array.dtype), array.chunks)
 
     @property
     def ndim(self) -> int:
@@ -72,3 +76,25 @@ class Lazy:
 
         chunks = self.chunks and tuple(self.chunks[axis] for axis in kept)
         return replace(self, read=read, shape=tuple(self.shape[a] for a in kept), chunks=chunks)
+
+
+def mapped(path: Path, stored: np.dtype[Any], offset: int, shape: tuple[int, ...]) -> Lazy:
+    """Voxels that lie unpacked in a file."""
+    if offset + math.prod(shape) * stored.itemsize > path.stat().st_size:
+        raise ValueError("it is cut short")
+    native = stored.newbyteorder("=")
+
+    def read(key: Key) -> NDArray[Any]:
+        # Mapped anew each time: the pages of a lasting map would count as the process's memory.
+        return np.array(np.memmap(path, stored, "r", offset, shape)[key], native)
+
+    return Lazy(read, shape, native)
+
+
+def from_extra(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ValueError(
+            f"its format needs: pip install 'napari-pqpbo[{extra}]'; or save it as TIFF or OME-Zarr"
+        ) from None

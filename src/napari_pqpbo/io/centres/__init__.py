@@ -1,0 +1,1 @@
+"""Centres from the files of other programs, and their place in an image."""

@@ -1,0 +1,150 @@
+"""What each program means by the coordinates in its tables. docs/files.md sums them up."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_pqpbo.io.centres.cells import Cells
+from napari_pqpbo.io.centres.marks import Marks
+from napari_pqpbo.io.units import UNITS, unit_named
+
+IMAGEJ_COLUMNS = ({"xm"}, {"slice"}, {"area", "mean"}, {"intden"}, {"stddev"}, {"counter"})
+IMAGEJ_AREAS = ("area", "perim", "feret", "major", "width")  # These are 0 for a point.
+DEPTHS = ("z", "z-index", "z-slice")
+TIMES = ("t", "frame", "time", "timepoint", "time-index")
+QUPATH_OBJECTS = ("cell", "detection")
+TRACKMATE_HEADINGS = 3  # Rows below its header: names, short names and units.
+
+
+def program_of(cells: Cells, by_names: str, unit: str | None) -> str:
+    """Who wrote a table, given what the names of its coordinates suggest, and their unit."""
+    names = set(cells.texts.columns)
+    if {"z-pos", "t-pos"} <= names:
+        return "Cell Counter"
+    volume = any(name.startswith("volume-") and name.endswith("-3") for name in names)
+    if by_names in ("plain", "ImageJ") and (
+        "nb-of-obj-voxels" in names or (volume and _numbered(cells))
+    ):
+        return "3D Objects Counter"
+    if by_names == "position":
+        return (
+            "TrackMate"
+            if "POSITION_X" in cells.header
+            else "Imaris"
+            if "unit" in names
+            else "lengths"
+        )
+    if by_names == "plain" and (_numbered(cells) or any(each <= names for each in IMAGEJ_COLUMNS)):
+        return "ImageJ"
+    points = by_names == "plain" and "color" in names and {"class", "name"} & names
+    return "QuPath" if points or (by_names == "centroid" and unit) else by_names
+
+
+def without_headings(cells: Cells, program: str, column: str) -> tuple[Cells, str | None]:
+    """Without further rows of headings, and ImageJ's of Summarize; and a unit that they state."""
+    texts = cells.texts
+    if ["Mean", "SD", "Min", "Max"] in texts.iloc[-4:, :2].to_numpy().T.tolist():
+        return replace(cells, texts=texts.iloc[:-4]), None
+    top = cells.column(column).iloc[:TRACKMATE_HEADINGS]
+    if program == "TrackMate" and top.iloc[0] == "X":
+        return replace(cells, texts=texts.iloc[TRACKMATE_HEADINGS:]), _unit(
+            top.iloc[-1].strip("()")
+        )
+    if program == "Imaris":
+        if cells.column("unit").nunique() > 1:
+            raise ValueError("its rows have different units")
+        return cells, _unit(cells.column("unit").iloc[0])
+    return cells, None
+
+
+def not_objects(cells: Cells, program: str) -> NDArray[np.bool_]:
+    """Rows of measured lines, or of the regions around objects, if there are others too."""
+    rows = np.zeros(len(cells.texts), bool)
+    if program == "ImageJ" and "length" in cells:
+        rows = cells.numbers("length", required=False) > 0
+    elif program == "QuPath" and "object-type" in cells:
+        rows = ~cells.column("object-type").str.lower().isin(QUPATH_OBJECTS).to_numpy()
+    return rows & ~rows.all()
+
+
+def add_conventions(marks: Marks, cells: Cells, program: str) -> None:
+    """Turn coordinates as they were written into those that `Marks` describes."""
+    CONVENTIONS.get(program, _from_zero)(marks, cells)
+
+
+def _numbered(cells: Cells) -> bool:
+    """ImageJ numbers its rows from 1, in a column with no name."""
+    capitals = {"X", "XM"} & set(cells.header)
+    return not cells.texts.columns[0] and bool(capitals) and cells.texts.iloc[0, 0] == "1"
+
+
+def _unit(text: str) -> str:
+    unit = unit_named(text)
+    if unit and unit not in UNITS:
+        raise ValueError(f"its unit {text!r} is unknown")
+    return unit or "px"
+
+
+def _from_zero(marks: Marks, cells: Cells) -> None:
+    if not {"Z", "L"} & set(marks.along) and (
+        depth := next((n for n in DEPTHS if n in cells), None)
+    ):
+        marks.along["L"] = cells.numbers(depth)
+    if time := next((name for name in TIMES if name in cells), None):
+        marks.along["T"] = cells.numbers(time)
+
+
+def _from_one(cells: Cells, name: str) -> NDArray[np.floating]:
+    if (numbers := cells.numbers(name)).min() < 1:
+        raise ValueError(
+            f"its program counts {name} from 1, but here is one below that; "
+            f"if these are array indices, give --centre-columns x=x,y=y,z={name}"
+        )
+    return numbers - 1
+
+
+def _imagej(marks: Marks, cells: Cells) -> None:
+    """Areas are measured from a pixel's corner, and points from its middle."""
+    marks.from_origin = True
+    if size := next((name for name in IMAGEJ_AREAS if name in cells), None):
+        marks.corner = 0.5 * (cells.numbers(size, required=False) != 0)
+    if "frame" in cells:
+        marks.along["T"] = cells.numbers("frame") - 1
+    if "slice" in cells:
+        marks.along.pop("Z", None)
+        marks.along["L"] = _from_one(cells, "slice")
+
+
+def _cell_counter(marks: Marks, cells: Cells) -> None:
+    marks.along["L"] = _from_one(cells, "z-pos")
+    if (times := _from_one(cells, "t-pos")).any():
+        marks.along["T"] = times
+
+
+def _objects_counter(marks: Marks, cells: Cells) -> None:
+    if marks.along.pop("Z", None) is not None:
+        marks.along["L"] = _from_one(cells, "z" if "z" in cells else "zm")
+
+
+def _qupath(marks: Marks, cells: Cells) -> None:
+    marks.corner = 0.5
+    _from_zero(marks, cells)
+
+
+def _imaris(marks: Marks, cells: Cells) -> None:
+    marks.corner, marks.z_corner, marks.from_origin = 0.5, 0.5, True
+    if "time" in cells:
+        marks.along["T"] = cells.numbers("time") - 1
+
+
+CONVENTIONS: dict[str, Callable[[Marks, Cells], None]] = {
+    "ImageJ": _imagej,
+    "Cell Counter": _cell_counter,
+    "3D Objects Counter": _objects_counter,
+    "QuPath": _qupath,
+    "Imaris": _imaris,
+}
+# These write either pixels or the image's unit, and may not say which.
+UNSTATED_UNITS = ("ImageJ", "TrackMate", "lengths")

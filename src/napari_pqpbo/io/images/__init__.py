@@ -1,0 +1,1 @@
+"""Reading images of every format, with their axes and calibration."""

@@ -1,0 +1,208 @@
+"""Reading an image of any format, and settling what its file leaves open."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pqpbo.io.axes import check_axes, guess_axes
+from napari_pqpbo.io.image import Image, lazy_or_numpy, picked
+from napari_pqpbo.io.images import ome_zarr
+from napari_pqpbo.io.images.formats import TIFF, ZARR, format_of, known_format
+from napari_pqpbo.io.images.lazy import Lazy, Stored
+from napari_pqpbo.io.images.voxel_size import calibration
+from napari_pqpbo.slg.learning.examples import numbered
+
+READ_AT_ONCE = 2**27  # In bytes. A larger image stays in its file, which is slower to sample.
+OPACITY_SAMPLE = 512  # Pixels along each side.
+
+
+def read_image(
+    path: Path,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    scene: int | None = None,
+    *,
+    lazily: bool = False,
+) -> tuple[Image, list[str]]:
+    """Read an image, and say what had to be assumed. `axes` and `spacing` override the file's.
+
+    `scene` is needed if the file holds several images. Large images are always read lazily.
+    """
+    stored = _stored(path, scene, labels=False)
+    with _reading(path):
+        small = math.prod(stored.data.shape) * stored.data.dtype.itemsize <= READ_AT_ONCE
+        if small and not lazily:
+            stored = replace(stored, data=np.asarray(stored.data))
+        stored = _without_opacity(stored)
+    return _settled(stored, path.name, axes, spacing)
+
+
+def read_labels(path: Path, like: Image | None) -> Image:
+    """Labels or a mask, with the axes of `like` where the shapes agree. Colours become numbers."""
+    stored = _stored(path, None, labels=True)
+    with _reading(path):
+        if stored.axes.endswith("S"):
+            colours = np.asarray(stored.data)
+            colours = colours[..., [0, 0, 0, 1]] if colours.shape[-1] == 2 else colours
+            data = numbered(colours, colours.shape[:-1])
+            stored = replace(stored, data=data, axes=stored.axes[:-1])
+    labels = _settled(stored, path.name, None, None)[0]
+    return labels.like(like) if like else labels
+
+
+def read_pyramid(path: Path) -> tuple[list[Image], list[str]]:
+    """The first image of a file at each of its resolutions, the finest first."""
+    names = scene_names(path)
+    image, notes = read_image(path, scene=0 if len(names) > 1 else None, lazily=True)
+    if len(names) > 1:
+        notes.append(f"{path.name} holds {len(names)} images, of which this is the first")
+    levels = [image]
+    if ome_zarr.is_zarr(path):
+        store = ome_zarr.zarr_scenes(path)[0]
+        for level in range(1, ome_zarr.count_levels(store)):
+            with _reading(path):
+                coarse = _settled(ome_zarr.read_zarr(store, level), path.name, None, None)[0]
+            levels += [coarse] * (coarse.axes == image.axes)
+    return levels, notes
+
+
+def scene_names(path: Path) -> list[str]:
+    """A name for each image in a file, such as a plate's fields; one empty name for one image."""
+    if not path.exists():
+        raise ValueError(f"there is no file {path}")
+    with _reading(path):
+        kind = known_format(path)
+        if not (names := kind.scenes(path)):
+            raise ValueError("it holds no image")
+    return names if len(names) > 1 or kind is ZARR else [""]
+
+
+def files_of(path: Path, scene: int | None = None) -> Sequence[Path]:
+    """Those that an image is read from. Any other file stands for itself."""
+    with _reading(path):
+        kind = format_of(path)
+        return kind.files(path, scene or 0) if kind else [path]
+
+
+def is_part_of(path: Path, source: Path) -> bool:
+    """Whether writing to `path` would replace a file that `source` is read from."""
+    if not (path.exists() and source.exists()):
+        return False
+    if ome_zarr.is_zarr(source):
+        path, source = path.resolve(), source.resolve()
+        return path.is_relative_to(source) and not path.is_relative_to(source / "labels")
+    return any(path.samefile(file) for file in files_of(source))
+
+
+def stated_axes(path: Path, shape: Sequence[int]) -> str | None:
+    """The axes that a file names, with ? for the others; None unless it has this shape."""
+    try:
+        with _reading(path):
+            kind = format_of(path)
+            stored = kind.read(path, 0, False) if kind and kind in (TIFF, ZARR) else None
+    except ValueError:
+        return None
+    return stored.axes if stored and stored.data.shape == tuple(shape) else None
+
+
+def stated_image(path: Path, shape: Sequence[int]) -> tuple[Image, list[str]] | None:
+    """As `read_image`, if the file can state a voxel size and has this shape. Reads no voxels."""
+    try:
+        return read_image(path, scene=0, lazily=True) if stated_axes(path, shape) else None
+    except ValueError:
+        return None
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Decoders raise errors of every kind on a damaged file.
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        first_line = reason.partition("\n")[0] or type(error).__name__
+        raise ValueError(f"cannot read {path} as an image: {first_line}") from error
+
+
+def _stored(path: Path, scene: int | None, labels: bool) -> Stored:
+    names = scene_names(path)
+    if scene is None and len(names) > 1:
+        listed = ", ".join(f"{index} is {name}" for index, name in enumerate(names[:6]))
+        advice = "labels need a file of their own" if labels else "choose one with --scene"
+        raise ValueError(f"{path} holds {len(names)} images ({listed}): {advice}")
+    with _reading(path):
+        own = scene if scene and 0 <= scene < len(names) else 0
+        stored = known_format(path).read(path, own, labels)
+        if stored.data.dtype.kind not in "buif":
+            raise ValueError(f"it holds {stored.data.dtype}, and not real numbers")
+        if len(stored.data.shape) < 2 or 0 in stored.data.shape:
+            raise ValueError(f"it has the shape {stored.data.shape}")
+    count = stored.data.shape[0] if stored.joined else len(names)
+    if not 0 <= (scene or 0) < count:
+        raise ValueError(f"--scene must be from 0 to {count - 1} for {path}, not {scene}")
+    if stored.joined and scene is not None:
+        index = (scene, *(slice(None) for _ in stored.axes[1:]))
+        return replace(stored, data=picked(stored.data, index), axes=stored.axes[1:], notes=())
+    return stored
+
+
+def _without_opacity(stored: Stored) -> Stored:
+    """Programs mark any second or fourth channel as opacity, so its values must bear that out."""
+    if not stored.opacity:
+        return stored
+    data, colours = stored.data, stored.data.shape[-1] - 1
+    corner = (0,) * (data.ndim - 3) + (slice(OPACITY_SAMPLE),) * 2
+    sample = np.asarray(data[(*corner, colours)])
+    opaque = np.iinfo(sample.dtype).max if sample.dtype.kind in "iu" else 1
+    if np.isin(sample, (0, opaque)).mean() < 0.5 and np.ptp(sample) > 0:
+        note = "its last channel is marked as opacity, but does not look it; taking it as a channel"
+        return replace(stored, axes=stored.axes[:-1] + "C", notes=[*stored.notes, note])
+
+    def read(key: Any) -> Any:
+        return data[key[:-1]][..., :colours][..., key[-1]]
+
+    lazy = isinstance(data, Lazy)
+    shape = (*data.shape[:-1], colours)
+    kept = Lazy(read, shape, data.dtype, data.chunks) if lazy else data[..., :colours]
+    if colours > 1:
+        return replace(stored, data=kept)
+    grey = (*(slice(None) for _ in shape[1:]), 0)
+    return replace(stored, data=picked(kept, grey), axes=stored.axes[:-1])
+
+
+def _settled(
+    stored: Stored, name: str, axes: str | None, spacing: Sequence[float] | None
+) -> tuple[Image, list[str]]:
+    data, notes = stored.data, [f"{name}: {note}" for note in stored.notes]
+    if axes is None:
+        axes = guess_axes(data.shape, stored.axes)
+        if "?" in stored.axes and axes not in ("YX", "ZYX"):
+            notes.append(
+                f"{name} does not name its axes; taking {data.shape} as {axes} (see --axes)"
+            )
+    check_axes(axes, data.shape)
+    if "Z" in axes and data.shape[axes.index("Z")] == 1:  # A flat image.
+        data = picked(data, tuple(0 if letter == "Z" else slice(None) for letter in axes))
+        axes, spacing = axes.replace("Z", ""), spacing and spacing[len(spacing) == 3 :]
+    space = "".join(letter for letter in axes if letter in "ZYX")
+    if space != "ZYX"[-len(space) :]:  # As in some HDF5 files.
+        data, axes = _in_usual_order(data, axes)
+        spacing = spacing and _sorted_like(spacing, space)
+        space = "ZYX"[-len(space) :]
+    voxel, unit, origin, assumed = calibration(stored, space, spacing)
+    return Image(data, axes, voxel, unit, origin), notes + [f"{name} {note}" for note in assumed]
+
+
+def _in_usual_order(data: Any, axes: str) -> tuple[Any, str]:
+    order = sorted(range(len(axes)), key=lambda axis: "TCZYXS".index(axes[axis]))
+    return np.transpose(lazy_or_numpy(data), order), "".join(axes[axis] for axis in order)
+
+
+def _sorted_like(lengths: Sequence[float], space: str) -> Sequence[float]:
+    if len(lengths) != len(space):
+        return lengths
+    return [lengths[space.index(letter)] for letter in "ZYX" if letter in space]

@@ -1,0 +1,1 @@
+"""Writing labels, tables, meshes and pictures."""

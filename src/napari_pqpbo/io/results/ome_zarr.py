@@ -1,0 +1,78 @@
+"""Writing labels as OME-Zarr 0.4."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pqpbo.io.image import Image
+from napari_pqpbo.io.images.ome_zarr import is_zarr
+from napari_pqpbo.io.units import UNITS
+from napari_pqpbo.slg.stored import draft_of
+
+# By the axes of space. Larger chunks make fewer files, and are slower to view.
+LABEL_CHUNKS = {2: (1024, 1024), 3: (64, 128, 128)}
+
+
+def create_labels(
+    path: Path, shape: Sequence[int], most: int, like: Image, chunks: Sequence[int] | None = None
+) -> Any:
+    """Make an OME-Zarr 0.4 label image of zeros, and return its array. Time may come first."""
+    import zarr
+
+    space = len(like.spacing)
+    times = len(shape) - space
+    unit = {"unit": UNITS[like.unit][0]} if like.unit in UNITS else {}
+    axes = [{"name": "t", "type": "time"}] * times
+    axes += [{"name": name, "type": "space", **unit} for name in "zyx"[-space:]]
+    scale = {"type": "scale", "scale": [1.0] * times + list(map(float, like.spacing))}
+    shift = {"type": "translation", "translation": [0.0] * times + list(map(float, like.origin))}
+    datasets = [{"path": "0", "coordinateTransformations": [scale, shift][: 1 + any(like.origin)]}]
+    attributes = {
+        "multiscales": [{"version": "0.4", "name": "labels", "axes": axes, "datasets": datasets}],
+        "image-label": {"version": "0.4"},
+    }
+    return zarr.create_group(path, zarr_format=2, attributes=attributes).create_array(
+        "0",
+        shape=tuple(shape),
+        dtype=np.promote_types(np.min_scalar_type(most), np.uint16),
+        chunks=(1,) * times
+        + tuple(np.minimum(chunks or LABEL_CHUNKS[space], shape[times:]).tolist()),
+        fill_value=0,
+        compressors=[{"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}],
+        chunk_key_encoding={"name": "v2", "separator": "/"},
+    )
+
+
+def open_labels(path: Path) -> Any:
+    """The array that `create_labels` made, for writing."""
+    import zarr
+
+    return zarr.open_array(path / "0", mode="r+")
+
+
+@contextmanager
+def replacing_store(path: Path) -> Iterator[Path]:
+    """As `replacing`, for a Zarr store."""
+    draft = draft_of(path.resolve())
+    try:
+        yield draft
+        move_store(draft, path)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def move_store(draft: Path, path: Path) -> None:
+    """Give a store its name. Of all folders, only another store is ever deleted for that."""
+    path = path.resolve()
+    if not path.exists():
+        draft.rename(path)
+        return
+    if not is_zarr(path):
+        raise ValueError(f"{path} exists, and is no Zarr store")
+    old = path.rename(draft_of(path))
+    draft.rename(path)
+    shutil.rmtree(old)
