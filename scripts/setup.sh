@@ -5,6 +5,9 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
 
+# Packages are installed uncompiled, so without this each new process would compile them again.
+unset PYTHONDONTWRITEBYTECODE
+
 say() { echo "==> $*" >&2; }
 
 fail() {

@@ -4,6 +4,8 @@
 #include <limits>
 #include <map>
 
+#include "detail/vectorised.hpp"
+
 namespace pqpbo::columns {
 namespace {
 
@@ -14,6 +16,7 @@ constexpr double kMostVoxels = 2.5e6;  // Under a coarse fan. More reads more of
 constexpr int kPoints = 8;
 constexpr std::array<int, kPoints> kAcross = {-3, 5, -7, 1, 7, -5, 3, -1};
 constexpr std::array<int, kPoints> kAside = {5, -1, -3, -7, 3, 1, 7, -5};
+constexpr int kRayPoints = kPoints * kFanSteps;
 // In radians, to each side. Wider averages out more noise, and blurs slanting outlines.
 constexpr double kHalfWidth[2] = {0.085, 0.13};
 
@@ -53,9 +56,70 @@ std::pair<double, double> range_of(std::vector<double>& values, double share) {
   const auto skipped = static_cast<std::ptrdiff_t>(share * static_cast<double>(values.size()));
   const auto low = values.begin() + skipped, high = values.end() - 1 - skipped;
   std::nth_element(values.begin(), low, values.end());
-  const double least = *low;
-  std::nth_element(low, high, values.end());
-  return {least, *high};
+  if (low != high) std::nth_element(low + 1, high, values.end());
+  return {*low, *high};
+}
+
+// The same for a smaller share, after range_of(values, usual).
+std::pair<double, double> wider_range_of(std::vector<double>& values, double share, double usual) {
+  const auto count = static_cast<double>(values.size());
+  const auto skipped = static_cast<std::ptrdiff_t>(share * count);
+  const auto apart = static_cast<std::ptrdiff_t>(usual * count) + 1;
+  std::nth_element(values.begin(), values.begin() + skipped, values.begin() + apart);
+  std::nth_element(values.end() - apart, values.end() - 1 - skipped, values.end());
+  return {values[skipped], values.end()[-1 - skipped]};
+}
+
+template <class Value>
+using Run = std::array<Value, kFanSteps>;
+
+// Where some points along a line lie among the voxels. Each stage is a loop that can be vectorised.
+struct Places {
+  std::array<Run<double>, 3> part;  // Of the way to the next voxel, along each axis.
+  std::array<Run<int>, 3> before;   // The voxel.
+  Run<double> beyond;               // How far the point lies outside the region.
+  int count;                        // From here on, all do.
+
+  Places(Vec start, Vec stride, const Run<double>& radii, const Region& region, int first_axis) {
+    beyond.fill(0);
+    for (int axis = first_axis; axis < 3; ++axis) {
+      const double low = region.low[axis], last = region.high[axis] - 1;
+      const double from = start[axis], along = stride[axis];
+      for (int k = 0; k < kFanSteps; ++k) {
+        const double index = from + along * radii[k];
+        const double inside = std::min(last, std::max(low, index));
+        beyond[k] = std::max(beyond[k], std::abs(index - inside));
+        before[axis][k] = static_cast<int>(inside);
+        part[axis][k] = inside - before[axis][k];
+      }
+    }
+    for (count = kFanSteps; count > 0 && !(beyond[count - 1] <= 0.5);) --count;
+  }
+};
+
+// The voxels around each place. One that has no weight is replaced by its neighbour.
+template <class Value, int kAxes>
+void gather(const View& view, std::ptrdiff_t channel, const Places& places,
+            std::array<Run<Value>, 1 << kAxes>& corners) {
+  const auto [dz, dy, dx, unused] = view.strides;
+  const auto [z0, y0, x0] = view.first;
+  const std::byte* const data = view.data + channel;
+  for (int k = 0, count = places.count; k < count; ++k) {
+    const auto next = [&](int axis, std::ptrdiff_t stride) {
+      return stride & -static_cast<std::ptrdiff_t>(places.part[axis][k] > 0);
+    };
+    const std::byte* at = data + (places.before[1][k] - y0) * dy + (places.before[2][k] - x0) * dx;
+    const std::ptrdiff_t y = next(1, dy), x = next(2, dx);
+    const auto plane = [&](int first) {
+      std::memcpy(&corners[first][k], at, sizeof(Value));
+      std::memcpy(&corners[first + 1][k], at + x, sizeof(Value));
+      std::memcpy(&corners[first + 2][k], at + y, sizeof(Value));
+      std::memcpy(&corners[first + 3][k], at + y + x, sizeof(Value));
+    };
+    if constexpr (kAxes == 3) at += (places.before[0][k] - z0) * dz;
+    plane(0);
+    if constexpr (kAxes == 3) at += next(0, dz), plane(4);
+  }
 }
 
 }  // namespace
@@ -125,84 +189,100 @@ double CellReader::voxel(const std::byte* at) const {
 }
 
 void CellReader::read_points(const Rays& rays, const Fan& fan) {
-  with_type(view_.type, [&](auto zero) { read_points_as<decltype(zero)>(rays, fan); });
+  with_type(view_.type, [&](auto zero) {
+    using Value = decltype(zero);
+    vectorised([&] {
+      rays.flat() ? read_points_as<Value, 2>(rays, fan) : read_points_as<Value, 3>(rays, fan);
+    });
+  });
 }
 
-template <class Value>
+template <class Value, int kAxes>
 void CellReader::read_points_as(const Rays& rays, const Fan& fan) {
-  std::array<double, kFanSteps * kPoints> radii;
-  for (int k = 0; k < kFanSteps * kPoints; ++k) {
-    radii[k] = fan.radius((static_cast<float>(k) + 0.5f) / kPoints - 0.5f);
+  constexpr int kCorners = 1 << kAxes;
+  constexpr bool kFlat = kAxes == 2;
+  std::array<Run<double>, kPoints> radii;
+  for (int point = 0; point < kPoints; ++point) {
+    for (int k = 0; k < kFanSteps; ++k) {
+      radii[point][k] =
+          fan.radius((static_cast<float>(k * kPoints + point) + 0.5f) / kPoints - 0.5f);
+    }
   }
-  const bool flat = rays.flat();
-  const Mat to_index = inverse(diagonal(grid_.spacing));
+  const Mat to_index = inverse(diagonal(grid_.spacing)), axes = to_index * fan.axes;
   const Vec start = to_index * fan.centre;
-  points_.assign(static_cast<std::size_t>(rays.size()) * radii.size(), kNothing);
-  for (int ray = 0; ray < rays.size(); ++ray) {
-    std::array<Vec, kPoints> strides;
-    for (int k = 0; k < kPoints; ++k) {
-      const Vec side = rays.side(ray, 0) * kAcross[k] + rays.side(ray, 1) * (flat ? 0 : kAside[k]);
-      strides[k] = to_index * (fan.axes * unit(rays[ray] + side * (kHalfWidth[!flat] / 7)));
+  const double padding = cells_.padding;
+  points_.resize(static_cast<std::size_t>(rays.size()) * kRayPoints);
+  std::array<Run<Value>, kCorners> voxels{};
+  std::array<Run<double>, kCorners> sums;
+  std::int64_t voids = 0;
+  for (int line = 0; line < rays.size() * kPoints; ++line) {
+    const int ray = line / kPoints, point = line % kPoints;
+    const Vec side =
+        rays.side(ray, 0) * kAcross[point] + rays.side(ray, 1) * (kFlat ? 0 : kAside[point]);
+    const Places places(start, axes * unit(rays[ray] + side * (kHalfWidth[!kFlat] / 7)),
+                        radii[point], region_, kFlat);
+    for (const auto& [offset, weight] : channels_) {
+      gather<Value, kAxes>(view_, offset, places, voxels);
+      const bool first = &weight == &channels_[0].weight;
+      for (int corner = 0; corner < kCorners; ++corner) {
+        for (int k = 0; k < kFanSteps; ++k) {
+          sums[corner][k] =
+              (first ? 0 : sums[corner][k]) + weight * static_cast<double>(voxels[corner][k]);
+        }
+      }
     }
-    for (std::size_t k = 0; k < radii.size(); ++k) {
-      const Vec index = start + strides[k % kPoints] * radii[k];
-      const std::byte* at = view_.data;
-      std::array<std::ptrdiff_t, 3> next{};
-      Vec part;
-      bool within = true;
-      for (int axis = flat; axis < 3; ++axis) {
-        const int low = region_.low[axis], last = region_.high[axis] - 1;
-        within &= index[axis] >= low - 0.5 && index[axis] <= last + 0.5;
-        const double inside = std::min<double>(last, std::max<double>(low, index[axis]));
-        const int before = static_cast<int>(inside);
-        part[axis] = inside - before;
-        next[axis] = part[axis] > 0 ? view_.strides[axis] : 0;
-        at += (before - view_.first[axis]) * view_.strides[axis];
-      }
-      if (!within) continue;
+    if (channels_.empty()) sums = {};
+    if (!std::isnan(padding)) {
+      for (Run<double>& corner : sums) std::ranges::replace(corner, padding, kNothing);
+    }
+    double* __restrict out = &points_[static_cast<std::size_t>(line) * kFanSteps];
+    for (int k = 0; k < kFanSteps; ++k) {
       // This form of a blend leaves equal values exactly as they are.
-      const auto blend = [](double a, double b, double share) { return a + (b - a) * share; };
-      const auto line = [&](const std::byte* from) {
-        return blend(voxel<Value>(from), voxel<Value>(from + next[2]), part[2]);
+      const auto blend = [&](double a, double b, int axis) {
+        return a + (b - a) * places.part[axis][k];
       };
-      const auto plane = [&](const std::byte* from) {
-        return blend(line(from), line(from + next[1]), part[1]);
+      const auto plane = [&](int at) {
+        return blend(blend(sums[at][k], sums[at + 1][k], 2),
+                     blend(sums[at + 2][k], sums[at + 3][k], 2), 1);
       };
-      const double value = next[0] ? blend(plane(at), plane(at + next[0]), part[0]) : plane(at);
-      if (std::isfinite(value)) {
-        points_[ray * radii.size() + k] = value;
-      } else {
-        cells_.has_voids = true;
-      }
+      const double value = kFlat ? plane(0) : blend(plane(0), plane(kCorners - 4), 0);
+      const bool within = places.beyond[k] <= 0.5, finite = value - value == 0;
+      voids += within & !finite;
+      out[k] = within & finite ? value : kNothing;
     }
   }
+  cells_.has_voids |= voids > 0;
 }
 
 // Registration and stitching frame an image with one value, often far from all others. It is told
 // from a flat background in that rays end in it, the middle is not in it, and the rest is noisy.
 double CellReader::find_padding(int rays) const {
-  constexpr int kLength = kFanSteps * kPoints;
-  const auto flat_from = [&](const double* first) {
-    return std::all_of(first, first + kPoints, [&](double value) { return value == *first; });
+  const auto all_points = [](const double* cell, auto&& test) {
+    for (int point = 0; point < kPoints; ++point) {
+      if (!test(cell[point * kFanSteps])) return false;
+    }
+    return true;
+  };
+  const auto is_flat = [&](const double* cell) {
+    return all_points(cell, [&](double value) { return value == *cell; });
   };
   std::map<double, int> ends;
   for (int ray = 0; ray < rays; ++ray) {
-    const double* first = &points_[static_cast<std::size_t>(ray) * kLength];
-    const double* end =
-        std::find_if(first, first + kLength, [](double x) { return std::isnan(x); });
-    if (end - first >= kPoints && flat_from(end - kPoints)) ++ends[end[-1]];
+    const double* first = &points_[static_cast<std::size_t>(ray) * kRayPoints];
+    const double* last = first + kFanSteps - 1;
+    while (last > first && !all_points(last, [](double x) { return !std::isnan(x); })) --last;
+    if (is_flat(last)) ++ends[*last];
   }
   const auto most = std::ranges::max_element(ends, {}, [](const auto& end) { return end.second; });
   if (most == ends.end() || points_[0] == most->first) return kNothing;
   const double padding = most->first;
   std::vector<double> data;
   std::size_t flat_cells = 0;
-  for (std::size_t k = 0; k < points_.size(); k += kPoints) {
-    const double* cell = &points_[k];
-    const auto no_data = [&](double value) { return value == padding || std::isnan(value); };
-    if (std::any_of(cell, cell + kPoints, no_data)) continue;
+  for (int index = 0; index < rays * kFanSteps; ++index) {
+    const double* cell = &points_[index / kFanSteps * kRayPoints + index % kFanSteps];
+    if (!all_points(cell, [&](double x) { return x != padding && !std::isnan(x); })) continue;
     data.push_back(*cell);
-    flat_cells += flat_from(cell);
+    flat_cells += is_flat(cell);
   }
   if (4 * flat_cells >= data.size()) return kNothing;
   const auto [low, high] = range_of(data, 0.1);
@@ -212,13 +292,14 @@ double CellReader::find_padding(int rays) const {
 // Empty if the fan is blank. Hot pixels and glare do not count, so that they do not dim all else.
 std::pair<double, double> CellReader::range() {
   ranked_.clear();
-  for (std::size_t k = 0; k < points_.size(); k += kPoints) {
-    if (!std::isnan(points_[k])) ranked_.push_back(points_[k]);
+  for (auto ray = points_.begin(); ray != points_.end(); ray += kRayPoints) {
+    std::copy_if(ray, ray + kFanSteps, std::back_inserter(ranked_),
+                 [](double x) { return !std::isnan(x); });
   }
   if (ranked_.empty()) return {};
-  const auto [low, high] = range_of(ranked_, kOutlying);
-  if (low == high) return range_of(ranked_, 0);
   const auto [usual_low, usual_high] = range_of(ranked_, kUsual);
+  const auto [low, high] = wider_range_of(ranked_, kOutlying, kUsual);
+  if (low == high) return wider_range_of(ranked_, 0, kUsual);
   const double most = kGlare * (usual_high - usual_low);
   if (most == 0) return {low, high};
   return {std::max(low, usual_low - most), std::min(high, usual_high + most)};
@@ -226,24 +307,37 @@ std::pair<double, double> CellReader::range() {
 
 void CellReader::summarise() {
   const std::size_t count = points_.size() / kPoints;
-  const auto [low, high] = range();
-  const double scale = high > low && std::isfinite(high - low) ? 1 / (high - low) : 0;
+  const auto ends = range();
+  const double low = ends.first, span = ends.second - low;
+  const double scale = span > 0 && std::isfinite(span) ? 1 / span : 0;
   for (auto* each : {&cells_.value, &cells_.texture, &cells_.seen}) each->resize(count);
-  for (std::size_t cell = 0; cell < count; ++cell) {
-    std::array<float, kPoints> levels;
-    int seen = 0;
-    float sum = 0, spread = 0;
-    for (const double point : std::span(&points_[cell * kPoints], kPoints)) {
-      if (std::isnan(point)) continue;
-      sum += levels[seen++] =
-          static_cast<float>(std::min(1.5, std::max(-0.5, (point - low) * scale)));
+  vectorised([&] {
+    for (std::size_t first = 0; first < count; first += kFanSteps) {
+      const double* points = &points_[first * kPoints];
+      std::array<float, kRayPoints> levels;
+      for (int k = 0; k < kRayPoints; ++k)
+        levels[k] = static_cast<float>((points[k] - low) * scale);
+      std::array<float, kRayPoints> on;
+      for (int k = 0; k < kRayPoints; ++k) {
+        on[k] = levels[k] == levels[k] ? 1.0f : 0.0f;
+        levels[k] = on[k] * std::min(1.5f, std::max(-0.5f, levels[k]));
+      }
+      Run<float> seen{}, mean{}, spread{};
+      for (int at = 0; at < kRayPoints; at += kFanSteps) {
+        for (int k = 0; k < kFanSteps; ++k) seen[k] += on[at + k], mean[k] += levels[at + k];
+      }
+      for (int k = 0; k < kFanSteps; ++k) mean[k] *= 1 / std::max(seen[k], 1.0f);
+      for (int at = 0; at < kRayPoints; at += kFanSteps) {
+        for (int k = 0; k < kFanSteps; ++k)
+          spread[k] += on[at + k] * std::abs(levels[at + k] - mean[k]);
+      }
+      for (int k = 0; k < kFanSteps; ++k)
+        spread[k] *= 1 / std::max(seen[k], 1.0f), seen[k] /= kPoints;
+      std::ranges::copy(mean, &cells_.value[first]);
+      std::ranges::copy(spread, &cells_.texture[first]);
+      std::ranges::copy(seen, &cells_.seen[first]);
     }
-    const float share = 1 / static_cast<float>(std::max(seen, 1)), mean = sum * share;
-    for (int k = 0; k < seen; ++k) spread += std::abs(levels[k] - mean);
-    cells_.value[cell] = mean;
-    cells_.texture[cell] = spread * share;
-    cells_.seen[cell] = static_cast<float>(seen) / kPoints;
-  }
+  });
 }
 
 }  // namespace pqpbo::columns

@@ -32,7 +32,7 @@ class CellReader {
  private:
   void open(const Image& image, const Rays& rays, const Fan& fan, double reach);
   void read_points(const Rays& rays, const Fan& fan);
-  template <class Value>
+  template <class Value, int kAxes>
   void read_points_as(const Rays& rays, const Fan& fan);
   template <class Value>
   double voxel(const std::byte* at) const;
@@ -48,7 +48,7 @@ class CellReader {
   Grid grid_;
   Region region_;
   View view_;
-  std::vector<double> points_;  // NaN where there is no data.
+  std::vector<double> points_;  // [ray][point][step]; NaN where there is no data.
   std::vector<double> ranked_;
   Cells cells_;
 };

@@ -201,13 +201,16 @@ class RecoveryBar(QWidget):
         self.recover = button("Recover", "Go on from where it stopped.", self._recover)
         self.discard = button("Discard", "Delete this unsaved work for good.", self._discard)
         controls = row(self.choices, self.recover, self.discard, stretch_first=True)
-        form(self).addRow(column(note("There is unsaved work:"), controls))
+        self._heading = note("")
+        form(self).addRow(column(self._heading, controls))
         controller.document_changed.connect(self.refresh)
         self.hide()
 
     def refresh(self) -> None:
         document = self._controller.document
         self.choices.clear()
+        on = f" on '{document.source.layer.name[:40]}'" if document else ""
+        self._heading.setText(f"There is unsaved work{on}:")
         for saved in recoverable(document and document.source.layer):
             when = time.strftime("%d %b %H:%M", time.localtime(saved.time))
             about = f"{saved.objects:,} object{'s' * (saved.objects != 1)}, {when}"
