@@ -6,9 +6,7 @@
 namespace pqpbo::columns {
 namespace {
 
-constexpr double kSpread = 0.38;        // In radians: how far most of a mark's correction carries.
-constexpr double kCarriedFar = 0.3;     // The share of it that carries over twice as far.
-constexpr double kPull = 20;            // Against the image, next to a mark.
+constexpr double kCarriedFar = 0.3;     // The share of a correction that carries over twice as far.
 constexpr double kClearance = 0.6;      // In steps: how far inside or outside a mark is aimed.
 constexpr double kLongestSpread = 0.5;  // In radii: the rest of a correction stays at its mark.
 constexpr double kSlack = 0.15;         // For marks that disagree: more spreads less of each.
@@ -130,7 +128,7 @@ bool keeps(const Lattice& lattice, const Heights& heights, const Mark& mark) {
 
 // The correction is a Gaussian process over directions, and along a tube, that fits the marks.
 void spread_marks(const Lattice& lattice, const std::vector<Mark>& marks, const Heights& heights,
-                  float* costs) {
+                  Spread spread, float* costs) {
   const int rays = lattice.rays().size();
   struct Pull {
     Vec direction, origin;
@@ -151,7 +149,7 @@ void spread_marks(const Lattice& lattice, const std::vector<Mark>& marks, const 
   const auto likeness = [&](const Pull& pull, Vec direction, Vec origin) {
     const double apart =
         std::hypot(norm(pull.direction - direction), norm(pull.origin - origin) / radius);
-    const double near = std::exp(-0.5 * apart * apart / (kSpread * kSpread));
+    const double near = std::exp(-0.5 * apart * apart / (spread.angle * spread.angle));
     return std::lerp(near, std::pow(near, 0.2), kCarriedFar);
   };
   for (int sweep = 0; sweep < kSweeps; ++sweep) {
@@ -173,7 +171,7 @@ void spread_marks(const Lattice& lattice, const std::vector<Mark>& marks, const 
     const double steps = lattice.steps();
     for (int step = 0; step < lattice.steps(); ++step) {
       const double stray = std::clamp(8 * (step + 0.5 - target) / steps, -1.0, 1.0);
-      costs[c * lattice.steps() + step] += static_cast<float>(kPull * trust * stray / steps);
+      costs[c * lattice.steps() + step] += static_cast<float>(spread.pull * trust * stray / steps);
     }
   }
 }

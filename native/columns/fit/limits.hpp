@@ -21,9 +21,14 @@ double marked_radius(const Seed& seed);
 // Whether the outer surface with these heights keeps a mark, to within a step for a boundary.
 bool keeps(const Lattice& lattice, const Heights& heights, const Mark& mark);
 
+struct Spread {
+  double angle;  // In radians: how far most of a mark's correction carries.
+  double pull;   // Against the image, next to a mark.
+};
+
 // Spreads the effect of marks. Where one moves the surface `heights`, the surface around it likely
 // errs the same way: this draws the outer surface's `costs` towards it so corrected.
 void spread_marks(const Lattice& lattice, const std::vector<Mark>& marks, const Heights& heights,
-                  float* costs);
+                  Spread spread, float* costs);
 
 }  // namespace pqpbo::columns

@@ -11,6 +11,7 @@
 namespace pqpbo::columns {
 namespace {
 
+constexpr Spread kSpread{.angle = 0.38, .pull = 20};
 // How far rays run, in radii. Further recovers from a worse sketch, and is slower and coarser.
 constexpr double kRoughReach = 2.0, kReach = 1.6;
 constexpr double kMargin = 1;  // In voxels, on top: small objects need ground around them too.

@@ -1,28 +1,25 @@
 #include "columns/costs/network/network_costs.hpp"
 
-#include <cstdlib>
-
 #include "columns/fit/limits.hpp"
 #include "columns/fit/refit.hpp"
 
 namespace pqpbo::columns {
 namespace {
 
-double knob(const char* name, double usual) {
-  const char* v = std::getenv(name);
-  return v ? std::atof(v) : usual;
-}
-
 // In radii of the ellipsoid.
 constexpr double kSight = 2.8;  // Just beyond the fan's end.
-#define kRivalReach knob("RIVAL", 2.6)
-#define kSettled knob("SETTLED", 0.15)
+constexpr double kRivalReach = 2.6;
+// An ellipsoid has settled once it moves less. More saves rounds; a marked object is worth them.
+constexpr double kSettled = 0.25, kSettledWithMarks = 0.1;
 constexpr double kClickDepth = 0.85;  // Less keeps the fan from straying to a neighbour.
 constexpr double kRoom = 1.1;         // Rays run so many times as far as the outline is likely to.
 
 constexpr double kOwnRadius = 1.25;  // An object's size stays within this factor of a given one.
-#define kSmoothness knob("SMOOTH", 0.1)
-#define kSteepest knob("STEEP", 4)
+constexpr double kSmoothness = 0.1;  // The cost of slopes, at the setting 1.
+constexpr double kSteepest = 4;      // The hard limit on slopes.
+constexpr double kLeastSay = 0.2;    // Added to an object's confidence, to weigh its costs.
+constexpr float kInsideOdds = 0.3f;  // Makes up for the corners that rays and smoothness cut.
+constexpr Spread kSpread{.angle = 0.3, .pull = 40};
 constexpr float kVoidOdds = 10;
 
 Ellipsoid scaled(const Ellipsoid& shape, double factor, double most) {
@@ -90,8 +87,8 @@ Sketch NetworkWorker::improve(const Job& job, const Sketch& sketch, int round) {
   Prediction outline =
       predict(job, round ? Fan::through(shape) : Fan::around(shape.centre, job.image.grid));
   const Ellipsoid better = refit(job, outline);
-  if (round < knob("FEWEST", 1) || (movement(shape, better) > kSettled && round < knob("MOST", 9)))
-    return {{{{better}, {}}}};
+  const double settled = job.seed.marks.empty() ? kSettled : kSettledWithMarks;
+  if (round == 0 || movement(shape, better) > settled) return {{{{better}, {}}}};
   return {sketch.surfaces, 0, std::make_shared<const Prediction>(std::move(outline))};
 }
 
@@ -114,7 +111,7 @@ Body NetworkWorker::finish(const Job& job, const Sketch& sketch) {
   Body body(Lattice(settings_.rays, {scaled(shape, factor, settings_.max_radius)}, steps),
             job.seed.line);
   body.support = outline.support();
-  body.confidence = knob("OBJ", 1) ? outline.confidence() : outline.iou;
+  body.confidence = outline.confidence();
 
   Graph& graph = body.graph;
   const double slope = factor / steps / settings_.rays->angle();  // Of one step between rays.
@@ -124,18 +121,17 @@ Body NetworkWorker::finish(const Job& job, const Sketch& sketch) {
   pin_marks(body, job.seed);
 
   // Where two objects claim a voxel, the one that the network doubts gives way.
-  const double say = knob("SAY", 0.2) + outline.confidence();
+  const double say = kLeastSay + outline.confidence();
   const auto weight = static_cast<float>(say * factor / steps);
   costs_.resize(static_cast<std::size_t>(body.lattice.columns()) * steps);
   outline.price(*settings_.fan_rays, body.lattice, weight, costs_.data());
-  if (!job.seed.marks.empty() && knob("SPREAD", 1)) {
+  if (!job.seed.marks.empty()) {
     Heights likely(body.lattice.columns());
     for (std::size_t node = 0; node < costs_.size(); ++node)
       likely[node / steps] += costs_[node] < 0;
-    spread_marks(body.lattice, job.seed.marks, likely, costs_.data());
+    spread_marks(body.lattice, job.seed.marks, likely, kSpread, costs_.data());
   }
-  if (knob("BIAS", 0))
-    for (float& c : costs_) c -= weight * knob("BIAS", 0);
+  for (float& cost : costs_) cost -= weight * kInsideOdds;
   if (outline.has_voids) shun_voids(job, outline.fan, body.lattice, kVoidOdds * weight);
   const double smoothness = job.seed.smoothness >= 0 ? job.seed.smoothness : settings_.smoothness;
   graph.set_costs(costs_, say * kSmoothness * smoothness * slope / graph.edges_crossed());
