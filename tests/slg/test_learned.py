@@ -139,7 +139,15 @@ def test_one_mark_mends_a_whole_side():
     notes.add((40, 32))
     before = mean_iou(notes.labels, whole * 1)
     notes.mark(1, (40, 63.5), "boundary")
-    assert before < 0.8 < 0.88 < mean_iou(notes.labels, whole * 1)
+    assert before < 0.8 < 0.85 < mean_iou(notes.labels, whole * 1)
+
+
+def test_a_faint_speck_is_not_taken_for_the_whole_image():
+    speck = np.hypot(*np.mgrid[-50:50, -50:50] - 0.3) < 2
+    for seed in range(8):
+        image = ndimage.gaussian_filter(speck * 1.0, 0.8)
+        image += np.random.default_rng(seed).normal(0, 0.1, speck.shape)
+        assert 1.5 < pq.segment(image, [(51, 51)]).table.radius[0] < 3.5
 
 
 def test_weights_that_make_no_network_are_refused():

@@ -220,7 +220,7 @@ Body ClassicWorker::build(const Job& job, const Sketch& sketch, const Pass& pass
   graph.set_costs(costs_, weight);
   if (pass.last) correct(job, body, weight, pass.study);
   if (!job.seed.marks.empty()) {
-    spread_marks(lattice, job.seed.marks, solver_.solve(graph, graph.ceiling, job.monitor),
+    spread_marks(lattice, job.seed.marks, solver_.solve(graph, graph.ceiling, job.monitor), kSpread,
                  costs_.data());
     set_limits(graph, lattice, job.seed, job.rivals.masks, job.image.grid);
     pin_marks(body, job.seed);

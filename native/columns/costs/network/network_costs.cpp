@@ -20,6 +20,9 @@ constexpr double kSteepest = 4;      // The hard limit on slopes.
 constexpr double kLeastSay = 0.2;    // Added to an object's confidence, to weigh its costs.
 constexpr float kInsideOdds = 0.3f;  // Makes up for the corners that rays and smoothness cut.
 constexpr Spread kSpread{.angle = 0.3, .pull = 40};
+// Below the first confidence, a smaller reading of the coarse round is tried, with a head start.
+constexpr float kUnsure = 0.55f, kForSmaller = 0.05f;
+constexpr double kMuchSmaller = 0.6;
 constexpr float kVoidOdds = 10;
 
 Ellipsoid scaled(const Ellipsoid& shape, double factor, double most) {
@@ -47,6 +50,19 @@ double reach_factor(const Prediction& outline, const Ellipsoid& shape, const See
   return std::min(kRoom * factor, kSight);
 }
 
+// The network takes a flat image for one large object. This falls to 0 as the outline becomes the
+// image's frame. The ends of a stack do not count, since objects often fill its depth.
+float share_within(const Prediction& outline, const Rays& rays, const Grid& grid) {
+  int framed = 0;
+  for (int ray = 0; ray < rays.size(); ++ray) {
+    Vec stride = outline.fan.axes * rays[ray];
+    stride[0] = 0;
+    framed +=
+        kRoom * outline.rays[ray][Prediction::kMedian] > grid.exit(outline.fan.centre, stride);
+  }
+  return std::min(1.0f, 4 - 4 * static_cast<float>(framed) / static_cast<float>(rays.size()));
+}
+
 }  // namespace
 
 Prediction NetworkWorker::predict(const Job& job, const Fan& fan) {
@@ -63,13 +79,15 @@ Prediction NetworkWorker::predict(const Job& job, const Fan& fan) {
   describe(cells, rays, fan, grid, {job.seed.line[0], rivals, job.seed.marks, hint},
            pass_.features);
   settings_.network->run(pass_, rays.flat());
-  return {fan, pass_, cells.has_voids};
+  Prediction outline(fan, pass_, cells.has_voids);
+  outline.object *= share_within(outline, rays, grid);
+  return outline;
 }
 
-Ellipsoid NetworkWorker::refit(const Job& job, const Prediction& outline) const {
+Ellipsoid NetworkWorker::refit(const Job& job, const Prediction& outline, int quantile) const {
   const Seed& seed = job.seed;
   Ellipsoid shape =
-      outline.fan.fit(*settings_.fan_rays, outline.medians(), seed.line[0], job.image.grid);
+      outline.fan.fit(*settings_.fan_rays, outline.radii(quantile), seed.line[0], job.image.grid);
   const double found = shape.radius();
   double radius = found;
   if (seed.radius > 0)
@@ -81,14 +99,26 @@ Ellipsoid NetworkWorker::refit(const Job& job, const Prediction& outline) const 
   return shape;
 }
 
+// Where the coarse round wavers between a small object and a large one, both get a fine look.
+Ellipsoid NetworkWorker::first_shape(const Job& job, const Prediction& coarse) {
+  const Ellipsoid likely = refit(job, coarse);
+  if (coarse.confidence() > kUnsure) return likely;
+  const Ellipsoid small = refit(job, coarse, Prediction::kMedian - 2);
+  if (small.radius() > kMuchSmaller * likely.radius()) return likely;
+  const Prediction usual = predict(job, Fan::through(likely));
+  const Prediction other = predict(job, Fan::through(small));
+  return refit(job, other.confidence() + kForSmaller > usual.confidence() ? other : usual);
+}
+
 Sketch NetworkWorker::improve(const Job& job, const Sketch& sketch, int round) {
   if (sketch.outline) return sketch;
   const Ellipsoid& shape = sketch.surfaces[0][0];
-  Prediction outline =
-      predict(job, round ? Fan::through(shape) : Fan::around(shape.centre, job.image.grid));
+  if (round == 0)
+    return {{{{first_shape(job, predict(job, Fan::around(shape.centre, job.image.grid)))}, {}}}};
+  Prediction outline = predict(job, Fan::through(shape));
   const Ellipsoid better = refit(job, outline);
   const double settled = job.seed.marks.empty() ? kSettled : kSettledWithMarks;
-  if (round == 0 || movement(shape, better) > settled) return {{{{better}, {}}}};
+  if (movement(shape, better) > settled) return {{{{better}, {}}}};
   return {sketch.surfaces, 0, std::make_shared<const Prediction>(std::move(outline))};
 }
 

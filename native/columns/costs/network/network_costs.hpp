@@ -27,9 +27,11 @@ class NetworkWorker : public CostModel::Worker {
 
   Prediction predict(const Job& job, const Fan& fan);
   // The ellipsoid for the next fan, true to what the user gave.
-  Ellipsoid refit(const Job& job, const Prediction& outline) const;
+  Ellipsoid refit(const Job& job, const Prediction& outline,
+                  int quantile = Prediction::kMedian) const;
 
  private:
+  Ellipsoid first_shape(const Job& job, const Prediction& coarse);
   void shun_voids(const Job& job, const Fan& fan, const Lattice& lattice, float cost);
 
   const NetworkSettings& settings_;

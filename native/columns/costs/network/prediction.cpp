@@ -27,10 +27,10 @@ Prediction::Prediction(const Fan& looked, const Network::Pass& pass, bool voids)
   }
 }
 
-std::vector<float> Prediction::medians() const {
-  std::vector<float> radii;
-  for (const Quantiles& ray : rays) radii.push_back(ray[kMedian]);
-  return radii;
+std::vector<float> Prediction::radii(int quantile) const {
+  std::vector<float> found;
+  for (const Quantiles& ray : rays) found.push_back(ray[quantile]);
+  return found;
 }
 
 float Prediction::support() const {

@@ -20,7 +20,7 @@ struct Prediction {
   Prediction(const Fan& looked, const Network::Pass& pass, bool voids);
 
   float confidence() const { return iou * object; }
-  std::vector<float> medians() const;
+  std::vector<float> radii(int quantile = kMedian) const;
 
   // The share of the rays on which the outline is placed narrowly, times the chance of an object.
   float support() const;
