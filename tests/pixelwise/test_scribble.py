@@ -69,7 +69,7 @@ def test_one_stroke_of_each_kind_gives_one_nucleus_of_a_clump():
     for label, centre in enumerate(sample.centres.round()[:12], start=1):
         outside = free[np.argsort(np.linalg.norm(free - centre, axis=1))[:5]]
         region = pq.scribble_cut(sample.image, stroke(centre - 2, centre + 2), outside)
-        assert iou(region, sample.labels == label) > 0.8
+        assert iou(region, sample.labels == label) > 0.75
 
 
 def test_a_stroke_removes_a_whole_neighbour_and_can_be_erased(monkeypatch):

@@ -73,14 +73,15 @@ def test_a_model_holds_all_that_it_needs(generous, tmp_path, monkeypatch):
         ({"radius": -1}, "radius"),
         ({"channel": [0]}, "channel"),
         ({"channel": None}, "incomplete"),
-        ({"network": {"version": {"shape": [1], "values": "AgA="}}}, "other inputs"),
-        ({"network": {"version": {"shape": [1], "values": "AQA="}}}, "missing"),
-        ({"network": {"version": {"shape": [10**12], "values": "AQA="}}}, "reshape"),
+        ({"weights": {"version": {"shape": [1], "values": "AgA="}}}, "other inputs"),
+        ({"weights": {"version": {"shape": [1], "values": "AQA="}}}, "missing"),
+        ({"weights": {"version": {"shape": [10**12], "values": "AQA="}}}, "reshape"),
     ],
 )
 def test_a_faulty_taste_is_refused(generous, change, message, tmp_path):
     stored = generous[2]._to_json()
-    (tmp_path / "m.json").write_text(json.dumps({**stored, "taste": stored["taste"] | change}))
+    change = change if "weights" in change else {"taste": stored["taste"] | change}
+    (tmp_path / "m.json").write_text(json.dumps(stored | change))
     with pytest.raises(ValueError, match=message):
         pq.Model.load(tmp_path / "m.json")
 

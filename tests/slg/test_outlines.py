@@ -86,7 +86,7 @@ def test_one_click_off_centre_finds_any_size(radius, settings):
     truth = distance(shape, np.array(shape) / 2) < radius
     image = soft(truth) + np.random.default_rng(0).normal(0, 0.1, shape)
     result = pq.segment(image, [np.array(shape) / 2 + 0.35 * radius], settings)
-    # The network outlines blur generously, as people do: by a share of a pixel.
+    # The network outlines blur about half a pixel generously, which tells on small objects.
     assert mean_iou(result.labels, truth * 1) > (0.7 if radius < 5 and not settings else 0.85)
 
 

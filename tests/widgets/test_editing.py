@@ -147,7 +147,7 @@ def test_the_inner_surface_may_read_another_layer(bench, flat):
     bench.open(100.0 * (cells > 0), flat.centres)
     bench.set(appearance="bright")
     bench.set(surfaces=2, inner=inner)
-    assert bench.matches(cells)
+    assert bench.matches(cells, least=0.5)  # Nothing shows where they touch.
     assert bench.matches(flat.labels, bench["inner labels"].data)
     bench.set(surfaces=1)
     assert "inner labels" not in bench.names

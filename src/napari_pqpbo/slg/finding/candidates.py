@@ -15,6 +15,9 @@ INSIDE, EDGE, AROUND = 0.85, 0.97, 1.35  # In radii: where an object's colours a
 # The share of a candidate that better ones may hold, and that it may hold of a better one.
 MOST_LOST, MOST_HELD = 0.4, 0.6
 SURENESS = 8  # The power of a score in a candidate's weight: more follows fewer candidates.
+# Contrast, in standard errors. Less finds fainter specks, and specks in noise.
+EVIDENT = 7.0
+CLEAR, DENSE_PROBES = 1.6, 1000  # A contrast of fewer spreads is measured again, at so many points.
 
 
 def described(volume: ImageVolume, shapes: Floats, verdicts: Floats) -> Candidates:
@@ -42,6 +45,30 @@ def described(volume: ImageVolume, shapes: Floats, verdicts: Floats) -> Candidat
     found["texture"] = np.abs(parts[:, 0] - found["inside"][:, None]).mean(1)
     found["spread"] = np.abs(parts - parts.mean((1, 2), keepdims=True)).mean((1, 2))
     return found
+
+
+def evident(found: Candidates, volume: ImageVolume) -> Candidates:
+    """Without those whose contrast is no more than noise gives somewhere in any image."""
+    contrast = np.ptp([found[part] for part in ("inside", "edge", "around")], axis=0)
+    clear = ((contrast > CLEAR * found["spread"]) & (found["texture"] > 0)).any(1)
+    clear &= (contrast > CLEAR * found["texture"]).any(1) & (found["radius"] > 2)
+    rays = ray_set(DENSE_PROBES, not volume.flat).directions
+    depths = np.arange(DENSE_PROBES) * 0.618034 % 1
+    zones = [INSIDE * depths ** (1 / (3 - volume.flat)), EDGE + 0.2 * (depths - 0.5)]
+    unit_points = np.concatenate(
+        [rays * r[:, None] for r in (*zones, AROUND + 0.4 * (depths - 0.5))]
+    )
+    for row in np.flatnonzero(~clear):
+        points = ellipsoids.placed(found["shape"][row : row + 1], unit_points)[0]
+        values = volume.at(np.array([points, points + volume.scale * (0, 1, 1)]))
+        values = np.where(np.isnan(values), np.nan_to_num(values[:1, :1]), values)
+        ends = np.quantile(values, [0.005, 0.995], axis=(0, 1))  # So that hot pixels do not count.
+        values, beside = values.clip(*ends).reshape(2, 3, DENSE_PROBES, -1)
+        noise = np.maximum(values[0].std(0), (values - beside).std(1).max(0) / 2**0.5)
+        voxels = min((2 * found["radius"][row]) ** (3 - volume.flat), DENSE_PROBES)
+        errors = noise / np.sqrt(voxels)
+        clear[row] = (np.ptp(values.mean(1), axis=0) > EVIDENT * errors).any()
+    return np.asarray(found[clear])
 
 
 def no_candidates(volume: ImageVolume) -> Candidates:

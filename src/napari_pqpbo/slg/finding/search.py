@@ -12,14 +12,19 @@ import numpy as np
 from napari_pqpbo.slg import blobs, ellipsoids
 from napari_pqpbo.slg.costs.common import weights
 from napari_pqpbo.slg.costs.learned import native_costs
-from napari_pqpbo.slg.finding.candidates import Candidates, described, no_candidates, quantiles
+from napari_pqpbo.slg.finding.candidates import (
+    Candidates,
+    described,
+    evident,
+    no_candidates,
+    quantiles,
+)
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Box, Floats, ImageVolume
 from napari_pqpbo.solvers._running import Progress, part_of
 
 SMALLEST_RADIUS, LARGEST_RADIUS = 1.5, 300  # In voxels. Less takes hot pixels for objects.
 WIDEST = 0.48  # Of the image's longest side: the radius of an object that is the image itself.
-EVIDENT = 6.5  # Contrast, in standard errors. Less finds fainter specks, and specks in noise.
 FIRST_WAVE = 4  # Seeds of each list.
 # A list is given so many more seeds for each new object. More misses fewer objects, more slowly.
 SEEDS_PER_OBJECT = 7
@@ -36,13 +41,6 @@ class _Seeds:
     credit: float = FIRST_WAVE  # How many of them may still be tried.
 
 
-def _evident(found: Candidates, flat: bool) -> Candidates:
-    """Without those whose contrast is no more than noise gives somewhere in any image."""
-    contrast = np.ptp([found[part] for part in ("inside", "edge", "around")], axis=0)
-    voxels = (2 * found["radius"][:, None]) ** (3 - flat)
-    return np.asarray(found[(contrast * np.sqrt(voxels) > EVIDENT * found["spread"]).any(1)])
-
-
 class Search:
     def __init__(
         self, volume: ImageVolume, settings: Settings, radius: float | None, threads: int
@@ -54,7 +52,7 @@ class Search:
     def survey(self, block: Box, progress: Progress | None) -> Candidates:
         """What the first wave finds."""
         lists = self._blob_lists(*self._read(block))
-        return _evident(self._wave(lists, no_candidates(self._volume), progress), self._volume.flat)
+        return evident(self._wave(lists, no_candidates(self._volume), progress), self._volume)
 
     def run(self, block: Box, progress: Progress | None) -> Candidates:
         """The candidates, which may overlap, with the network's confidence as their score."""
@@ -180,7 +178,7 @@ class Search:
             found["shape"][:, 0], found["shape"], self._typical(found), progress
         )
         rows = self._new(shapes, verdicts.prod(1), found[:0], HOPELESS[1])
-        return _evident(described(self._volume, shapes[rows], verdicts[rows]), self._volume.flat)
+        return evident(described(self._volume, shapes[rows], verdicts[rows]), self._volume)
 
     def _look(
         self, points: Floats, shapes: Floats | None, radius: float, progress: Progress | None

@@ -36,8 +36,9 @@ STEPS_AT = ((5, 20, 100), (50, 90, 140))  # Examples, and the steps of a run for
 CLICK_ERROR = 0.17  # In radii, along each axis.
 RIVAL_REACH = 2.6  # kRivalReach in native/columns/costs/network/network_costs.cpp.
 TRIED = 8  # Examples on which a mix of channels, or a hint of the size, is tried.
-# In IoU: what a retrained network must gain on examples that it left out, and a mix or a hint.
-LEAST_GAIN, CLEAR_GAIN = 0.003, 0.05
+# In IoU: what a retrained network must gain on examples that it left out; a mix of channels; and a
+# hint of the radius, which harms objects of other sizes, so it serves only to find another thing.
+LEAST_GAIN, MIX_GAIN, HINT_GAIN = 0.003, 0.05, 0.25
 
 
 @dataclass(frozen=True)
@@ -205,7 +206,7 @@ def _set_up(
     if any_channel and len(counts) == 1 and (channels := counts.pop()) > 1:
         singles = [[replace(pupil, mix=mix) for pupil in pupils] for mix in np.eye(channels)]
         scores = [score(each) for each in singles]
-        if max(scores) > best + CLEAR_GAIN:
+        if max(scores) > best + MIX_GAIN:
             pupils, best = singles[int(np.argmax(scores))], max(scores)
     hinted = [replace(each, hint=(*each.hint[:2], each.volume.length(radius))) for each in pupils]
-    return hinted if score(hinted) > best + CLEAR_GAIN else pupils
+    return hinted if score(hinted) > best + HINT_GAIN else pupils
