@@ -5,6 +5,7 @@ In a flat image they are ellipses, and the first axis is the unit vector along z
 
 from functools import cache
 from itertools import chain
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 Rows = NDArray[np.intp]
+FEW = 24  # Ellipsoids, for which a tree of the points is not worth building.
 PROBES = 31  # Points that stand for an ellipsoid. More measure overlaps more exactly, and slowly.
 
 
@@ -28,7 +30,11 @@ def of_voxels(indices: Rows, volume: ImageVolume) -> Floats:
 
 def semi_axes(shapes: Floats, flat: bool) -> Floats:
     """The longest first."""
-    return np.asarray(np.linalg.svdvals(shapes[:, 1 + flat :, int(flat) :]), np.float64)
+    if not flat:
+        return np.asarray(np.linalg.svdvals(shapes[:, 1:]), np.float64)
+    a, b, c, d = shapes[:, 2:, 1:].reshape(-1, 4).T  # The same, ten times as fast.
+    even, odd = np.hypot(a + d, b - c), np.hypot(a - d, b + c)
+    return np.column_stack([even + odd, np.abs(even - odd)]) / 2
 
 
 def radii(shapes: Floats, flat: bool) -> Floats:
@@ -85,6 +91,13 @@ def overlaps(shapes: Floats, flat: bool) -> tuple[Rows, Rows, Floats]:
 def _near(points: Floats, centres: Floats, reaches: Floats) -> tuple[Rows, Rows]:
     from scipy.spatial import KDTree  # Slow to import.
 
-    found = KDTree(points, balanced_tree=False).query_ball_point(centres, reaches)
+    if len(centres) <= FEW:
+        near = np.abs(points[:, 2] - centres[:, 2:]) <= reaches[:, None]
+        return cast(
+            tuple[Rows, Rows],
+            np.nonzero(near & (np.abs(points[:, 1] - centres[:, 1:2]) <= reaches[:, None])),
+        )
+    tree = KDTree(points, leafsize=32, balanced_tree=False, compact_nodes=False)
+    found = tree.query_ball_point(centres, reaches, return_sorted=False)
     rows = np.repeat(np.arange(len(centres)), [len(each) for each in found])
     return rows, np.fromiter(chain.from_iterable(found), np.intp, len(rows))

@@ -1,8 +1,6 @@
 """An image as the engine reads it: axes z, y, x and channels, and lengths in the finest spacing."""
 
-import threading
-from collections import OrderedDict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from itertools import product
 from numbers import Integral
@@ -12,18 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.slg.pieces import Pieces
 
 Floats = NDArray[np.float64]
 Box = tuple[tuple[int, ...], tuple[int, ...]]  # Two (z, y, x) corners in voxels; the second is out.
-_Load = Callable[[Sequence[int], Sequence[int]], NDArray[Any]]
 
 LONGEST_AXIS = 2**30
 SHORTEST, LONGEST = 1e-3, 1e9  # In voxels. Other lengths act just as these do.
 GREATEST_ANISOTROPY = 1e4
 # A lazy image is read in pieces of about this shape: larger ones read more far from any object.
 PIECE = {2: (1, 256, 256), 3: (32, 64, 64)}
+READ_TOGETHER = 2**13  # Voxels for each group of points: with fewer, one box is read for all.
 LARGEST_CHUNK = 2**26  # In bytes. Smaller chunks are read whole, since part of one costs as much.
-CACHE = 2**28  # In bytes.
 
 
 class ImageVolume:
@@ -65,7 +63,7 @@ class ImageVolume:
                     *np.array([-1, 1]) * (np.finfo(coarse.dtype).maxexp - 4),
                 )
             )
-        self._pieces = _Pieces(_piece_shape(self), self.zyx)
+        self._pieces = Pieces(_piece_shape(self), self.zyx)
 
     def native(self, voids: bool = False) -> _native.Image:
         """The engine's view of the image. It refuses NaN, unless `voids`."""
@@ -104,6 +102,12 @@ class ImageVolume:
             return self.gain * np.asarray(
                 self._array[tuple(np.moveaxis(voxels, -1, 0))], np.float64
             )
+        if voxels.size and (np.ptp(voxels, axis=(0, 1)) + 1.0).prod() <= READ_TOGETHER * len(
+            voxels
+        ):
+            low = voxels.min((0, 1))
+            block = self._cached(True, low, voxels.max((0, 1)) + 1)
+            return np.asarray(block[tuple(np.moveaxis(voxels - low, -1, 0))], np.float64)
         values = []
         for group in voxels:
             low = group.min(0)
@@ -148,42 +152,6 @@ class ImageVolume:
             f"image holds NaN or infinite values, such as {block[first]} at {where}; "
             "replace them first, for example with numpy.nan_to_num"
         )
-
-
-class _Pieces:
-    """The most recently read pieces of a lazy image. Any thread may read."""
-
-    def __init__(self, shape: tuple[int, ...], whole: tuple[int, ...]) -> None:
-        self._shape, self._whole = shape, whole
-        self._kept: OrderedDict[tuple[int, ...], NDArray[Any]] = OrderedDict()
-        self._bytes = 0
-        self._lock = threading.Lock()
-
-    def read(self, load: _Load, low: Any, high: Any) -> NDArray[Any]:
-        starts = [range(a // n * n, b, n) for a, b, n in zip(low, high, self._shape, strict=True)]
-        whole = None
-        for start in product(*starts):
-            ends = np.minimum(np.add(start, self._shape), high)
-            begins = np.maximum(start, low)
-            part = self._piece(load, start)[tuple(map(slice, begins - start, ends - start))]
-            if part.shape[:3] == tuple(np.subtract(high, low)):
-                return part
-            if whole is None:
-                whole = np.empty((*np.subtract(high, low), part.shape[3]), part.dtype)
-            whole[tuple(map(slice, begins - low, ends - low))] = part
-        assert whole is not None
-        return whole
-
-    def _piece(self, load: _Load, start: tuple[int, ...]) -> NDArray[Any]:
-        with self._lock:  # Not every file reader may be called from two threads.
-            if start not in self._kept:
-                end = np.minimum(np.add(start, self._shape), self._whole).tolist()
-                self._kept[start] = load(start, end)
-                self._bytes += self._kept[start].nbytes
-            self._kept.move_to_end(start)
-            while self._bytes > CACHE and len(self._kept) > 1:
-                self._bytes -= self._kept.popitem(last=False)[1].nbytes
-            return self._kept[start]
 
 
 def grid(box: Box, step: Sequence[int]) -> Iterator[Box]:

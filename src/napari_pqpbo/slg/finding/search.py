@@ -29,7 +29,7 @@ FIRST_WAVE = 4  # Seeds of each list.
 # A list is given so many more seeds for each new object. More misses fewer objects, more slowly.
 SEEDS_PER_OBJECT = 7
 HOPELESS = (0.12, 0.25)  # The confidence below which a seed is dropped: coarse round, and fine.
-SURE, BEYOND_DOUBT = 0.6, 0.85
+SURE, BEYOND_DOUBT, SETTLED = 0.6, 0.85, 0.88
 GRID_PITCH, PAIR_LENGTH = 1.2, 1.45  # In typical radii.
 TWINS = 0.4  # In radii. Candidates whose middles and radii differ by less are the same object.
 
@@ -173,12 +173,15 @@ class Search:
         return described(self._volume, shapes[rows], verdicts[rows])
 
     def _settled(self, found: Candidates, progress: Progress | None) -> Candidates:
-        """After one more round, now that the typical radius is known."""
+        """After one more round for the doubtful, now that the typical radius is known."""
+        beyond = found["score"] > SETTLED
+        done, found = found[beyond], found[~beyond]
         shapes, verdicts = self._look(
             found["shape"][:, 0], found["shape"], self._typical(found), progress
         )
-        rows = self._new(shapes, verdicts.prod(1), found[:0], HOPELESS[1])
-        return evident(described(self._volume, shapes[rows], verdicts[rows]), self._volume)
+        rows = self._new(shapes, verdicts.prod(1), done, HOPELESS[1])
+        again = described(self._volume, shapes[rows], verdicts[rows])
+        return evident(np.concatenate([done, again]), self._volume)
 
     def _look(
         self, points: Floats, shapes: Floats | None, radius: float, progress: Progress | None
