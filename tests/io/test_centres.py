@@ -233,6 +233,7 @@ def test_labels_and_masks_give_a_point_inside_each_object(tmp_path, values, ids)
         ("x,y\n5,45\n", FLAT, "--swap-xy"),
         ("axis-0,axis-1\n45,5\n", FLAT, "--swap-xy"),
         ("x;y\n1,234;5\n567;5\n", FLAT, "--centre-decimal"),
+        ("x;y;area\n1.234;5;7,5\n56;5;8\n", FLAT, "--centre-decimal"),
         ("x,y,z\n1,2,0\n1,2,1\n", FLAT, "several slices"),
         ("x,y,t\n1,2,0\n1,2,1\n", FLAT, "several frames"),
         ("x,y\n1,2\n", STACK, "no z"),

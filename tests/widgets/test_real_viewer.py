@@ -257,3 +257,12 @@ def test_tubes_are_drawn_across_slices(screen, drawn_as):
                 screen.click(point)
             screen.key(Qt.Key.Key_Escape)
     assert screen.matches(nerves.labels)
+
+
+def test_entering_3d_by_key_with_the_mouse_on_the_labels(screen, solid):
+    screen.open(solid.image, solid.centres)
+    screen.document.views.describe()
+    screen.viewer.layers.selection.active, screen.viewer.mouse_over_canvas = screen["labels"], True
+    screen.viewer.dims.ndisplay = 3
+    screen.wait()
+    assert len(screen["surfaces"].data[0])

@@ -210,7 +210,10 @@ def textures(layout: Layout) -> Field:
 
     def texture() -> Field:
         field = _fibres(layout) if random.chance(0.3) else layout.grain(0.03, 0.3)
-        return (np.tanh(2 * field) if random.chance(0.3) else field) * random.scale(0.03, 0.35)
+        return np.asarray(
+            (np.tanh(2 * field) if random.chance(0.3) else field) * random.scale(0.03, 0.35),
+            np.float32,
+        )
 
     inside = layout.levels(0.3) * random.between(0.15, 0.9) + texture()
     inside += layout.core * random.between(-0.3, 0.5)

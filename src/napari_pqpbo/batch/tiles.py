@@ -19,9 +19,10 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.batch.boxes import grown, meeting, union
 from napari_pqpbo.slg.lines import Lines, seeds
+from napari_pqpbo.slg.pieces import CACHE
 from napari_pqpbo.slg.scene import Scene
 from napari_pqpbo.slg.settings import known
-from napari_pqpbo.slg.volume import CACHE, Box, Floats, ImageVolume
+from napari_pqpbo.slg.volume import Box, Floats, ImageVolume
 
 Ints = NDArray[np.integer]
 Arrays = dict[str, NDArray[Any]]

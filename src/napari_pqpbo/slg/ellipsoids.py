@@ -34,7 +34,7 @@ def semi_axes(shapes: Floats, flat: bool) -> Floats:
         return np.asarray(np.linalg.svdvals(shapes[:, 1:]), np.float64)
     a, b, c, d = shapes[:, 2:, 1:].reshape(-1, 4).T  # The same, ten times as fast.
     even, odd = np.hypot(a + d, b - c), np.hypot(a - d, b + c)
-    return np.column_stack([even + odd, np.abs(even - odd)]) / 2
+    return np.column_stack([(even + odd) / 2, np.abs(even - odd) / 2])
 
 
 def radii(shapes: Floats, flat: bool) -> Floats:

@@ -67,12 +67,18 @@ class Cells:
         # Beside whole numbers in the hundreds, 1,234 may well be in the thousands.
         marked = commas if len(commas) or self.delimiter != ";" else points
         in_hundreds = self.delimiter == "," or plain.str.fullmatch(r"\d{3}").any()
-        if len(marked) and in_hundreds and marked.str.fullmatch(r"[1-9]\d?[.,]\d{3}").all():
+        doubtful = len(marked) and marked.str.fullmatch(r"[1-9]\d?[.,]\d{3}").all()
+        if doubtful and (in_hundreds or self._shows_decimals("." if len(commas) else ",")):
             raise ValueError(
                 f"{name} on line {marked.index[0]} is {marked.iloc[0]}, which may have decimals or "
                 "thousands; give --centre-decimal point or comma"
             )
         return len(commas) > 0
+
+    def _shows_decimals(self, mark: str) -> bool:
+        """Whether a number in the first rows can only have this as its decimal mark."""
+        pattern = re.compile(rf"\d+[{mark}](\d{{1,2}}|\d{{4,}})")
+        return any(map(pattern.fullmatch, self.texts.iloc[:100].to_numpy().flat))
 
 
 def plain_name(name: str) -> str:

@@ -14,7 +14,7 @@ IMAGEJ_COLUMNS = ({"xm"}, {"slice"}, {"area", "mean"}, {"intden"}, {"stddev"}, {
 IMAGEJ_AREAS = ("area", "perim", "feret", "major", "width")  # These are 0 for a point.
 DEPTHS = ("z", "z-index", "z-slice")
 TIMES = ("t", "frame", "time", "timepoint", "time-index")
-QUPATH_OBJECTS = ("cell", "detection")
+QUPATH_OBJECTS, QUPATH_REGIONS = ("cell", "detection"), ("annotation", "tile", "tma core", "image")
 TRACKMATE_HEADINGS = 3  # Rows below its header: names, short names and units.
 
 
@@ -29,13 +29,8 @@ def program_of(cells: Cells, by_names: str, unit: str | None) -> str:
     ):
         return "3D Objects Counter"
     if by_names == "position":
-        return (
-            "TrackMate"
-            if "POSITION_X" in cells.header
-            else "Imaris"
-            if "unit" in names
-            else "lengths"
-        )
+        imaris = names & {"unit", "collection"}
+        return "Imaris" if imaris else "TrackMate" if "position-t" in names else "lengths"
     if by_names == "plain" and (_numbered(cells) or any(each <= names for each in IMAGEJ_COLUMNS)):
         return "ImageJ"
     points = by_names == "plain" and "color" in names and {"class", "name"} & names
@@ -48,11 +43,11 @@ def without_headings(cells: Cells, program: str, column: str) -> tuple[Cells, st
     if ["Mean", "SD", "Min", "Max"] in texts.iloc[-4:, :2].to_numpy().T.tolist():
         return replace(cells, texts=texts.iloc[:-4]), None
     top = cells.column(column).iloc[:TRACKMATE_HEADINGS]
-    if program == "TrackMate" and top.iloc[0] == "X":
+    if program == "TrackMate" and top.iloc[0].upper() == "X":
         return replace(cells, texts=texts.iloc[TRACKMATE_HEADINGS:]), _unit(
             top.iloc[-1].strip("()")
         )
-    if program == "Imaris":
+    if program == "Imaris" and "unit" in cells:
         if cells.column("unit").nunique() > 1:
             raise ValueError("its rows have different units")
         return cells, _unit(cells.column("unit").iloc[0])
@@ -65,7 +60,7 @@ def not_objects(cells: Cells, program: str) -> NDArray[np.bool_]:
     if program == "ImageJ" and "length" in cells:
         rows = cells.numbers("length", required=False) > 0
     elif program == "QuPath" and "object-type" in cells:
-        rows = ~cells.column("object-type").str.lower().isin(QUPATH_OBJECTS).to_numpy()
+        rows = cells.column("object-type").str.lower().isin(QUPATH_REGIONS).to_numpy()
     return rows & ~rows.all()
 
 
@@ -77,7 +72,7 @@ def add_conventions(marks: Marks, cells: Cells, program: str) -> None:
 def _numbered(cells: Cells) -> bool:
     """ImageJ numbers its rows from 1, in a column with no name."""
     capitals = {"X", "XM"} & set(cells.header)
-    return not cells.texts.columns[0] and bool(capitals) and cells.texts.iloc[0, 0] == "1"
+    return bool(not cells.texts.columns[0] and capitals and cells.texts.iloc[0, 0] == "1")
 
 
 def _unit(text: str) -> str:
@@ -147,4 +142,4 @@ CONVENTIONS: dict[str, Callable[[Marks, Cells], None]] = {
     "Imaris": _imaris,
 }
 # These write either pixels or the image's unit, and may not say which.
-UNSTATED_UNITS = ("ImageJ", "TrackMate", "lengths")
+UNSTATED_UNITS = ("ImageJ", "TrackMate", "Imaris", "lengths")

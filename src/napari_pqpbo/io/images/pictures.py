@@ -32,7 +32,7 @@ def read_picture(path: Path, labels: bool) -> Stored:
             data: Any = imagecodecs.apng_decode(path.read_bytes())
         else:
             frames = ImageSequence.all_frames(file) if count > 1 else [file]
-            data = np.stack([each.convert("RGB") if coloured else each for each in frames])
+            data = np.stack([np.asarray(f.convert("RGB") if coloured else f) for f in frames])
             data = data if count > 1 else data[0]
     samples = data.ndim - (count > 1) == 3
     axes = "?" * (count > 1) + "YX" + "S" * samples

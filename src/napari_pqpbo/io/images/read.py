@@ -13,7 +13,7 @@ from napari_pqpbo.io.axes import check_axes, guess_axes
 from napari_pqpbo.io.image import Image, lazy_or_numpy, picked
 from napari_pqpbo.io.images import ome_zarr
 from napari_pqpbo.io.images.formats import TIFF, ZARR, format_of, known_format
-from napari_pqpbo.io.images.lazy import Lazy, Stored
+from napari_pqpbo.io.images.lazy import Key, Lazy, Stored
 from napari_pqpbo.io.images.voxel_size import calibration
 from napari_pqpbo.slg.learning.examples import numbered
 
@@ -145,7 +145,7 @@ def _stored(path: Path, scene: int | None, labels: bool) -> Stored:
     if not 0 <= (scene or 0) < count:
         raise ValueError(f"--scene must be from 0 to {count - 1} for {path}, not {scene}")
     if stored.joined and scene is not None:
-        index = (scene, *(slice(None) for _ in stored.axes[1:]))
+        index: Key = (scene, *(slice(None) for _ in stored.axes[1:]))
         return replace(stored, data=picked(stored.data, index), axes=stored.axes[1:], notes=())
     return stored
 
@@ -170,7 +170,7 @@ def _without_opacity(stored: Stored) -> Stored:
     kept = Lazy(read, shape, data.dtype, data.chunks) if lazy else data[..., :colours]
     if colours > 1:
         return replace(stored, data=kept)
-    grey = (*(slice(None) for _ in shape[1:]), 0)
+    grey: Key = (*(slice(None) for _ in shape[1:]), 0)
     return replace(stored, data=picked(kept, grey), axes=stored.axes[:-1])
 
 

@@ -17,7 +17,7 @@ def calibration(
 ) -> tuple[Lengths, str, Lengths, list[str]]:
     """The spacing, its unit, the origin, and what had to be assumed."""
     sizes = {axis: size for axis, size in stored.sizes.items() if 0 < size < math.inf}
-    pixel, unit, notes = sizes.get("X", sizes.get("Y", 1.0)), stored.unit, []
+    pixel, unit, notes = sizes.get("X", sizes.get("Y", 1.0)), stored.unit, list[str]()
     voxel = {axis: sizes.get(axis, pixel) for axis in space}
     if "Z" in space:
         voxel["Z"], notes = _step(sizes.get("Z"), pixel, unit)

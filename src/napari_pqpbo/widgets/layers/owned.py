@@ -33,7 +33,7 @@ class OwnedLayers:
 
     def add(self, role: str, layer: Layer) -> Layer:
         """Below any points, and leaving the active layer active."""
-        layers = self.source.viewer.layers
+        viewer, layers = self.source.viewer, self.source.viewer.layers
         layer.name = f"{role} ({self.source.layer.name})" if role in layers else role
         layer.metadata[ROLE], self._layers[role] = role, layer
         if isinstance(layer, Points):
@@ -41,10 +41,13 @@ class OwnedLayers:
         active, index = layers.selection.active, len(layers)
         while not isinstance(layer, Points) and isinstance(layers[index - 1], Points | Shapes):
             index -= 1
+        # Until the mouse has moved in the 3D view, napari 0.9 fails to describe the labels under it.
+        over, viewer.mouse_over_canvas = viewer.mouse_over_canvas, False
         layers.append(layer)  # Inserting in the middle upsets napari's list of layers.
         layers.move(len(layers) - 1, index)
         if active is not None:
             layers.selection.active = active
+        viewer.mouse_over_canvas = over
         return layer
 
     def remove(self, role: str) -> None:
