@@ -18,6 +18,8 @@ else()
   # No fused multiply-add, so that every instruction set rounds costs alike.
   add_compile_options(-Wall -Wextra -Wpedantic -ffp-contract=off -fno-math-errno
                       -fno-trapping-math)
+  # Inner loops join tests with & and | to avoid branches.
+  add_compile_options($<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-bitwise-instead-of-logical>)
 endif()
 
 find_package(Threads REQUIRED)

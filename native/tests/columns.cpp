@@ -5,6 +5,7 @@
 #include "columns/costs/classic/classic_costs.hpp"
 #include "columns/costs/network/network_costs.hpp"
 #include "columns/scene.hpp"
+#include "columns/solve/block_solver.hpp"
 #include "columns/solve/explicit_terms.hpp"
 #include "detail/team.hpp"
 #include "qpbo/qpbo.hpp"

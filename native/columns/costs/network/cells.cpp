@@ -248,7 +248,7 @@ void CellReader::read_points_as(const Rays& rays, const Fan& fan) {
       const double value = kFlat ? plane(0) : blend(plane(0), plane(kCorners - 4), 0);
       const bool within = places.beyond[k] <= 0.5, finite = value - value == 0;
       voids += within & !finite;
-      out[k] = within & finite ? value : kNothing;
+      out[k] = (within & finite) ? value : kNothing;
     }
   }
   cells_.has_voids |= voids > 0;

@@ -27,12 +27,12 @@ from napari_pqpbo.solvers._running import Progress, part_of
 
 # In 2D and in 3D. More of any takes longer.
 MOST_EXAMPLES = {2: 300, 3: 120}
-FEWEST_CLICKS = {2: 100, 3: 50}
+FEWEST_CLICKS = {2: 150, 3: 50}
 BATCH = {2: 12, 3: 5}
 RUNS = 5
 SHARES = (0, 0.5, 1)  # Of the way from the shipped weights to the retrained ones, that are tried.
 ROUND_WEIGHTS = (0.5, 1, 0)  # How much each round counts in trying them.
-STEPS_AT = ((5, 20, 100), (50, 90, 140))  # Examples, and the steps of a run for so many.
+STEPS_AT = ((5, 20, 100), (50, 150, 330))  # Examples, and the steps of a run for so many.
 CLICK_ERROR = 0.17  # In radii, along each axis.
 RIVAL_REACH = 2.6  # kRivalReach in native/columns/costs/network/network_costs.cpp.
 TRIED = 8  # Examples on which a mix of channels, or a hint of the size, is tried.

@@ -41,7 +41,7 @@ class OwnedLayers:
         active, index = layers.selection.active, len(layers)
         while not isinstance(layer, Points) and isinstance(layers[index - 1], Points | Shapes):
             index -= 1
-        # Until the mouse has moved in the 3D view, napari 0.9 fails to describe the labels under it.
+        # Until the mouse has moved in 3D, napari 0.9 fails to describe the labels under it.
         over, viewer.mouse_over_canvas = viewer.mouse_over_canvas, False
         layers.append(layer)  # Inserting in the middle upsets napari's list of layers.
         layers.move(len(layers) - 1, index)
