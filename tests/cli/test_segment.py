@@ -93,7 +93,10 @@ def test_a_model_is_learned_and_applied(flat):
     assert run("learn image.png examples.tif --centres centres.csv -o model.json") == 0
     assert run("segment image.png centres.csv -o taught.tif --model model.json") == 0
     untaught = pq.segment(flat.image, flat.centres).labels
-    assert (tifffile.imread("taught.tif") > 4).sum() > 1.1 * (untaught > 4).sum()
+    before, after, wanted = (
+        (x > 4).sum() for x in (untaught, tifffile.imread("taught.tif"), grown)
+    )
+    assert abs(wanted - after) < abs(wanted - before) / 2
 
 
 def test_too_few_examples_write_no_model(flat, tmp_path, capsys):

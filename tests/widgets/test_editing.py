@@ -147,8 +147,15 @@ def test_the_inner_surface_may_read_another_layer(bench, flat):
     bench.open(100.0 * (cells > 0), flat.centres)
     bench.set(appearance="bright")
     bench.set(surfaces=2, inner=inner)
-    assert bench.matches(cells, least=0.5)  # Nothing shows where they touch.
-    assert bench.matches(flat.labels, bench["inner labels"].data)
+    assert not bench.message
+    both = pq.Settings(appearance="bright", surfaces=2, channel=0, inner_channel=1)
+    joined = pq.segment(np.stack([100.0 * (cells > 0), flat.image]), flat.centres, both, None, 0)
+    np.testing.assert_array_equal(bench.labels, joined.labels)
+    assert bench.matches(flat.labels, bench["inner labels"].data, least=0.5)
+    bench.run("undo")
+    assert (bench.document.state.chosen.surfaces, len(bench.objects)) == (1, 6)
+    bench.run("redo")
+    np.testing.assert_array_equal(bench["inner labels"].data, joined.inner_labels)
     bench.set(surfaces=1)
     assert "inner labels" not in bench.names
 
@@ -198,6 +205,16 @@ def test_other_outlines_are_larger_or_smaller(live):
     assert sizes[0] > sizes[1] > sizes[2] < sizes[3]
 
 
+def test_a_sharp_object_can_still_be_made_larger_and_smaller(bench):
+    y, x = np.mgrid[:50, :50]
+    bench.open(100.0 * (np.hypot(y - 25, x - 25) < 8), np.array([[25.0, 25.0]]))
+    sizes = [(bench.labels == 1).sum()]
+    for name in ["larger"] * 4 + ["smaller"] * 4:
+        bench.run(name, 1)
+        sizes.append((bench.labels == 1).sum())
+    assert np.sign(np.diff(sizes)).tolist() == [1] * 4 + [-1] * 4
+
+
 @pytest.mark.parametrize(("entry", "accepted"), [("Keep the objects", 6), ("Outline anew", 0)])
 def test_starting_from_another_tools_labels(bench, flat, entry, accepted):
     bench.open(flat.image)
@@ -209,8 +226,9 @@ def test_starting_from_another_tools_labels(bench, flat, entry, accepted):
 def test_suggestions_are_thinned_out_and_taken(bench, flat):
     bench.open(flat.image, flat.centres[:2])
     bench.more("Suggest", "peaks")
-    assert len(bench["suggestions"].data) == 4
-    bench["suggestions"].remove([0])
+    under = flat.labels[tuple(bench["suggestions"].data.round().astype(int).T)]
+    assert sorted(under[under > 0]) == [3, 4, 5, 6]
+    bench["suggestions"].remove(np.flatnonzero(under < 4).tolist())
     bench.press(bench.widget.offer)
     assert (len(bench.objects), bench.widget.tools.tool) == (5, "add")
 

@@ -91,12 +91,12 @@ class History:
         return True
 
     def rewrite(self, setups: Callable[[Setup], Setup], items: Callable[[Item], Item]) -> None:
-        """Change the present state and every step alike."""
-        setups, items = cache(setups), cache(items)
-        self.setup = setups(self.setup)
+        """Change the present state and every step alike, or nothing if `setups` raises."""
+        setups, items, steps = cache(setups), cache(items), (*self.done, *self.undone)
+        self.setup, *changed = [setups(self.setup), *(setups(step.setup) for step in steps)]
         everything: list[Edits | Items] = list(self.frames.values())
-        for step in (*self.done, *self.undone):
-            step.setup = setups(step.setup)
+        for step, setup in zip(steps, changed, strict=True):
+            step.setup = setup
             everything += step.edits.values()
         for each in everything:
             each.update({label: items(item) for label, item in each.items() if item})

@@ -255,14 +255,14 @@ ACTIONS = {
     "larger": Action(
         "Larger outline",
         "Shift-O",
-        "Accept the next larger cut.",
+        "Accept the next larger outline.",
         partial(_resize, True),
         _SELECTED,
     ),
     "smaller": Action(
         "Smaller outline",
         "Shift-I",
-        "Accept the next smaller cut.",
+        "Accept the next smaller outline.",
         partial(_resize, False),
         _SELECTED,
     ),

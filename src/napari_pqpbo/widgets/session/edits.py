@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt
 
 from napari_pqpbo import ScribbleCut, alternatives
 from napari_pqpbo.annotation import ViewedAnnotation
@@ -88,7 +89,7 @@ def adjust(labels: list[int], name: str, value: float | None, notes: ViewedAnnot
 
 
 def resize(label: int, larger: bool, image: Image, notes: ViewedAnnotation) -> None:
-    """Accept the next of the object's nested outlines."""
+    """Accept the next of the object's nested outlines, or past the last, move by a voxel."""
     voxels = notes.voxels_of(label)
     middle = voxels[np.linalg.norm(voxels - voxels.mean(0), axis=1).argmin()]
     settings = replace(notes.settings, radius=notes.radius_of(label))
@@ -97,7 +98,17 @@ def resize(label: int, larger: bool, image: Image, notes: ViewedAnnotation) -> N
         if (region.mask.sum() / len(voxels)) ** (1 if larger else -1) > NEXT_SIZE:
             notes.set_voxels(label, region.voxels)
             return
-    raise ValueError(f"There is no {'larger' if larger else 'smaller'} outline.")
+    low = np.maximum(voxels.min(0) - 1, 0)
+    mask = np.zeros(np.minimum(voxels.max(0) + 2, image.shape) - low, bool)
+    mask[tuple((voxels - low).T)] = True
+    finest = np.min(image.spacing)
+    if larger:
+        moved = distance_transform_edt(~mask, image.spacing) < 1.5 * finest
+    else:
+        moved = distance_transform_edt(mask, image.spacing) > 1.5 * finest
+    if not moved.any():
+        raise ValueError("There is no smaller outline.")
+    notes.set_voxels(label, np.argwhere(moved) + low)
 
 
 @dataclass

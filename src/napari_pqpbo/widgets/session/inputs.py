@@ -1,5 +1,7 @@
 """The arrays that an annotation reads."""
 
+from dataclasses import replace
+
 import numpy as np
 from napari.layers import Layer
 
@@ -45,7 +47,7 @@ class Inputs:
         """Have an annotation read these inputs in place of those."""
 
         def adapted(settings: Settings) -> Settings:
-            return self.for_solver(before.for_user(settings))
+            return self.for_solver(replace(before.for_user(settings), inner_channel=None))
 
         image, same_layers = self.whole().series(), self.inner_layer is before.inner_layer
         notes.rebind(
@@ -53,9 +55,11 @@ class Inputs:
         )
 
     def for_solver(self, chosen: Settings) -> Settings:
-        return (
-            chosen if self._inner is None else reading_inner_image(self.image, self._inner, chosen)
-        )
+        if self._inner is None:
+            return chosen
+        both = reading_inner_image(self.image, self._inner, replace(chosen, surfaces=2))
+        # Undo can go back to a single surface.
+        return both if chosen.surfaces == 2 else replace(chosen, channel=both.channel)
 
     def for_user(self, settings: Settings) -> Settings:
         return settings if self._inner is None else without_inner_image(self.image, settings)
