@@ -19,7 +19,6 @@ class PeerResult:
     strong_labels: np.ndarray
     labels: np.ndarray
     """With the weak persistencies: 0, 1, or -1 for unlabeled."""
-    processor_seconds: float
 
 
 def solve_with_thinqpbo(
@@ -40,9 +39,9 @@ def solve_with_thinqpbo(
         for start in range(0, len(columns[0]), ROWS_PER_PASS):
             list(map(add, *(column[start : start + ROWS_PER_PASS].tolist() for column in columns)))
 
-    started, used = time.perf_counter(), time.process_time()
+    started = time.perf_counter()
     peer.solve()
-    seconds, used = time.perf_counter() - started, time.process_time() - used
+    seconds = time.perf_counter() - started
 
     def read_labels() -> np.ndarray:
         return np.fromiter(map(peer.get_label, range(len(unary))), np.int8).clip(-1)
@@ -54,7 +53,7 @@ def solve_with_thinqpbo(
         if (twice_bound - wrapped) % 2**32:
             raise OverflowError("thinqpbo's int32 solver overflowed; pass wide=True")
     peer.compute_weak_persistencies()
-    return PeerResult(seconds, twice_bound / 2, strong, read_labels(), used)
+    return PeerResult(seconds, twice_bound / 2, strong, read_labels())
 
 
 def twice_relaxed_energy(

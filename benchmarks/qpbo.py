@@ -24,7 +24,7 @@ REPEATS = 3
 # The search radius, in radii of the image's 90th-percentile object.
 SEARCH_RADIUS = 1.5
 FEWEST_NUCLEI = 16
-COLUMNS = ("with blocks", "with blocks, processor time", "no blocks", "no blocks, processor time")
+COLUMNS = ("with blocks", "no blocks")
 
 
 @dataclass(frozen=True)
@@ -81,35 +81,37 @@ def layered_graphs(data: Path, datasets: dict[str, int]) -> Iterator[Problem]:
             yield Problem(name, unary, terms[:, :2], terms[:, 2:], energy.block)
 
 
-def built(problem: Problem, with_blocks: bool) -> QPBO:
+def built(
+    unary: np.ndarray, pairs: np.ndarray, pairwise: np.ndarray, block: np.ndarray | int
+) -> QPBO:
     solver = QPBO()
-    solver.add_node(len(problem.unary), problem.block if with_blocks else 0)
-    solver.add_unary_terms(np.arange(len(problem.unary)), *problem.unary.T)
-    solver.add_pairwise_terms(*problem.pairs.T, *problem.pairwise.T)
+    solver.add_node(len(unary), block)
+    solver.add_unary_terms(np.arange(len(unary)), *unary.T)
+    solver.add_pairwise_terms(*pairs.T, *pairwise.T)
     return solver
 
 
 def speedups(problem: Problem, threads: int) -> list[float]:
-    """With the problem's blocks and with none given: by the clock, then by processor time."""
+    """With the problem's blocks, and with none given."""
     peer = solve_with_thinqpbo(problem.unary, problem.pairs, problem.pairwise)
     ratios = []
-    for with_blocks in (True, False):
+    for block in (problem.block, 0):
         seconds = []
         for _ in range(REPEATS):
-            solver = built(problem, with_blocks)
-            started, used = time.perf_counter(), time.process_time()
+            solver = built(problem.unary, problem.pairs, problem.pairwise, block)
+            started = time.perf_counter()
             solver.solve(threads)
-            seconds.append((time.perf_counter() - started, time.process_time() - used))
+            seconds.append(time.perf_counter() - started)
         solver.compute_weak_persistencies()
         if (
             solver.lower_bound != peer.lower_bound
             or ((solver.labels < 0) != (peer.labels < 0)).any()
         ):
             raise SystemExit(f"{problem.name}: the solvers disagree")
-        ratios.extend([peer.seconds, peer.processor_seconds] / np.median(seconds, axis=0))
+        ratios.append(peer.seconds / np.median(seconds))
     print(
         f"  {problem.name:30} {len(problem.unary):>9,} nodes {(peer.labels < 0).mean():6.1%} "
-        f"unlabeled  thinqpbo {peer.seconds:6.3f} s {ratios[0]:5.1f}x, no blocks {ratios[2]:5.1f}x",
+        f"unlabeled  thinqpbo {peer.seconds:6.3f} s {ratios[0]:5.1f}x, no blocks {ratios[1]:5.1f}x",
         flush=True,
     )
     return ratios

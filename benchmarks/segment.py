@@ -1,4 +1,4 @@
-"""Time all of `segment` against its peers, on two threads.
+"""Time `segment`, and its solve, against their peers on two threads.
 
     python benchmarks/segment.py DATA                    every comparison
     python benchmarks/segment.py DATA --only watershed   those whose name holds this
@@ -14,15 +14,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from labelled import Labelled, segment
 from peers import solve_with_thinqpbo
+from qpbo import built
 
 import napari_pqpbo as pq
 
 REPEATS = 3
 CROWDED = 16  # Objects in an image, at least.
 
-Pairs = Iterator[tuple[float, float]]  # The seconds of the peer, and of segment.
+Times = Iterator[dict[str, float]]  # Seconds by name. The first is set against each of the others.
 
 
 def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
@@ -42,77 +44,87 @@ def crowded(labelled: Labelled, name: str, count: int) -> list[Any]:
     return [cases[round(k)] for k in np.linspace(0, len(cases) - 1, min(count, len(cases)))]
 
 
-def against_qpbo(labelled: Labelled, name: str, count: int, rays: int, steps: int) -> Pairs:
+def against_qpbo(labelled: Labelled, name: str, count: int, rays: int, steps: int) -> Times:
     settings = labelled.settings(name, rays=rays, steps=steps)
     for case in crowded(labelled, name, count):
         terms = pq.explicit_energy(
             case.image, case.centres, settings, case.spacing, case.channel_axis
         )
         peer = solve_with_thinqpbo(terms.unary, terms.pairs, terms.pairwise)
-        if segment(case, settings, 2).lower_bound != peer.lower_bound:
+        results, general = [segment(case, settings, 2) for _ in range(2 * REPEATS + 1)], []
+        for _ in range(REPEATS):
+            solver = built(terms.unary, terms.pairs, terms.pairwise, terms.block)
+            general.append(seconds(partial(solver.solve, 2), 1))
+        if not peer.lower_bound == results[0].lower_bound == solver.lower_bound:
             raise SystemExit(f"{case.name}: the bounds differ")
-        yield peer.seconds, seconds(partial(segment, case, settings, 2))
+        yield {
+            "K-QPBO": peer.seconds,
+            "its solve": np.median([each.seconds["solve"] for each in results]),
+            "all of segment": np.median([sum(each.seconds.values()) for each in results]),
+            "solvers.QPBO": np.median(general),
+        }
 
 
-def against_watershed(labelled: Labelled, name: str) -> Pairs:
-    for case in labelled.cases(name):
-        repeats = REPEATS if case.truth.ndim == 2 else 1
-        theirs = seconds(partial(labelled.score.seeded_watershed, case, "auto"), repeats)
-        yield theirs, seconds(partial(segment, case, pq.Settings(), 2))
+def against_classic(labelled: Labelled, name: str, count: int) -> Times:
+    both = {costs: labelled.settings(name, costs=costs) for costs in ("learned", "classic")}
+    for case in crowded(labelled, name, count):
+        yield in_turns({key: partial(segment, case, each, 2) for key, each in both.items()})
 
 
-def against_one_thread(labelled: Labelled) -> Pairs:
+def against_watershed(labelled: Labelled, name: str, count: int) -> Times:
+    for case in crowded(labelled, name, count):
+        yield {
+            "watershed": seconds(partial(labelled.score.seeded_watershed, case, "auto")),
+            "learned": seconds(partial(segment, case, pq.Settings(), 2)),
+            "classic": seconds(partial(segment, case, pq.Settings(costs="classic"), 2)),
+        }
+
+
+def against_one_thread(labelled: Labelled) -> Times:
     settings = pq.Settings(rays=642, steps=32)
     for case in [*crowded(labelled, "embryo3d", 4), *labelled.cases("blastocyst_dapi")]:
-        one, two = (partial(segment, case, settings, threads) for threads in (1, 2))
-        yield tuple(
-            np.median([(seconds(one, 1), seconds(two, 1)) for _ in range(2 * REPEATS)], axis=0)
+        yield in_turns({f"{n} thread(s)": partial(segment, case, settings, n) for n in (1, 2)})
+
+
+def in_turns(works: dict[str, Callable[[], object]]) -> dict[str, float]:
+    """Taking turns lets a slow spell of the machine fall on all alike."""
+    runs = [[seconds(work, 1) for work in works.values()] for _ in range(2 * REPEATS + 1)]
+    return dict(zip(works, np.median(runs, axis=0), strict=True))
+
+
+def report(name: str, times: pd.DataFrame) -> None:
+    first, *others = times.columns
+    print(f"{name}, {len(times)} image(s); {first} takes {times[first].median():.3f} s")
+    for other in others:
+        ratios = times[first] / times[other]
+        print(
+            f"  {other} takes {times[other].median():.4f} s: median {ratios.median():.2f}x, "
+            f"from {ratios.min():.2f}x to {ratios.max():.2f}x",
+            flush=True,
         )
-
-
-def plot(times: dict[str, np.ndarray], path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6, 4), layout="constrained")
-    axes = figure.subplots()
-    for name, pairs in times.items():
-        axes.loglog(*pairs.T, "o", label=name.removeprefix("K-QPBO, "))
-    span = np.array(axes.get_xlim())
-    for ratio, style in ((5, ":"), (20, "--")):
-        axes.loglog(span, span / ratio, style, color="grey", label=f"{ratio}x faster")
-    axes.set(xlabel="K-QPBO's solve alone (s)", ylabel="All of segment, two threads (s)")
-    axes.legend(frameon=False)
-    figure.savefig(path, dpi=110)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of labelled images")
     parser.add_argument("--only", default="", help="run the comparisons whose name holds this")
-    parser.add_argument("--images", type=int, default=21, help="2D images to give to K-QPBO")
-    parser.add_argument("--plot", type=Path, help="a picture of the times against K-QPBO")
+    parser.add_argument("--images", type=int, default=21, help="2D images to take")
     arguments = parser.parse_args()
-    labelled = Labelled(arguments.data)
+    labelled, images = Labelled(arguments.data), arguments.images
     comparisons = {
-        "K-QPBO, nuclei2d, 180 x 45": against_qpbo(labelled, "nuclei2d", arguments.images, 180, 45),
+        "K-QPBO, nuclei2d, 180 x 45": against_qpbo(labelled, "nuclei2d", images, 180, 45),
         "K-QPBO, embryo3d, 642 x 32": against_qpbo(labelled, "embryo3d", 3, 642, 32),
         "K-QPBO, blastocyst, 642 x 32": against_qpbo(labelled, "blastocyst_dapi", 1, 642, 32),
-        "watershed, nuclei2d": against_watershed(labelled, "nuclei2d"),
-        "watershed, blastocyst": against_watershed(labelled, "blastocyst_dapi"),
-        "one thread, 3D": against_one_thread(labelled),
+        "costs, nuclei2d": against_classic(labelled, "nuclei2d", images),
+        "costs, embryo3d": against_classic(labelled, "embryo3d", 6),
+        "costs, blastocyst": against_classic(labelled, "blastocyst_dapi", 1),
+        "watershed, nuclei2d": against_watershed(labelled, "nuclei2d", images),
+        "watershed, blastocyst": against_watershed(labelled, "blastocyst_dapi", 1),
+        "threads, 3D": against_one_thread(labelled),
     }
-    times = {}
-    for name, pairs in comparisons.items():
+    for name, times in comparisons.items():
         if arguments.only in name:
-            times[name] = np.array(list(pairs))
-            found = np.divide(*times[name].T)
-            print(
-                f"{name}: median {np.median(found):.2f}x, worst {found.min():.2f}x, "
-                f"of {len(found)}; {np.count_nonzero(found < 1)} slower",
-                flush=True,
-            )
-    if arguments.plot:
-        plot({name: each for name, each in times.items() if "QPBO" in name}, arguments.plot)
+            report(name, pd.DataFrame(list(times)))
 
 
 if __name__ == "__main__":

@@ -30,9 +30,8 @@ def connect(scheduler: str | None, workers: int | None, memory: str | None) -> I
         raise ValueError("pqpbo batch needs: pip install 'napari-pqpbo[batch]'") from None
     dask_client: Any = distributed.Client
     with ExitStack() as stack:
-        for name in ("distributed", "tornado", "asyncio"):  # They log each failure's traceback.
-            stack.callback(logging.getLogger(name).setLevel, logging.getLogger(name).level)
-            logging.getLogger(name).setLevel(logging.CRITICAL)
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable(logging.ERROR)  # Dask logs the traceback of each failure that we report.
         if not scheduler:
             stack.enter_context(dask.config.set(LOCAL_CONFIG))
         with _deaf_to_interrupts(not scheduler):

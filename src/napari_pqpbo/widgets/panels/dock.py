@@ -87,6 +87,7 @@ class SegmentWidget(QWidget):
         self.image.source_changed.connect(
             lambda: self._open and controller.choose(self.image.source)
         )
+        self.image.image.picked.connect(self._offer_recovery)
         self.tools.changed.connect(self._refresh_buttons)
         self.strictness.valueChanged.connect(self._follow_strictness)
         self.table.picked.connect(self._pick)
@@ -216,7 +217,10 @@ class SegmentWidget(QWidget):
             self.strictness.blockSignals(True)
             self.strictness.setValue(round(100 * (1 - document.strictness)))
             self.strictness.blockSignals(False)
-        self.recovery.refresh()
+        self._offer_recovery()
+
+    def _offer_recovery(self) -> None:
+        self.recovery.refresh(self.image.image.layer)
 
     def _refresh(self, _event: object = None) -> None:
         document, unfolded = self.controller.document, self.fold.handle.isChecked()

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import request_values
-from napari.layers import Labels, Points, Shapes
+from napari.layers import Labels, Layer, Points, Shapes
 from qtpy.QtWidgets import QHBoxLayout, QMenu, QWidget
 
 from napari_pqpbo.io.centres.marks import Reading
@@ -197,26 +197,26 @@ class RecoveryBar(QWidget):
     def __init__(self, controller: Controller) -> None:
         super().__init__()
         self._controller = controller
+        self._layer: Layer | None = None
         self.choices = Menu("Work that was never saved, the newest first.")
         self.recover = button("Recover", "Go on from where it stopped.", self._recover)
         self.discard = button("Discard", "Delete this unsaved work for good.", self._discard)
         controls = row(self.choices, self.recover, self.discard, stretch_first=True)
         self._heading = note("")
         form(self).addRow(column(self._heading, controls))
-        controller.document_changed.connect(self.refresh)
         self.hide()
 
-    def refresh(self) -> None:
-        document = self._controller.document
+    def refresh(self, layer: Layer | None) -> None:
+        self._layer = layer
         self.choices.clear()
-        on = f" on '{document.source.layer.name[:40]}'" if document else ""
+        found = recoverable(layer)
+        names = {saved.image.name for saved in found}
+        on = f" on '{min(names)[:40]}'" if len(names) == 1 else ""
         self._heading.setText(f"There is unsaved work{on}:")
-        for saved in recoverable(document and document.source.layer):
+        for saved in found:
             when = time.strftime("%d %b %H:%M", time.localtime(saved.time))
             about = f"{saved.objects:,} object{'s' * (saved.objects != 1)}, {when}"
-            self.choices.addItem(
-                about if document else f"{saved.image.name}: {about}", str(saved.path)
-            )
+            self.choices.addItem(about if on else f"{saved.image.name}: {about}", str(saved.path))
         self.setVisible(self.choices.count() > 0)
 
     def _recover(self) -> None:
@@ -230,7 +230,7 @@ class RecoveryBar(QWidget):
 
     def _discard(self) -> None:
         Path(self.choices.currentData()).unlink(missing_ok=True)
-        self.refresh()
+        self.refresh(self._layer)
 
 
 def _show(document: Document, name: str, on: bool) -> None:
