@@ -145,7 +145,7 @@ def test_a_killed_process_loses_only_its_last_seconds(bench, autosaves, tmp_path
             times.append(float(child.stdout.readline().split()[1]))
         time.sleep(np.random.default_rng().uniform(0, 0.2))
         child.send_signal(getattr(signal, "SIGKILL", signal.SIGTERM))
-    bench.widget.recovery.refresh()
+    bench.widget.recovery.refresh(None)
     bench.press(bench.widget.recovery.recover)
     assert len(bench.objects) >= np.count_nonzero(np.array(times) < times[-1] - 2) > 0
     assert bench.widget.recovery.isHidden()

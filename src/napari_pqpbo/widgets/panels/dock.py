@@ -72,6 +72,7 @@ class SegmentWidget(QWidget):
 
         self._keys = [self._bind(viewer, [name for name in COMMANDS if COMMANDS[name].key])]
         for document in controller.documents:
+            document.autosave.take_up()
             self._bind_labels(document.views.labels.layer)
         self._connections = [
             (controller.changed, self._refresh),
@@ -166,7 +167,8 @@ class SegmentWidget(QWidget):
         """The annotations live on, for the next dock."""
         if self._open:
             self._open = False
-            self.controller.flush()
+            for document in self.controller.documents:  # Another window may now recover them.
+                document.autosave.let_go()
             self.tools.close()
             self.image.release()
             self.sections.show_object(None)

@@ -43,7 +43,7 @@ class Autosave(QObject):
         self._due = False
         self._timer = QTimer(self, singleShot=True, interval=AUTOSAVE_MILLISECONDS)
         self._timer.timeout.connect(self.flush)
-        _in_use.add(self)
+        self.take_up()
 
     def save(self, path: Path, done: Callable[[None], object]) -> None:
         document, source = self._document, about(self._document.source, self._document.inputs)
@@ -82,6 +82,10 @@ class Autosave(QObject):
             self._written = notes.revision
 
         document.queue.submit(work)
+
+    def take_up(self) -> None:
+        """Keep this file from being offered for recovery."""
+        _in_use.add(self)
 
     def let_go(self) -> None:
         """Leave what is unsaved for recovery."""
