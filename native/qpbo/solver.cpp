@@ -5,6 +5,7 @@
 #include "qpbo/band.hpp"
 #include "qpbo/bounds.hpp"
 #include "qpbo/fixed_point.hpp"
+#include "qpbo/presolve.hpp"
 
 namespace pqpbo::qpbo {
 namespace {
@@ -17,6 +18,8 @@ constexpr std::size_t kTermsPerThread = 1 << 13;
 constexpr double kStageOneShare = 0.7;
 // For a variable's label, its weak label and its place.
 constexpr std::size_t kBytesPerNode = 2 + 2 * sizeof(Node);
+// So few int32 terms cannot overflow an excess, whatever their costs.
+constexpr std::size_t kFewTerms = std::size_t{1} << (63 - kHeadroom - 33);
 
 struct Job {
   Partition partition;
@@ -64,8 +67,7 @@ std::unique_ptr<Residual> solve_as(std::span<const Term<Cost>> terms, int expone
 template <class Cost>
 std::unique_ptr<Residual> solve_narrowest(std::span<const Term<Cost>> terms, Job& job) {
   constexpr bool kCompact = std::is_same_v<Cost, std::int32_t>;
-  // So few int32 terms cannot overflow an excess, whatever their costs.
-  const bool few = terms.size() < std::size_t{1} << (63 - kHeadroom - 33);
+  const bool few = terms.size() < kFewTerms;
   const Scale scale =
       kCompact && few ? Scale{0, false} : choose_scale(terms, job.options.threads, job.monitor);
   if (scale.wide) return solve_as<Int128>(terms, scale.exponent, job);
@@ -105,21 +107,74 @@ int useful_threads(std::size_t terms, int threads) {
   return static_cast<int>(std::min<std::size_t>(std::max(threads, 1), 1 + terms / kTermsPerThread));
 }
 
+template <class Cost>
+RoofDual<Cost> solve_all(std::span<const Term<Cost>> terms, Partition partition, Options options,
+                         flow::Allowance& allowance, Monitor& monitor) {
+  options.threads = useful_threads(terms.size(), options.threads);
+  RoofDual<Cost> result;
+  allowance.charge(partition.node_count() * kBytesPerNode);
+  result.labels.resize(partition.node_count());
+  Job job{std::move(partition), options, result.labels.data(), allowance, monitor};
+  result.residual = solve_narrowest(terms, job);
+  result.twice_lower_bound = twice_relaxed_energy(terms, job.labels, options.threads, monitor);
+  return result;
+}
+
+// The solution of a reduced energy, in the numbers of the whole.
+class Expanded final : public Residual {
+ public:
+  Expanded(RoofDual<std::int32_t> dual, Buffer<Node> variables)
+      : dual_(std::move(dual)), variables_(std::move(variables)) {}
+
+  void write(const std::vector<std::int8_t>& own, std::int8_t* labels) const {
+    for (std::size_t node = 0; node < own.size(); ++node) labels[variables_[node]] = own[node];
+  }
+
+  void write_strong(std::int8_t* labels) const { write(dual_.labels, labels); }
+
+  void add_weak_persistencies(std::int8_t* labels, int threads,
+                              const Monitor& monitor) const override {
+    std::vector<std::int8_t> own = dual_.labels;
+    dual_.residual->add_weak_persistencies(own.data(), threads, monitor);
+    write(own, labels);
+  }
+
+ private:
+  RoofDual<std::int32_t> dual_;
+  Buffer<Node> variables_;
+};
+
+std::optional<RoofDual<std::int32_t>> solve_layered(std::span<const IntTerm> terms,
+                                                    std::span<const Segment> segments, Node nodes,
+                                                    const Options& options,
+                                                    flow::Allowance& allowance, Monitor& monitor) {
+  if (!options.bounds || terms.size() >= kFewTerms) return {};
+  allowance.charge(nodes);
+  std::vector<std::int8_t> labels(nodes);
+  const int threads = useful_threads(terms.size(), options.threads);
+  std::optional<Reduced> reduced = presolve(terms, segments, labels, threads, allowance, monitor);
+  if (!reduced) return {};
+  auto dual =
+      solve_all<std::int32_t>({reduced->terms.data(), reduced->terms.size()},
+                              Partition(reduced->segments, monitor), options, allowance, monitor);
+  const Int128 bound = dual.twice_lower_bound + Int128{2 * reduced->constant};
+  auto residual = std::make_unique<Expanded>(std::move(dual), std::move(reduced->variables));
+  residual->write_strong(labels.data());
+  return RoofDual<std::int32_t>{std::move(labels), bound, std::move(residual)};
+}
+
 }  // namespace
 
 template <class Cost>
 RoofDual<Cost> roof_dual(std::span<const Term<Cost>> terms, std::span<const Segment> segments,
                          const Options& options, Monitor& monitor) {
   flow::Allowance allowance(options.most_bytes);
-  Job job{Partition(segments, monitor), options, nullptr, allowance, monitor};
-  job.options.threads = useful_threads(terms.size(), options.threads);
-  RoofDual<Cost> result;
-  allowance.charge(job.partition.node_count() * kBytesPerNode);
-  result.labels.resize(job.partition.node_count());
-  job.labels = result.labels.data();
-  result.residual = solve_narrowest(terms, job);
-  result.twice_lower_bound = twice_relaxed_energy(terms, job.labels, job.options.threads, monitor);
-  return result;
+  Partition partition(segments, monitor);
+  if constexpr (std::is_same_v<Cost, std::int32_t>) {
+    auto dual = solve_layered(terms, segments, partition.node_count(), options, allowance, monitor);
+    if (dual) return std::move(*dual);
+  }
+  return solve_all(terms, std::move(partition), options, allowance, monitor);
 }
 
 template RoofDual<std::int32_t> roof_dual(std::span<const Term<std::int32_t>>,
