@@ -27,6 +27,29 @@ class Components {
     }
   }
 
+  // Instead of visit(): gives a side to a free node, and to all that must then have it too. A node
+  // keeps the first side that it is given, but passes on both.
+  void claim(Node start, Side side) {
+    const auto mark = static_cast<Node>(side);
+    const auto take = [&](Node node) {
+      if (network_.side(node) != Side::kFree || (ranks_[node] & mark)) return;
+      ranks_[node] |= ranks_[node] ? mark : mark | mark << 2;
+      open_.push_back(node);
+    };
+    const auto& graph = network_.graph;
+    for (take(start); !open_.empty();) {
+      monitor_.check();
+      const auto vertex = graph.nodes[open_.back()];
+      open_.pop_back();
+      for (Index index = vertex.first; index < vertex.end; ++index) {
+        const auto& arc = graph.arcs[index];
+        if ((side == Side::kSource ? arc : graph.arcs[arc.sister]).residual != 0) take(arc.head);
+      }
+    }
+  }
+
+  Side claimed(Node node) const { return static_cast<Side>(ranks_[node] >> 2); }
+
  private:
   struct Step {
     Node node, order;

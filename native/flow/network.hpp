@@ -83,12 +83,21 @@ class Network {
     const auto unite = [&](const Merge& merge, double part) {
       Front<Cap>& front = fronts[merge.blocks.front()];
       std::vector<Range> region;
+      std::uint64_t nodes = 0, bridges = 0;
       for (const std::uint32_t block : merge.blocks) {
+        nodes += blocks[block].end - blocks[block].begin;
         region.push_back(blocks[block]);
         front.clock = std::max(front.clock, fronts[block].clock);
       }
-      for (const std::size_t interface : merge.interfaces) join(interface, front);
-      resume(region, front, monitor);
+      for (const std::size_t interface : merge.interfaces) {
+        join(interface, front);
+        bridges += interfaces[interface].cost;
+      }
+      if (kExact && bridges * kNodesPerBridge > nodes) {
+        solve(region, Method::kPseudoflow, front, monitor);
+      } else {
+        resume(region, front, monitor);
+      }
       monitor.advance(share * part);
     };
     merge_blocks(static_cast<std::uint32_t>(blocks.size()), interfaces, threads, monitor, unite);
@@ -99,6 +108,8 @@ class Network {
   static constexpr bool kExact = !std::is_floating_point_v<Cap>;
   // The search trees' budget: trades time lost where they stall against needless restarts.
   static constexpr std::uint64_t kStepsPerArc = 8;
+  // With fewer, a merge changes so much that pseudoflow is quicker than mending the trees.
+  static constexpr std::uint64_t kNodesPerBridge = 10;
 
   Pseudoflow<Graph> pseudoflow_;
 };

@@ -1,6 +1,7 @@
 // Stage 2: the roof dual of the contested band, as a minimum cut.
 //
-// Blocks that links join form a group. Only a group with an opposed term gets the flipped graph:
+// Blocks that links join form a group. Where complementing some of its blocks makes every term
+// submodular, that is done. Only a group with an odd cycle of opposed terms gets the flipped graph:
 // node 2k is then variable k, node 2k + 1 is its complement, and each edge has a mirror image.
 // Phase A solves each block alone; Phase B merges them, and reuses their flow and search trees.
 #pragma once
@@ -43,7 +44,7 @@ class Band final : public Residual {
     parallel_for(blocks, threads, monitor, [&](std::size_t block) {
       for_each_variable(static_cast<Block>(block), monitor, [&](Node variable, Node node) {
         const Side side = network_.side(node);
-        labels[variable] = side == Side::kFree ? kUnlabeled : side == Side::kSource;
+        labels[variable] = side == Side::kFree ? kUnlabeled : side == sites_[block].side_of(1);
       });
       pieces_[block].links = std::vector<Link<Cost>>();
     });
@@ -61,8 +62,15 @@ class Band final : public Residual {
       for (const Block block : groups_[group]) {
         for_each_variable(block, monitor, [&](Node variable, Node node) {
           if (network_.side(node) != Side::kFree) return;
+          const Site& site = sites_[block];
           labels[variable] = 0;
-          if (!sites_[block].flipped) return;
+          if (!site.opposed) return;
+          if (!site.flipped) {  // Breaks ties as the flipped graph would.
+            components.claim(node, site.side_of(0));
+            components.claim(node, site.side_of(1));
+            labels[variable] = components.claimed(node) == site.side_of(1);
+            return;
+          }
           components.visit(node + 1);
           components.visit(node);
           labels[variable] =
@@ -79,8 +87,10 @@ class Band final : public Residual {
   struct Site {
     flow::Range nodes{};
     Index first_arc = 0;
-    bool flipped = false;
+    bool opposed = false;  // Whether its group has such a term.
+    bool flipped = false, complemented = false;
 
+    Side side_of(bool label) const { return label != complemented ? Side::kSource : Side::kSink; }
     Node node(Node variable) const { return nodes.begin + (variable << flipped); }
   };
 
@@ -95,9 +105,7 @@ class Band final : public Residual {
     sites_.resize(pieces_.size());
     fronts_.resize(pieces_.size());
     sweep(Block{0}, static_cast<Block>(pieces_.size()), monitor, [&](Block block) {
-      sites_[block].flipped = pieces_[block].opposed.size() > 0;
       sweep(pieces_[block].links, monitor, [&](const Link<Cost>& link) {
-        sites_[block].flipped |= link.opposed;
         if (link.block < block) return;
         if (interfaces_.empty() || interfaces_.back().a != block ||
             interfaces_.back().b != link.block) {
@@ -117,17 +125,25 @@ class Band final : public Residual {
       if (seen[first] || pieces_[first].size() == 0) return;
       seen[first] = true;
       std::vector<Block>& group = groups_.emplace_back(1, first);
-      bool flipped = false;
+      bool opposed = false, flipped = false;
       for (std::size_t next = 0; next < group.size(); ++next) {
-        flipped |= sites_[group[next]].flipped;
+        flipped |= pieces_[group[next]].opposed.size() > 0;
         sweep(pieces_[group[next]].links, monitor, [&](const Link<Cost>& link) {
-          if (!seen[link.block]) group.push_back(link.block);
+          const bool complemented = sites_[group[next]].complemented != link.opposed;
+          if (!seen[link.block]) {
+            group.push_back(link.block);
+            sites_[link.block].complemented = complemented;
+          }
           seen[link.block] = true;
+          opposed |= link.opposed;
+          flipped |= sites_[link.block].complemented != complemented;
         });
       }
       for (const Block block : group) {
         const Piece<Cost>& piece = pieces_[block];
-        sites_[block] = {{nodes, nodes + (piece.size() << flipped)}, arcs, flipped};
+        const flow::Range range{nodes, nodes + (piece.size() << flipped)};
+        sites_[block] = {range, arcs, opposed || flipped, flipped,
+                         !flipped && sites_[block].complemented};
         nodes = sites_[block].nodes.end;
         const std::size_t edges = piece.submodular.size() + piece.opposed.size();
         arcs += static_cast<Index>(2 * edges + piece.links.size()) << flipped;
@@ -144,7 +160,8 @@ class Band final : public Residual {
   static void expand(const Site& from, const Site& to, const Edge<Cost>& term, bool opposed,
                      Visit&& visit) {
     const Node p = from.node(term.p), q = to.node(term.q);
-    visit(Edge<Cost>{p, q + opposed, term.forward, term.backward});
+    if (from.complemented) return visit(Edge<Cost>{p, q, term.backward, term.forward});
+    visit(Edge<Cost>{p, q + (opposed && from.flipped), term.forward, term.backward});
     if (from.flipped) visit(Edge<Cost>{q + !opposed, p + 1, term.forward, term.backward});
   }
 
@@ -160,8 +177,10 @@ class Band final : public Residual {
     Piece<Cost>& piece = pieces_[block];
     const Site site = sites_[block];
     auto& graph = network_.graph;
-    sweep(Node{0}, piece.size(), monitor,
-          [&](Node index) { graph.nodes[site.node(index)] = {piece.excess[index], 0, 0}; });
+    sweep(Node{0}, piece.size(), monitor, [&](Node index) {
+      const Sum<Cost> excess = piece.excess[index];
+      graph.nodes[site.node(index)] = {site.complemented ? -excess : excess, 0, 0};
+    });
     const auto reserve = [&](const Edge<Cost>& edge) {
       graph.reserve(site.node(edge.p));
       graph.reserve(site.node(edge.q));

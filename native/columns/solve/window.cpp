@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "detail/vectorised.hpp"
+
 namespace pqpbo::columns {
 
 // Moves `front` towards `limit`: upwards for a sign of 1, and downwards for -1. The comments speak
@@ -19,6 +21,10 @@ void Window::advance(const Graph& graph, Heights& front, const Heights& limit) {
       from = std::max(from, other - (kSign > 0 ? side->below : side->above));
       shared = std::max(shared, other);
     }
+    // Signs alone settle the steps before the first loss, and after the last gain.
+    const auto [gaining, losing] = signs_[c];
+    from = std::max(from, std::min(to, kSign > 0 ? gaining : -losing));
+    to = std::min(to, std::max(shared, kSign > 0 ? losing : -gaining));
     const Cost* costs = graph.column(c);
     // On a tie the lower height wins, in both directions.
     int sum = 0, least = kSign > 0 ? 0 : 1, best = from;
@@ -69,6 +75,19 @@ void Window::narrow(const Graph& graph, const Heights& ceiling) {
   graph.for_each_link([&](const Link& link) {
     sides_[first_[link.a + 1]++] = {link.b, link.fall, link.rise, link.weight};
     sides_[first_[link.b + 1]++] = {link.a, link.rise, link.fall, link.weight};
+  });
+  signs_.resize(graph.columns());
+  vectorised([&, steps = static_cast<Cost>(graph.steps)] {
+    for (int c = 0; c < graph.columns(); ++c) {
+      const Cost* costs = graph.column(c);
+      Cost gaining = steps, losing = 0;
+      for (Cost step = 0; step < steps; ++step) {
+        const auto gains = static_cast<Cost>(costs[step] >> 15);  // All ones, or 0.
+        gaining = std::min<Cost>(gaining, step | (gains & 0x7fff));
+        losing = std::max<Cost>(losing, (step + 1) & gains);
+      }
+      signs_[c] = {gaining, losing};
+    }
   });
   high = graph.floor;
   advance<1>(graph, high, ceiling);

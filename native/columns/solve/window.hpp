@@ -28,6 +28,12 @@ class Window {
   template <int kSign>
   void advance(const Graph& graph, Heights& front, const Heights& limit);
 
+  // A column's costs are all negative below `gaining`, and none is from `losing` on.
+  struct Signs {
+    int gaining, losing;
+  };
+
+  std::vector<Signs> signs_;
   std::vector<int> first_, queue_, next_;
   std::vector<Side> sides_;
   std::vector<char> queued_;
