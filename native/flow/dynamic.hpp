@@ -21,6 +21,16 @@ struct Seam {
 
 using SeamsByBlocks = std::map<std::pair<std::uint32_t, std::uint32_t>, std::vector<Seam>>;
 
+// Adds an edge's capacities to those of a pair of arcs, unless their sum would not fit in a Cap.
+template <class Cap>
+bool add_if_it_fits(Cap& residual, Cap& reverse, const Edge<Cap>& edge) {
+  const Cap room = std::numeric_limits<Cap>::max() - residual - reverse;
+  if (room < edge.forward + edge.backward) return false;
+  residual += edge.forward;
+  reverse += edge.backward;
+  return true;
+}
+
 template <class Graph>
 class Dynamic {
  public:
@@ -63,14 +73,12 @@ class Dynamic {
     }
   }
 
-  // Adds to the capacities of an edge, unless their sum would not fit in a Cap.
+  // Returns false, and adds nothing, if the capacities would not fit.
   bool widen(Node node, Index arc, Cap forward, Cap backward) {
     const auto graph = network.graph.view();
-    Cap &residual = graph.residual(node, arc), &reverse = graph.reverse(node, arc);
-    if (std::numeric_limits<Cap>::max() - residual - reverse < forward + backward) return false;
-    residual += forward;
-    reverse += backward;
-    wake(node, graph.head(node, arc));
+    const Edge<Cap> edge{node, graph.head(node, arc), forward, backward};
+    if (!add_if_it_fits(graph.residual(node, arc), graph.reverse(node, arc), edge)) return false;
+    wake(edge.p, edge.q);
     return true;
   }
 

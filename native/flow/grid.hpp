@@ -111,7 +111,10 @@ class Grid : public Dynamic<Lattice<Cap, kAxes>> {
       if (edge.p == edge.q) continue;
       const auto [node, arc] = locate(edge);
       const bool joined = arc < Layout::kArcs && graph.head(node, arc) != node;
-      if (joined && this->widen(node, arc, edge.forward, edge.backward)) continue;
+      if (joined && this->widen(node, arc, edge.forward, edge.backward)) {
+        if (!this->planted()) row += add_followers(edge, node, arc, row, count, edge_at);
+        continue;
+      }
       take_back(row, edge_at);
       throw BadEdge{row, joined};
     }
@@ -179,13 +182,17 @@ class Grid : public Dynamic<Lattice<Cap, kAxes>> {
       std::uint16_t row_ways = 0;
       for (int axis = 0; axis < kLast; ++axis)
         row_ways |= along[axis][first / steps_[axis] % shape_[axis]];
-      for (Node x = 0; x < shape_[kLast]; ++x) {
-        const Node at = place(first + x);
-        const std::uint16_t ways = network.graph.ways[at] = row_ways | along[kLast][x];
+      for (Node x = 0; x < shape_[kLast]; x += sides_[kLast]) {
+        const Node start = place(first + x), count = std::min(sides_[kLast], shape_[kLast] - x);
+        std::uint16_t* const ways = &network.graph.ways[start];
+        for (Node k = 0; k < count; ++k) ways[k] = row_ways | along[kLast][x + k];
         for (Index arc = 0; arc < Layout::kArcs; arc += 2) {
-          if ((ways >> 2 * arc & 3) != Layout::kToNextTile) continue;
-          const Node head = graph.head(at, arc);
-          found[{at / tile_size_, head / tile_size_}].push_back({at, head, arc});
+          if ((ways[count - 1] >> 2 * arc & 3) != Layout::kToNextTile) continue;
+          const Node last = start + count - 1;
+          auto& seams = found[{last / tile_size_, graph.head(last, arc) / tile_size_}];
+          for (Node at = arc == 2 * kLast ? last : start; at <= last; ++at) {
+            seams.push_back({at, graph.head(at, arc), arc});
+          }
         }
       }
     }
@@ -207,6 +214,27 @@ class Grid : public Dynamic<Lattice<Cap, kAxes>> {
       if (edge.p - edge.q == steps_[axis]) arc = 2 * axis + 1;
     }
     return {place(edge.p), arc};
+  }
+
+  // Adds the edges that follow one along the row of its tile, which need not be located. Returns
+  // how many.
+  template <class Row>
+  Node add_followers(Edge<Cap> first, Node node, Index arc, std::size_t row, std::size_t count,
+                     Row&& edge_at) {
+    const Node x = first.p - row_.first, side = sides_[kLast];
+    const Node room = std::min(side - x % side, shape_[kLast] - x) - (arc == 2 * kLast);
+    const auto most = static_cast<Node>(std::min<std::size_t>(room, count - row));
+    if (arc == 2 * kLast + 1 && x % side == 0) return 0;
+    const auto graph = network.graph.view();
+    auto *own = graph.cells + node, *other = graph.cells + graph.head(node, arc);
+    Node k = 1;
+    for (; k < most; ++k) {
+      const Edge<Cap> edge = edge_at(row + k);
+      if (edge.p != first.p + k || edge.q != first.q + k) break;
+      Cap &residual = own[k].residual[arc], &reverse = other[k].residual[arc ^ 1];
+      if (!add_if_it_fits(residual, reverse, edge)) break;
+    }
+    return k - 1;
   }
 
   template <class Row>

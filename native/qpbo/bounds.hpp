@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "flow/head_start.hpp"
+#include "qpbo/dominance.hpp"
 #include "qpbo/piece.hpp"
 
 namespace pqpbo::qpbo {
@@ -66,7 +67,9 @@ class Bounds {
 
   struct Scratch {
     Piece<Cost> piece;
-    Buffer<Sum<Cost>> favour;  // What the outer terms add to each excess, at best.
+    Buffer<Outer<Cost>> outer;
+    Buffer<Node> kept;  // For each node of the piece: the node among those in u, or kFixed.
+    Dominance<Cost> dominance;
     Network network;
   };
 
@@ -99,8 +102,10 @@ class Bounds {
     std::size_t largest = 0, total = 0;
     sweep(Block{0}, partition_.block_count(), monitor_, [&](Block block) {
       const std::size_t nodes = partition_.size(block), edges = inner_terms(block);
-      const std::size_t bytes = Network::bytes(nodes, 2 * edges) + 2 * nodes * sizeof(Sum<Cost>) +
-                                edges * sizeof(Edge<Cost>);
+      const std::size_t bytes =
+          Network::bytes(nodes, 2 * edges) +
+          nodes * (3 * sizeof(Sum<Cost>) + 2 * sizeof(Node) + Dominance<Cost>::bytes_per_node()) +
+          edges * sizeof(Edge<Cost>);
       largest = std::max(largest, bytes);
       total += bytes;
     });
@@ -114,9 +119,14 @@ class Bounds {
     piece.submodular.reset(inner);
     piece.opposed.reset(inner);
     piece.excess.allocate(size);
-    scratch.favour.allocate(size);
-    Sum<Cost>*const excess = piece.excess.data(), *const favour = scratch.favour.data();
-    sweep(Node{0}, size, monitor_, [&](Node node) { excess[node] = favour[node] = 0; });
+    piece.variables.allocate(size);
+    scratch.outer.allocate(size);
+    Sum<Cost>* const excess = piece.excess.data();
+    sweep(Node{0}, size, monitor_, [&](Node node) {
+      piece.variables[node] = partition_.node_at(start + node);
+      excess[node] = 0;
+      scratch.outer[node] = {0, 0};
+    });
     Edge<Cost>*submodular = piece.submodular.data(), *opposed = piece.opposed.data();
     for (const Run& run : partition_.runs(block)) {
       if (run.block_i != run.block_j) continue;
@@ -138,7 +148,8 @@ class Bounds {
     piece.opposed.truncate(opposed - piece.opposed.data());
     for_each_shared_term(block, [&](Sum<Cost> gain, const Link<Cost>& link) {
       excess[link.own - start] += gain;
-      favour[link.own - start] += link.backward;
+      scratch.outer[link.own - start].gain += link.backward;
+      scratch.outer[link.own - start].loss += link.forward;
     });
   }
 
@@ -180,36 +191,42 @@ class Bounds {
   void bound_above(Block block, Scratch& scratch) {
     read(block, scratch);
     Piece<Cost>&whole = scratch.piece, &piece = pieces_[block];
-    const Node start = partition_.start(block), size = whole.size();
+    Outer<Cost>* const outer = scratch.outer.data();
     piece.method = whole.method = choose_method(whole);
+    if (enabled_ && whole.method == flow::Method::kSearchTrees) {
+      std::fill_n(&below_upper_[partition_.start(block)], whole.size(), kFixed);
+      scratch.dominance.shrink(whole, outer, labels_, monitor_);
+    }
+    const Node size = whole.size();
     const bool mostly_submodular =
         whole.submodular.size() >= kFewestPerOpposed * whole.opposed.size();
     piece.bounded = enabled_ && mostly_submodular;
     auto& network = scratch.network;
     auto& graph = network.graph;
-    Sum<Cost>* const favour = scratch.favour.data();
     build(whole, network);
     if (piece.bounded) {
       sweep(whole.opposed, monitor_, [&](const Edge<Cost>& edge) {
-        favour[edge.p] += edge.backward;
-        favour[edge.q] += edge.backward;
+        outer[edge.p].gain += edge.backward;
+        outer[edge.q].gain += edge.backward;
       });
-      sweep(Node{0}, size, monitor_, [&](Node node) { graph.nodes[node].excess += favour[node]; });
+      sweep(Node{0}, size, monitor_,
+            [&](Node node) { graph.nodes[node].excess += outer[node].gain; });
     }
     if (whole.method != flow::Method::kSearchTrees) {
       flow::settle_chains(graph.view(), {0, size}, monitor_);
     }
     solve(whole, network);
 
-    Node* const kept = &below_upper_[start];
+    scratch.kept.allocate(size);
+    Node* const kept = scratch.kept.data();
     Node count = 0;
     std::size_t arcs = 0;
     sweep(Node{0}, size, monitor_, [&](Node node) {
       const bool keep = !piece.bounded || network.side(node) != Side::kSink;
-      kept[node] = keep ? count : kFixed;
+      below_upper_[partition_.place(whole.variables[node])] = kept[node] = keep ? count : kFixed;
       count += keep;
       arcs += keep ? graph.nodes[node].end - graph.nodes[node].first : 0;
-      labels_[partition_.node_at(start + node)] = network.side(node) == Side::kSource;
+      labels_[whole.variables[node]] = network.side(node) == Side::kSource;
     });
     allowance_.charge(count * (2 * sizeof(Node) + sizeof(Sum<Cost>)) +
                       (arcs / 2 + whole.opposed.size()) * sizeof(Edge<Cost>));
@@ -222,8 +239,8 @@ class Bounds {
       const Node p = kept[node];
       if (p == kFixed) return;
       const auto vertex = graph.nodes[node];
-      piece.variables.push_back(partition_.node_at(start + node));
-      piece.excess.push_back(piece.bounded ? vertex.excess - favour[node] : vertex.excess);
+      piece.variables.push_back(whole.variables[node]);
+      piece.excess.push_back(piece.bounded ? vertex.excess - outer[node].gain : vertex.excess);
       // No residual arc leaves u, and those that enter it cost nothing once their tails are 0.
       for (Index index = vertex.first; index < vertex.end; ++index) {
         const auto& arc = graph.arcs[index];

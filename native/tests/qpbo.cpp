@@ -9,6 +9,7 @@
 
 #include "check.hpp"
 #include "flow/allowance.hpp"
+#include "qpbo/presolve.hpp"
 #include "qpbo/solver.hpp"
 
 using namespace pqpbo;
@@ -110,6 +111,44 @@ void same_for_any_blocks_and_threads(int opposed_percent, bool hard) {
   }
 }
 
+// Columns of any height, joined by runs of terms of every kind. No cost is too large to overcome.
+Energy layered_energy() {
+  Energy energy;
+  for (int column = draw(1, 12); column > 0; --column) {
+    const Node height = draw(1, 30), first = energy.add_nodes(height, draw(0, 2));
+    const int outline = draw(0, height), noise = draw(0, 30), chain = draw(0, 4) ? 900 : draw(1, 9);
+    for (Node k = 0; k < height; ++k) {
+      energy.add_unary(first + k, 1, 3 * (static_cast<int>(k) - outline) + draw(-noise, noise));
+    }
+    for (Node k = 1; k < height; ++k) energy.add_pairwise(first + k, first + k - 1, 2, 2, chain, 2);
+  }
+  const int last = energy.node_count() - 1;
+  for (int run = draw(0, 16); run > 0; --run) {
+    const int i = draw(0, last), j = draw(0, last), same = draw(-2, 2), any = draw(0, 5) == 0;
+    const int e01 = same + draw(0, 1) * draw(0, 9), e10 = same + (draw(0, 9) ? draw(0, 9) : 500);
+    const int e00 = any ? draw(-9, 9) : same, e11 = any ? draw(-9, 30) : same;
+    for (int k = 0, count = draw(1, any ? 3 : 40); k < count && std::max(i, j) + k <= last; ++k) {
+      energy.add_pairwise(i + k, j + k, e00, e01, e10, e11);
+    }
+  }
+  return energy;
+}
+
+// Returns whether the presolve took any part.
+bool same_without_presolve(const Energy& energy) {
+  Monitor monitor;
+  const auto dual = [&](bool bounds) {
+    return roof_dual<std::int32_t>(energy.terms(), energy.segments(), {.bounds = bounds}, monitor);
+  };
+  const auto quick = dual(true), plain = dual(false);
+  CHECK(quick.labels == plain.labels && quick.twice_lower_bound == plain.twice_lower_bound);
+  CHECK(Total<std::int32_t>{twice_energy(energy, solved(energy).labels)} ==
+        plain.twice_lower_bound);
+  flow::Allowance allowance(SIZE_MAX);
+  Labels labels(energy.node_count());
+  return presolve(energy.terms(), energy.segments(), labels, 1, allowance, monitor).has_value();
+}
+
 template <class Cost>
 void same_for_scaled_costs(Cost factor) {
   const Energy energy = grid(40, 8, 10, false);
@@ -173,6 +212,9 @@ int main() {
   for (int trial = 0; trial < 4000; ++trial) {
     matches_enumeration(small_energy(), {.bounds = trial % 4 != 0, .wide_indices = trial % 3 == 0});
   }
+  int presolved = 0;
+  for (int trial = 0; trial < 3000; ++trial) presolved += same_without_presolve(layered_energy());
+  CHECK(presolved > 1000);
   for (const int opposed_percent : {0, 5, 50}) {
     for (const bool hard : {false, true}) same_for_any_blocks_and_threads(opposed_percent, hard);
   }

@@ -34,6 +34,17 @@ def chained_terms(random, objects, rays, steps, reach, upwards=False):
     return unary, np.concatenate([implies, excludes]), hard
 
 
+def layered_terms(random, objects=9, rays=40, steps=30):
+    """As `chained_terms`, but with soft ties, and costs that rise along rays: most is plain."""
+    _, pairs, pairwise = chained_terms(random, objects, rays, steps, reach=1)
+    ids = np.arange(objects * rays * steps).reshape(objects, rays, steps)
+    ties = np.c_[ids.ravel(), np.roll(ids, 1, 1).ravel()]
+    outline = random.integers(12, 16, (objects, rays, 1))
+    rise = 9 * (np.arange(steps) - outline) + random.integers(-9, 10, ids.shape)
+    soft = np.tile([0, 4, 4, 0], (len(ties), 1))
+    return np.outer(rise, [0, 1]), np.r_[pairs, ties], np.r_[pairwise, soft]
+
+
 def built(unary, pairs, pairwise, dtype="int32", block=0):
     q = QPBO(dtype)
     q.add_node(len(unary), block)
@@ -78,6 +89,7 @@ PROBLEMS = {
     "contours": lambda random: chained_terms(random, 9, 60, 20, reach=1),
     "contours numbered inwards": lambda random: chained_terms(random, 9, 60, 20, 1, upwards=True),
     "surfaces": lambda random: chained_terms(random, 9, 60, 20, reach=3),
+    "layers": layered_terms,
 }
 
 

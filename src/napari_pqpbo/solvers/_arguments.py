@@ -108,7 +108,8 @@ def costs(name: str, values: ArrayLike, dtype: np.dtype[Any]) -> NDArray[Any]:
 def capacities(name: str, values: ArrayLike, dtype: np.dtype[Any]) -> NDArray[Any]:
     """Check an array of costs that must not be negative."""
     array = costs(name, values, dtype)
-    refuse_rows(name, array, array < 0, "must not be negative")
+    if array.min(initial=0) < 0:
+        refuse_rows(name, array, array < 0, "must not be negative")
     if array.dtype.kind == "f":
         _within(name, array, 0, MOST_CAPACITY, f"must be at most {MOST_CAPACITY:g}")
     return array
