@@ -41,7 +41,7 @@ def main() -> None:
     source, sink = gain.clip(0), (-gain).clip(0)
 
     def qpbo() -> Callable:
-        solver = built(problem, with_blocks=False)
+        solver = built(problem.unary, problem.pairs, problem.pairwise, 0)
         return lambda progress: solver.solve(None, progress)
 
     def max_flow() -> Callable:

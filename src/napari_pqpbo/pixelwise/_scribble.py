@@ -30,6 +30,7 @@ REFIT_RATIO = 2
 # The confidence above which a click's outline is the start in any image; and in one whose voxels
 # are not plainly object or background. In the other kind it may be a piece of a winding object.
 SURE, DOUBTFUL = 0.85, 0.1
+LEAST_HELD = 0.25  # The share of the object's strokes that such an outline must hold.
 
 
 @dataclass
@@ -94,7 +95,7 @@ class ScribbleCut:
         self._threads = thread_count(threads)
         self._smoothness = Settings(smoothness=smoothness).smoothness
         self._start = self._voxels([] if start is None else start, "start")
-        self._given = len(self._start) > 0
+        self._given, self._clicked_in = len(self._start) > 0, self._start[:0]
         self._others = None if others is None else ImageVolume(others, None, None)
         if self._others is not None and self._others.shape != self._volume.shape:
             shapes = f"{self._volume.shape}, not {self._others.shape}"
@@ -123,10 +124,10 @@ class ScribbleCut:
         if not (self._given or (len(ours) and len(theirs))):
             kind = "on the background" if len(ours) else "inside the object"
             raise ValueError(f"a scribble cut needs strokes of both kinds: paint one {kind}")
-        if not self._given and not np.array_equal(
-            start := self._clicked(ours, theirs), self._start
-        ):
-            self._start, self._box = start, None
+        if not self._given and not np.array_equal(ours, self._clicked_in):
+            start, self._clicked_in = self._clicked(ours, theirs), ours
+            if not np.array_equal(start, self._start):
+                self._start, self._box = start, None
         box = self._holding(np.concatenate([ours, theirs, self._start]))
         while True:
             region = Region._cropped(box.low.tolist(), self._cut(box, ours, theirs, progress))
@@ -151,12 +152,15 @@ class ScribbleCut:
         click = middle_voxel(ours[:, dropped:], volume.spacing)
         voxels, confidence = one_outline(volume, click, self._threads)
         voxels = np.pad(voxels, ((0, 0), (dropped, 0)))
-        if not DOUBTFUL < confidence < SURE:
-            return voxels if confidence >= SURE else voxels[:0]
+        strokes, outline = (np.ravel_multi_index(tuple(x.T), volume.zyx) for x in (ours, voxels))
+        if confidence <= DOUBTFUL or np.isin(strokes, outline).mean() < LEAST_HELD:
+            return voxels[:0]
+        if confidence >= SURE:
+            return voxels
         low, high = self._around(np.concatenate([ours, theirs, voxels]))
         values = _terms.smoothed(volume.load(low.tolist(), high.tolist()), volume.scale)
-        strokes = (values[tuple((each - low).T)] for each in (ours, theirs))
-        return voxels[:0] if _terms.is_two_toned(values, *strokes) else voxels
+        under = (values[tuple((each - low).T)] for each in (ours, theirs))
+        return voxels[:0] if _terms.is_two_toned(values, *under) else voxels
 
     def _voxels(self, indices: ArrayLike, name: str) -> Indices:
         if np.size(indices) == 0:
