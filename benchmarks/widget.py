@@ -8,6 +8,7 @@ shown, and the time includes whatever napari draws before the result arrives.
 """
 
 import argparse
+import math
 import time
 
 import napari
@@ -39,7 +40,8 @@ def timed(widget, action) -> float:
 
 def measure(objects: int, draw: bool) -> None:
     sample = solid_tile()
-    image, centres = tiled(sample, (1, 2, -(-(objects + 2 * CLICKS) // (2 * len(sample.centres)))))
+    side = math.ceil(math.sqrt((objects + 2 * CLICKS) / len(sample.centres)))
+    image, centres = tiled(sample, (1, side, side))
     centres = np.random.default_rng(0).permutation(centres)
     notes = pq.Annotation(image, spacing=sample.spacing)
     notes.add(centres[:objects])

@@ -90,13 +90,18 @@ class OwnedLayers:
 
 
 def set_points(layer: Points, points: Any) -> None:
-    """Points on the image change no extent, so napari is spared working those out again."""
+    """Points on the image change no extent, so napari is spared working those out again.
+
+    While hidden, the layer does not redraw itself for each property of the new points.
+    """
     with (
         layer.events.data.blocker(),
         layer.events.extent.blocker(),
         layer.events.features.blocker(),
+        layer.events.visible.blocker(),
     ):
-        layer.data = points
+        visible, layer.visible = layer.visible, False
+        layer.data, layer.visible = points, visible
 
 
 def _use_canvas_context(_event: object) -> None:
