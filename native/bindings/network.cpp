@@ -71,12 +71,12 @@ py::tuple run(const Network& network, const Array<std::int16_t>& features, bool 
 
 std::shared_ptr<NetworkCosts> make_costs(const SceneSettings& settings,
                                          std::shared_ptr<Network> network, SharedRays fan_rays,
-                                         Mix mix, int filled, int rim, double radius) {
+                                         Mix mix, int filled, int rim, double radius, bool taught) {
   require(network && fan_rays && fan_rays->flat() == settings.rays->flat() &&
               fan_rays->size() == network->rays(fan_rays->flat()) && settings.surfaces == 1,
           "the network does not suit these rays or surfaces");
   return std::make_shared<NetworkCosts>(
-      NetworkSettings{settings, network, fan_rays, std::move(mix), {filled, rim, radius}});
+      NetworkSettings{settings, network, fan_rays, std::move(mix), {filled, rim, radius}, taught});
 }
 
 // One round for each click, with no other object around. `shapes` are [click, 4, 3]: the centre and

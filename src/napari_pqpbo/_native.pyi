@@ -125,6 +125,7 @@ class NetworkCosts(CostModel):
         filled: int,
         rim: int,
         radius: float,
+        taught: bool,
         /,
     ) -> None: ...
     def look(

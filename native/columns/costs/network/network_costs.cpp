@@ -100,9 +100,10 @@ Ellipsoid NetworkWorker::refit(const Job& job, const Prediction& outline, int qu
 }
 
 // Where the coarse round wavers between a small object and a large one, both get a fine look.
+// Not after learning, which leaves the confidences less fit to compare.
 Ellipsoid NetworkWorker::first_shape(const Job& job, const Prediction& coarse) {
   const Ellipsoid likely = refit(job, coarse);
-  if (coarse.confidence() > kUnsure) return likely;
+  if (settings_.taught || coarse.confidence() > kUnsure) return likely;
   const Ellipsoid small = refit(job, coarse, Prediction::kMedian - 2);
   if (small.radius() > kMuchSmaller * likely.radius()) return likely;
   const Prediction usual = predict(job, Fan::through(likely));

@@ -14,7 +14,8 @@ struct NetworkSettings : SceneSettings {
   std::shared_ptr<const Network> network;
   std::shared_ptr<const Rays> fan_rays;
   Mix mix;
-  Hint hint;  // For an object with no radius of its own.
+  Hint hint;            // For an object with no radius of its own.
+  bool taught = false;  // Whether the network was retrained on examples.
 };
 
 // One thread's memory.

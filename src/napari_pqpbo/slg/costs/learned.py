@@ -57,6 +57,7 @@ def native_costs(
         volume.gain * weights(settings.channel, volume, "channel"),
         *HINTS[settings.appearance],
         radius,
+        taste is not None,
     )
 
 

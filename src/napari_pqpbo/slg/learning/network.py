@@ -30,15 +30,17 @@ MOST_EXAMPLES = {2: 300, 3: 120}
 FEWEST_CLICKS = {2: 150, 3: 50}
 BATCH = {2: 12, 3: 5}
 RUNS = 5
-SHARES = (0, 0.5, 1)  # Of the way from the shipped weights to the retrained ones, that are tried.
+# Of the way from the shipped weights to the retrained ones, that are tried; and the IoU that each
+# must gain. The trial flatters the whole way, since the shipped weights laid its fans.
+SHARES, PRICES = (0, 0.35, 0.7, 1), (0, 0.003, 0.003, 0.02)
 ROUND_WEIGHTS = (0.5, 1, 0)  # How much each round counts in trying them.
 STEPS_AT = ((5, 20, 100), (50, 150, 330))  # Examples, and the steps of a run for so many.
 CLICK_ERROR = 0.17  # In radii, along each axis.
 RIVAL_REACH = 2.6  # kRivalReach in native/columns/costs/network/network_costs.cpp.
 TRIED = 8  # Examples on which a mix of channels, or a hint of the size, is tried.
-# In IoU: what a retrained network must gain on examples that it left out; a mix of channels; and a
-# hint of the radius, which harms objects of other sizes, so it serves only to find another thing.
-LEAST_GAIN, MIX_GAIN, HINT_GAIN = 0.003, 0.05, 0.25
+# In IoU: what a mix of channels must gain; and a hint of the radius, which harms objects of other
+# sizes, so it serves only to find another thing.
+MIX_GAIN, HINT_GAIN = 0.05, 0.25
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,7 @@ def _retrained(
             outlines = median_steps(last_block.chances(moved(results[-1], share), fans[rows]))
             found[rows] = [truths[row].iou(each) for row, each in zip(rows, outlines, strict=True)]
     scores = np.average(ious, axis=1, weights=np.take(ROUND_WEIGHTS, round_of))
-    best = int(np.argmax(scores - LEAST_GAIN * np.sign(SHARES)))
+    best = int(np.argmax(scores - PRICES))
     mean = moved([np.mean(each, axis=0) for each in zip(*results, strict=True)], SHARES[best])
     fit = float(ious[best, round_of == 1].mean())
     return (last_block.with_weights(arrays, mean) if best else None), fit
