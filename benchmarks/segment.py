@@ -113,7 +113,7 @@ def main() -> None:
     labelled, images = Labelled(arguments.data), arguments.images
     comparisons = {
         "K-QPBO, nuclei2d, 180 x 45": against_qpbo(labelled, "nuclei2d", images, 180, 45),
-        "K-QPBO, embryo3d, 642 x 32": against_qpbo(labelled, "embryo3d", 3, 642, 32),
+        "K-QPBO, embryo3d, 642 x 32": against_qpbo(labelled, "embryo3d", 6, 642, 32),
         "K-QPBO, blastocyst, 642 x 32": against_qpbo(labelled, "blastocyst_dapi", 1, 642, 32),
         "costs, nuclei2d": against_classic(labelled, "nuclei2d", images),
         "costs, embryo3d": against_classic(labelled, "embryo3d", 6),

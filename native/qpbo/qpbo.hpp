@@ -54,7 +54,8 @@ class Energy {
 struct Options {
   // At most this many. Small energies are solved on the calling thread.
   int threads = 1;
-  // Whether to look for the contested band first. Turn it off if the energy is such a band.
+  // Whether to label what is plain, and find the contested band, first. Turn it off if the energy
+  // is such a band.
   bool bounds = true;
   // For tests: use 64-bit arc indices even where 32 bits would do.
   bool wide_indices = false;

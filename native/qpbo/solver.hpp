@@ -1,8 +1,9 @@
 // Roof duality (QPBO) in parallel, for int32, int64, float and double terms.
 //
 // Jeppesen et al., "Faster Multi-Object Segmentation using Parallel Quadratic Pseudo-Boolean
-// Optimization", ICCV 2021. flow/partition.hpp finds each block's terms, bounds.hpp is Stage 1 and
-// band.hpp is Stage 2. One block on one thread is the paper's serial M-QPBO.
+// Optimization", ICCV 2021. presolve.hpp and dominance.hpp label what is plain, flow/partition.hpp
+// finds each block's terms, bounds.hpp is Stage 1 and band.hpp is Stage 2. One block on one thread
+// is the paper's serial M-QPBO.
 //
 // Flows are always exact integers, of 32, 64 or 128 bits as the terms need. Floats are first
 // rounded to multiples of one power of two (fixed_point.hpp). Terms on the same pair of variables
