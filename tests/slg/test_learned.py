@@ -155,3 +155,12 @@ def test_weights_that_make_no_network_are_refused():
     for name in set(weights) - {"version"}:
         with pytest.raises(ValueError, match="network's"):
             _native.Network({**weights, name: weights[name][1:]})
+
+
+@pytest.mark.parametrize("radii", [(0, 10, 0), (0, 10, 8), (7, 10, 7)])
+def test_objects_in_very_thick_slices_take_only_their_own(radii):
+    distance = np.hypot(*np.mgrid[-32:32, -32:32])
+    truth = np.pad([distance < radius for radius in radii], ((3, 3), (0, 0), (0, 0)))
+    image = 40 + 150 * truth + np.random.default_rng(0).normal(0, 8, truth.shape)
+    labels = pq.segment(image, [(4, 32, 32)], spacing=(16, 1, 1)).labels
+    np.testing.assert_array_equal(labels.any((1, 2)), truth.any((1, 2)))

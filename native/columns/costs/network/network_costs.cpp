@@ -24,6 +24,7 @@ constexpr Spread kSpread{.angle = 0.3, .pull = 40};
 constexpr float kUnsure = 0.55f, kForSmaller = 0.05f;
 constexpr double kMuchSmaller = 0.6;
 constexpr float kVoidOdds = 10;
+constexpr float kOtherSliceOdds = 3;
 
 Ellipsoid scaled(const Ellipsoid& shape, double factor, double most) {
   return shape.reshaped([&](double axis) { return std::min(axis * factor, most); });
@@ -34,6 +35,15 @@ double movement(const Ellipsoid& before, const Ellipsoid& after) {
   const Mat to_unit = before.to_unit(), stretch = to_unit * (after.axes() + before.axes() * -1);
   return norm(to_unit * (after.centre - before.centre)) +
          std::max({norm(stretch[0]), norm(stretch[1]), norm(stretch[2])});
+}
+
+// Training showed no object smaller than the step between slices. The network makes those too tall.
+void shun_other_slices(const Lattice& lattice, double z, double step, float cost, float* costs) {
+  for (int c = 0; c < lattice.columns(); ++c) {
+    for (int k = 0; k < lattice.steps(); ++k, ++costs) {
+      if (std::round(lattice.point(c, k + 0.5)[0] / step) != std::round(z / step)) *costs += cost;
+    }
+  }
 }
 
 // The final rays run past the likely outline, the click, and the marks that lie within the fan.
@@ -163,6 +173,11 @@ Body NetworkWorker::finish(const Job& job, const Sketch& sketch) {
     spread_marks(body.lattice, job.seed.marks, likely, kSpread, costs_.data());
   }
   for (float& cost : costs_) cost -= weight * kInsideOdds;
+  if (const double step = job.image.grid.spacing[0];
+      !settings_.rays->flat() && step > shape.radius()) {
+    shun_other_slices(body.lattice, job.seed.line[0][0], step, kOtherSliceOdds * weight,
+                      costs_.data());
+  }
   if (outline.has_voids) shun_voids(job, outline.fan, body.lattice, kVoidOdds * weight);
   const double smoothness = job.seed.smoothness >= 0 ? job.seed.smoothness : settings_.smoothness;
   graph.set_costs(costs_, say * kSmoothness * smoothness * slope / graph.edges_crossed());
