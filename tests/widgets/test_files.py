@@ -214,7 +214,8 @@ def test_a_model_is_learned_saved_and_loaded(bench, flat, dialog, tmp_path):
     bench.viewer.add_labels(expand_labels(flat.labels, 2) * (expand_labels(flat.labels, 2) < 5))
     bench.more("Learn from", "Labels")
     taught = bench.labels.copy()
-    assert np.count_nonzero(taught) > 1.1 * np.count_nonzero(before)
+    wanted = np.count_nonzero(expand_labels(flat.labels, 2))
+    assert abs(wanted - np.count_nonzero(taught)) < (wanted - np.count_nonzero(before)) / 2
     dialog(tmp_path / "model.json")
     bench.choose(bench.widget.files.export, "Model")
     bench.more("Forget")
