@@ -4,6 +4,15 @@
 
 #include <atomic>
 
+// Before a short loop whose turns are independent: one vector should hold them all.
+#if defined(__clang__)
+#define PQPBO_LANES _Pragma("clang loop vectorize(assume_safety) unroll(disable)")
+#elif defined(__GNUC__)
+#define PQPBO_LANES _Pragma("GCC unroll 1") _Pragma("GCC ivdep")
+#else
+#define PQPBO_LANES
+#endif
+
 namespace pqpbo {
 
 // Tests set this to compare the two paths.

@@ -81,6 +81,55 @@ std::shared_ptr<const Rays> sphere() {
   return std::make_shared<const Rays>(directions, faces);
 }
 
+// Costs that mostly rise along each column, of any size, as a network's do.
+Graph rising_graph() {
+  static const auto rays = sphere();
+  Graph graph;
+  graph.steps = draw(16, 90);
+  graph.edges = rays->edges();
+  graph.jump = draw(1, graph.steps);
+  const int scale = std::array{1, 30, 900}[draw(0, 2)];
+  graph.weight = draw(0, scale);
+  const int middle = draw(0, graph.steps), spread = draw(0, 33);
+  for (int c = 0; c < rays->size(); ++c) {
+    const int crossing = middle + draw(-spread, spread), slope = draw(1, 2 * scale);
+    const int noise = draw(0, 7) == 0 ? 5 * slope : 0;
+    for (int step = 0; step < graph.steps; ++step) {
+      const int cost = (step - crossing) * slope + draw(-noise, noise);
+      graph.costs.push_back(static_cast<Cost>(std::clamp(cost, -30000, 30000)));
+    }
+  }
+  graph.floor.assign(rays->size(), 1);
+  graph.ceiling.assign(graph.floor.size(), static_cast<Height>(graph.steps));
+  const int forced = draw(1, graph.steps);
+  graph.floor[draw(0, 15)] = static_cast<Height>(forced);
+  graph.ceiling[draw(0, 15)] = static_cast<Height>(draw(forced, graph.steps));
+  graph.raise_to_feasible(graph.floor);
+  graph.lower_to_feasible(graph.ceiling);
+  return graph;
+}
+
+void diffusion_leaves_little_and_loses_nothing() {
+  Diffusion diffusion;
+  ColumnFlow flow;
+  int suited = 0, open = 0, all = 0;
+  for (int trial = 0; trial < 3000; ++trial) {
+    const Graph graph = rising_graph();
+    Heights low, high, lowest(graph.columns());
+    if (!diffusion.narrow(graph, graph.signs(), graph.ceiling, low, high)) continue;
+    flow.solve(graph, graph.floor, graph.ceiling, lowest, Monitor());
+    CHECK(feasible(graph, low) && feasible(graph, high));
+    for (int c = 0; c < graph.columns(); ++c) {
+      CHECK(graph.floor[c] <= low[c] && low[c] <= lowest[c]);
+      CHECK(lowest[c] <= high[c] && high[c] <= graph.ceiling[c]);
+      open += high[c] - low[c];
+      all += graph.ceiling[c] - graph.floor[c];
+    }
+    ++suited;
+  }
+  CHECK(suited > 2000 && open < all / 10);
+}
+
 enum class Shape { kFlat, kSolid, kTube };
 
 SceneSettings scene_settings(Shape shape, int surfaces) {
@@ -199,6 +248,7 @@ void scenes_agree(Shape shape, const std::shared_ptr<const CostModel>& costs) {
 
 int main() {
   blocks_are_solved_exactly();
+  diffusion_leaves_little_and_loses_nothing();
   Team team;
   for (const Shape shape : {Shape::kFlat, Shape::kSolid, Shape::kTube}) {
     for (int trial = 0; trial < 6; ++trial)

@@ -43,8 +43,12 @@ Rays::Rays(std::vector<Vec> directions, std::vector<Face> faces)
     }
     to_weights_.push_back(inverse(corners()));
   }
+  std::vector<int> neighbours(directions_.size());
   for (const auto& [edge, face] : face_of) {
     if (!face_of.contains({edge[1], edge[0]})) throw open;
+    if (++neighbours[edge[0]] > kMostNeighbours) {
+      throw std::invalid_argument("a ray has too many neighbours");
+    }
     if (edge[0] < edge[1]) edges_.push_back(edge);
   }
   for (const Face& f : faces_) {

@@ -14,6 +14,8 @@ namespace pqpbo::columns {
 using Face = std::array<int, 3>;
 using Edge = std::array<int, 2>;
 
+inline constexpr int kMostNeighbours = 9;  // Of one ray.
+
 class Rays {
  public:
   // A circle of `count` rays.

@@ -14,8 +14,12 @@ Heights BlockSolver::solve(const Graph& graph, const Heights& high, const Monito
     graph.raise_to_feasible(mended);
     if (mended == heights) return heights;
   }
-  window_.narrow(graph, high);
-  flow_.solve(graph, window_.low, window_.high, heights, monitor);
+  const std::vector<Signs> signs = graph.signs();
+  if (!diffusion_.narrow(graph, signs, high, low_, high_)) {
+    window_.narrow(graph, signs, high, low_, high_);
+  }
+  if (low_ == high_) return low_;
+  flow_.solve(graph, low_, high_, heights, monitor);
   return heights;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "columns/solve/column_flow.hpp"
+#include "columns/solve/diffusion.hpp"
 #include "columns/solve/ring.hpp"
 #include "columns/solve/window.hpp"
 
@@ -15,8 +16,10 @@ class BlockSolver {
 
  private:
   RingSolver ring_;
+  Diffusion diffusion_;
   Window window_;
   ColumnFlow flow_;
+  Heights low_, high_;
 };
 
 }  // namespace pqpbo::columns

@@ -1,7 +1,6 @@
 #include "columns/solve/column_flow.hpp"
 
 #include <bit>
-#include <stdexcept>
 
 // Nodes that would rather be outside hold the excess, and send it outwards to nodes that would
 // rather be inside. In the end, exactly the nodes that can still reach a drain are inside.
@@ -11,6 +10,9 @@ namespace {
 
 constexpr std::int32_t kUnbounded = 1 << 30;
 constexpr int kUp = 0, kDown = 1;
+
+// A node's masks have a bit for those two arcs, three for each neighbour, and two for the wall.
+static_assert(2 + 3 * kMostNeighbours + 2 <= 32);
 
 // Labels are all recomputed after nodes / this many relabels: searches against wasted pushes.
 constexpr int kRelabelShare = 4;
@@ -26,11 +28,13 @@ void ColumnFlow::build(const Graph& graph, const Heights& low, const Heights& hi
     first_[c] = count - low[c];
     count += high[c] - low[c];
   }
+  links_.clear();
   graph.for_each_link([&](const Link& link) {
+    if ((low[link.a] == high[link.a]) & (low[link.b] == high[link.b])) return;
+    links_.push_back(link);
     for (const int c : {link.a, link.b}) degree_[c] += link.weight ? 3 : 2;
   });
   slots_ = *std::max_element(degree_.begin(), degree_.end());
-  if (slots_ > kMostArcs) throw std::invalid_argument("a ray has too many neighbours");
   unreached_ = count + 1;
   nodes_.resize(count);
   labels_.resize(count);
@@ -39,6 +43,7 @@ void ColumnFlow::build(const Graph& graph, const Heights& low, const Heights& hi
   arcs_.resize(static_cast<std::size_t>(columns) * slots_);
 
   for (int c = 0; c < columns; ++c) {
+    if (low[c] == high[c]) continue;
     arcs_[c * slots_ + kUp] = {1, kUnbounded, kDown};
     arcs_[c * slots_ + kDown] = {-1, 0, kUp};
     degree_[c] = 2;
@@ -73,14 +78,14 @@ void ColumnFlow::build(const Graph& graph, const Heights& low, const Heights& hi
       nodes_[first_[c] + step].excess += weight;
     }
   };
-  graph.for_each_link([&](const Link& link) {
+  for (const Link& link : links_) {
     join(link.b, link.a, link.rise, kUnbounded, 0);
     join(link.a, link.b, link.fall, kUnbounded, 0);
-    if (link.weight == 0) return;
+    if (link.weight == 0) continue;
     join(link.a, link.b, 0, link.weight, link.weight);
     fold(link.a, link.b, link.weight);
     fold(link.b, link.a, link.weight);
-  });
+  }
   for (int c = 0; c < columns; ++c) settle(first_[c] + low[c], first_[c] + high[c]);
 }
 

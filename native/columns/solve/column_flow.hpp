@@ -19,8 +19,6 @@ class ColumnFlow {
              const Monitor& monitor);
 
  private:
-  static constexpr int kMostArcs = 32;
-
   struct Arc {
     std::int32_t to;        // Added to a node, gives the arc's head.
     std::int32_t capacity;  // Before any flow.
@@ -43,6 +41,7 @@ class ColumnFlow {
   std::int64_t relabels_ = 0;
   std::vector<int> first_;  // Node first_[column] + step.
   std::vector<int> degree_;
+  std::vector<Link> links_;  // Those with an end in the window.
   std::vector<Arc> arcs_;
   std::vector<Node> nodes_;
   std::vector<std::int32_t> flows_, labels_, queue_, active_, next_;

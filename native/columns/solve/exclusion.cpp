@@ -41,8 +41,13 @@ void overlap_terms(const Side& own, const Side& other, Emit&& emit) {
   const Vec origin = own.lattice.origin(own.station);
   const Vec start = to_other * (origin - other.lattice.origin(other.station));
   const double radius = other.tallest();
+  // Most rays do not head towards the other far enough to come within a step of its radius.
+  const Vec towards = transposed(to_other) * (start * -1);
+  const double needed = norm(start) * (norm(start) - radius - 1);
   for (int ray = 0; ray < own.rays(); ++ray) {
-    const Vec stride = own.lattice.stride(own.station, ray), seen = to_other * stride;
+    const Vec stride = own.lattice.stride(own.station, ray);
+    if (std::max(dot(stride, towards), 0.0) * own.heights[ray] < needed) continue;
+    const Vec seen = to_other * stride;
     const auto [begin, end] = steps_within(start, seen, radius, own.heights[ray]);
     for (int step = begin; step < end; ++step) {
       if (other.lattice.along(other.station, origin + stride * (step + 0.5)) > 0.5) continue;

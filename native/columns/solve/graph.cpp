@@ -53,6 +53,23 @@ void Graph::set_costs(std::span<const float> node_costs, double smoothness) {
   }
 }
 
+std::vector<Signs> Graph::signs() const {
+  std::vector<Signs> all(columns());
+  vectorised([&, count = static_cast<Cost>(steps)] {
+    for (int c = 0; c < columns(); ++c) {
+      const Cost* own = column(c);
+      Cost gaining = count, losing = 0;
+      for (Cost step = 0; step < count; ++step) {
+        const auto gains = static_cast<Cost>(own[step] >> 15);  // All ones, or 0.
+        gaining = std::min<Cost>(gaining, step | (gains & 0x7fff));
+        losing = std::max<Cost>(losing, (step + 1) & gains);
+      }
+      all[c] = {gaining, losing};
+    }
+  });
+  return all;
+}
+
 std::int64_t Graph::energy(std::span<const Height> heights) const {
   std::int64_t total = 0;
   for (int c = 0; c < columns(); ++c)

@@ -25,6 +25,11 @@ struct Link {
   int weight;
 };
 
+// A column's costs are all negative below `gaining`, and none is from `losing` on.
+struct Signs {
+  Height gaining, losing;
+};
+
 struct Graph {
   int steps = 0;
   int surfaces = 1;
@@ -59,6 +64,8 @@ struct Graph {
   // Rounds each node's cost and the soft smoothness to integers, as finely as kHardest allows. The
   // limits must be set.
   void set_costs(std::span<const float> node_costs, double smoothness);
+
+  std::vector<Signs> signs() const;
 
   std::int64_t energy(std::span<const Height> heights) const;
 

@@ -2,14 +2,13 @@
 
 #include <numeric>
 
-#include "detail/vectorised.hpp"
-
 namespace pqpbo::columns {
 
 // Moves `front` towards `limit`: upwards for a sign of 1, and downwards for -1. The comments speak
 // of the first case.
 template <int kSign>
-void Window::advance(const Graph& graph, Heights& front, const Heights& limit) {
+void Window::advance(const Graph& graph, const std::vector<Signs>& signs, Heights& front,
+                     const Heights& limit) {
   const int columns = graph.columns();
   // Moves a column to its best height, given that each step below a neighbour's front earns a link.
   const auto settle = [&](int c, bool linked) {
@@ -22,7 +21,7 @@ void Window::advance(const Graph& graph, Heights& front, const Heights& limit) {
       shared = std::max(shared, other);
     }
     // Signs alone settle the steps before the first loss, and after the last gain.
-    const auto [gaining, losing] = signs_[c];
+    const int gaining = signs[c].gaining, losing = signs[c].losing;
     from = std::max(from, std::min(to, kSign > 0 ? gaining : -losing));
     to = std::min(to, std::max(shared, kSign > 0 ? losing : -gaining));
     const Cost* costs = graph.column(c);
@@ -67,7 +66,8 @@ void Window::advance(const Graph& graph, Heights& front, const Heights& limit) {
   }
 }
 
-void Window::narrow(const Graph& graph, const Heights& ceiling) {
+void Window::narrow(const Graph& graph, const std::vector<Signs>& signs, const Heights& ceiling,
+                    Heights& low, Heights& high) {
   first_.assign(graph.columns() + 2, 0);
   graph.for_each_link([&](const Link& link) { ++first_[link.a + 2], ++first_[link.b + 2]; });
   std::partial_sum(first_.begin(), first_.end(), first_.begin());
@@ -76,23 +76,10 @@ void Window::narrow(const Graph& graph, const Heights& ceiling) {
     sides_[first_[link.a + 1]++] = {link.b, link.fall, link.rise, link.weight};
     sides_[first_[link.b + 1]++] = {link.a, link.rise, link.fall, link.weight};
   });
-  signs_.resize(graph.columns());
-  vectorised([&, steps = static_cast<Cost>(graph.steps)] {
-    for (int c = 0; c < graph.columns(); ++c) {
-      const Cost* costs = graph.column(c);
-      Cost gaining = steps, losing = 0;
-      for (Cost step = 0; step < steps; ++step) {
-        const auto gains = static_cast<Cost>(costs[step] >> 15);  // All ones, or 0.
-        gaining = std::min<Cost>(gaining, step | (gains & 0x7fff));
-        losing = std::max<Cost>(losing, (step + 1) & gains);
-      }
-      signs_[c] = {gaining, losing};
-    }
-  });
   high = graph.floor;
-  advance<1>(graph, high, ceiling);
+  advance<1>(graph, signs, high, ceiling);
   low = high;
-  advance<-1>(graph, low, graph.floor);
+  advance<-1>(graph, signs, low, graph.floor);
 }
 
 }  // namespace pqpbo::columns

@@ -15,9 +15,8 @@ namespace pqpbo::columns {
 class Window {
  public:
   // Finds feasible bounds between the graph's floor and the feasible `ceiling`.
-  void narrow(const Graph& graph, const Heights& ceiling);
-
-  Heights low, high;
+  void narrow(const Graph& graph, const std::vector<Signs>& signs, const Heights& ceiling,
+              Heights& low, Heights& high);
 
  private:
   // The other column of a link, and how far this one's height may lie below and above its.
@@ -26,14 +25,9 @@ class Window {
   };
 
   template <int kSign>
-  void advance(const Graph& graph, Heights& front, const Heights& limit);
+  void advance(const Graph& graph, const std::vector<Signs>& signs, Heights& front,
+               const Heights& limit);
 
-  // A column's costs are all negative below `gaining`, and none is from `losing` on.
-  struct Signs {
-    int gaining, losing;
-  };
-
-  std::vector<Signs> signs_;
   std::vector<int> first_, queue_, next_;
   std::vector<Side> sides_;
   std::vector<char> queued_;
