@@ -12,10 +12,11 @@ import threading
 import time
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import psutil
-from segment import seconds
+from segment import REPEATS, seconds
 
 import napari_pqpbo as pq
 from napari_pqpbo.samples import Sample, nerve_bundle, nuclei
@@ -39,17 +40,22 @@ def objects() -> None:
         (nuclei((256, 256), 100), [(2, 5), (10, 10), (25, 40)]),
         (solid_tile(), [(1, 1, 1), (1, 2, 5), (4, 5, 5)]),
     ]:
-        before = None
-        for repeats in sizes:
-            image, centres = tiled(sample, repeats)
-            run = partial(pq.segment, image, centres, None, sample.spacing, threads=2)
-            taken = seconds(
-                run,
-                7 if len(centres) <= 1000 and image.size < 1e7 else 3 if image.size < 1e7 else 1,
+        for pair in pairwise(sizes):
+            small, large = (
+                partial(pq.segment, *tiled(sample, repeats), None, sample.spacing, threads=2)
+                for repeats in pair
             )
-            growth = f", {taken / before:.1f}x the time" if before else ""
-            print(f"{image.ndim}D, {len(centres):,} objects: {taken:.2f} s{growth}", flush=True)
-            before = taken
+            times, ratios = [], []
+            for _ in range(REPEATS):
+                # Ten small runs around the large one take as long, and so meet the same noise.
+                before, taken, after = seconds(small, 5), seconds(large, 1), seconds(small, 5)
+                times.append(taken)
+                ratios.append(2 * taken / (before + after))
+            print(
+                f"{sample.image.ndim}D, {len(large.args[1]):,} objects: {np.median(times):.2f} s, "
+                f"{np.median(ratios):.1f}x the time of a tenth, at worst {max(ratios):.1f}x",
+                flush=True,
+            )
 
 
 def nerves() -> None:
