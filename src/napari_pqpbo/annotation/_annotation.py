@@ -1,6 +1,6 @@
 """The editable set of objects."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from numbers import Integral
@@ -8,9 +8,10 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from napari_pqpbo.annotation import _depth, _estimates, _file, _finding, _voxels
+from napari_pqpbo.annotation import _checks, _depth, _estimates, _file, _finding, _voxels
+from napari_pqpbo.annotation._checks import Ids
 from napari_pqpbo.annotation._file import Snapshot
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
@@ -19,9 +20,9 @@ from napari_pqpbo.annotation._items import (
     LARGEST_ID,
     Edits,
     Item,
+    Items,
     Kind,
     Mask,
-    spot,
     with_voxels,
 )
 from napari_pqpbo.annotation._live import Change, LiveLabels, read_only
@@ -44,8 +45,6 @@ from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings
 from napari_pqpbo.slg.volume import Box, Floats, ImageVolume
 from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
-
-Ids = int | Iterable[int]
 
 
 class Annotation:
@@ -95,10 +94,8 @@ class Annotation:
     ) -> None:
         self._frames, self._history, self._threads = frames, history, thread_count(threads)
         self._live = LiveLabels(self._volume, self._threads)
-        self._loaded, self._saved = (
-            loaded,
-            dict(loaded),
-        )  # Frames not yet solved; and as last saved.
+        self._loaded = loaded  # Frames not yet solved.
+        self._saved = dict(loaded)  # Each frame as it was last saved.
         self._finder = _finding.Finder(self._threads)
         self._source: Mapping[str, Any] = {}
 
@@ -116,7 +113,7 @@ class Annotation:
     @property
     def objects(self) -> Mapping[int, Item]:
         """The frame's objects by id: their centre, radius, smoothness, marks and accepted."""
-        return MappingProxyType(dict(sorted(self._history.items.items())))
+        return MappingProxyType(dict(sorted(self._items.items())))
 
     @property
     def labels(self) -> Labels:
@@ -136,7 +133,7 @@ class Annotation:
     @property
     def result(self) -> Segmentation:
         """The frame's measurements and meshes. Its table adds accepted, unmet_marks and doubt."""
-        return Result(self._solved(), self._unused(), self._history.items)
+        return Result(self._solved(), self._unused(), self._items)
 
     @property
     def revision(self) -> int:
@@ -179,12 +176,12 @@ class Annotation:
         """
         lines = checked_lines(centres, self._volume, self.settings.shape)
         given, paths = checked_radii(radii, len(lines)), lines.paths()
-        self._require_free(lines.middles())
-        old = list(self._history.items)
-        first = self._repeats(old, paths)
+        _checks.require_free(self._items, lines.middles(), self._volume)
+        old = list(self._items)
+        first = _checks.repeats(self._items, paths)
         new = first == len(old) + np.arange(len(paths))
         ids = np.array(old + [0] * len(paths), np.int32)
-        ids[len(old) :][new] = self._new_ids(int(new.sum()))
+        ids[len(old) :][new] = self._history.new_ids(int(new.sum()))
         ids = ids[first]
         if not new.all():
             warn_of_repeats(np.flatnonzero(~new), name_rows(ids[~new], "object"), stacklevel=3)
@@ -195,14 +192,15 @@ class Annotation:
 
     def move(self, id: int, centre: Any) -> None:
         """Give an object another centre, or a tube another centre line."""
-        item, path = self._editable(id), self._one_line(centre)
-        self._require_own_spot(path, [label for label in self._history.items if label != id])
-        self._require_free(path[len(path) // 2, None])
+        item = _checks.editable(self._items, id)
+        path = _checks.one_line(centre, self._volume, self.settings.shape)
+        _checks.require_own_spot({k: each for k, each in self._items.items() if k != id}, path)
+        _checks.require_free(self._items, path[len(path) // 2, None], self._volume)
         self._apply({int(id): replace(item, centre=path)})
 
     def remove(self, ids: Ids) -> None:
         """Delete objects. `find_rest` does not find them again, and avoids their like."""
-        history, ids = self._history, self._known(ids)
+        history, ids = self._history, _checks.known(self._items, ids)
         blobs = [centre for label in ids if len(centre := history.items[label].centre) == 1]
         with self.step():
             self._apply(dict.fromkeys(ids))
@@ -222,7 +220,7 @@ class Annotation:
         if kind != "boundary":
             points = self._volume.voxels(points).astype(np.float64)
         id = self._nearest(points[0], kind) if id is None else id
-        item = self._editable(id)
+        item = _checks.editable(self._items, id)
         self._apply(
             {int(id): replace(item, marks=(*item.marks, (kind, tuple(points[0].tolist()))))}
         )
@@ -230,42 +228,44 @@ class Annotation:
 
     def unmark(self, id: int) -> None:
         """Drop all of an object's marks."""
-        self._apply({int(id): replace(self._editable(id), marks=())})
+        self._apply({int(id): replace(_checks.editable(self._items, id), marks=())})
 
     def adjust(self, id: int, radius: float | None = None, smoothness: float | None = None) -> None:
         """Set an object's own rough radius and smoothness. None leaves each to the settings."""
-        item = self._editable(id)
+        item = _checks.editable(self._items, id)
         own = Settings(radius=radius, smoothness=1 if smoothness is None else smoothness)
         smoothness = None if smoothness is None else own.smoothness
         self._apply({int(id): replace(item, radius=own.radius, smoothness=smoothness)})
 
     def split(self, id: int, centre: Any) -> int:
         """Share an object with a second centre, dropping its corrections. Returns the new id."""
-        (id,) = self._known(id)
-        path = self._one_line(centre)
-        self._require_own_spot(path, list(self._history.items))
+        (id,) = _checks.known(self._items, id)
+        path = _checks.one_line(centre, self._volume, self.settings.shape)
+        _checks.require_own_spot(self._items, path)
         with self.step():
             self.release(id)
-            self._apply({id: Item(self._history.items[id].centre)})
+            self._apply({id: Item(self._items[id].centre)})
             return int(self.add([path] if len(path) > 1 else path)[0])
 
     def merge(self, ids: Ids) -> int:
         """Join objects into one accepted object with all their voxels, and return the lowest id."""
-        ids = sorted(self._known(ids))
+        ids = sorted(_checks.known(self._items, ids))
         if len(ids) < 2:
             raise ValueError("merging needs at least two objects")
         union = None
         for mask in filter(None, map(self._mask, ids)):
             union = with_voxels(union, mask.indices(), mask.voxels[mask.voxels > 0])
-        tube = Item(self._history.items[ids[0]].centre) if self.settings.shape == "tube" else None
+        tube = Item(self._items[ids[0]].centre) if self.settings.shape == "tube" else None
         self._apply({**dict.fromkeys(ids), ids[0]: _voxels.holding(tube, union, self._volume)})
         return ids[0]
 
     def accept(self, ids: Ids) -> None:
         """Fix objects as they are now, and change no outline. From now on, neighbours keep out."""
-        items = self._history.items
+        items = self._items
         masks = {
-            label: self._mask(label) for label in self._known(ids) if not items[label].accepted
+            label: self._mask(label)
+            for label in _checks.known(self._items, ids)
+            if not items[label].accepted
         }
         if empty := [label for label, mask in masks.items() if mask is None]:
             raise ValueError(f"there are no voxels to accept in {name_rows(empty, 'object')}")
@@ -278,8 +278,8 @@ class Annotation:
 
     def release(self, ids: Ids) -> None:
         """Have accepted objects outlined from their centres again."""
-        items = self._history.items
-        ids = [label for label in self._known(ids) if items[label].accepted]
+        items = self._items
+        ids = [label for label in _checks.known(self._items, ids) if items[label].accepted]
         tubes = self.settings.shape == "tube"
         if unfit := [label for label in ids if (len(items[label].centre) > 1) != tubes]:
             raise ValueError(
@@ -295,9 +295,7 @@ class Annotation:
         if np.size(voxels):
             indices = self._volume.voxels(checked_points(voxels, self._volume, "voxels"))
             self._apply(
-                _voxels.brushed(
-                    self._history.items, indices, ids, self.labels, self._mask, self._volume
-                )
+                _voxels.brushed(self._items, indices, ids, self.labels, self._mask, self._volume)
             )
 
     def adopt(self, labels: ArrayLike, refit: bool = False) -> Labels:
@@ -309,12 +307,12 @@ class Annotation:
         volume = self._volume
         if refit and self.settings.shape == "tube":
             raise ValueError("tubes cannot be refitted from labels; draw their centre lines")
-        masks = _voxels.adopted(labels, self._history.items, volume)
+        masks = _voxels.adopted(labels, self._items, volume)
         if not masks:
             raise ValueError("labels holds no objects, other than accepted ones")
         unused = self._history.next_id <= min(masks) and max(masks) <= LARGEST_ID
-        ids = list(masks) if unused else self._new_ids(len(masks))
-        edits: Edits = dict.fromkeys(_voxels.covered(self._history.items, masks.values(), volume))
+        ids = list(masks) if unused else self._history.new_ids(len(masks))
+        edits: Edits = dict.fromkeys(_voxels.covered(self._items, masks.values(), volume))
         for label, mask in zip(ids, masks.values(), strict=True):
             radius = volume.radius(int(np.count_nonzero(mask.voxels)))
             edits[label] = (
@@ -387,7 +385,7 @@ class Annotation:
         live, deleted = self._solved(waiting), self._deleted(self.frame)
         centres = self._finder.centres(live, plan, deleted, strictness, within, progress)
         search = 1 + max((item._search for item in history.items.values()), default=0)
-        ids = self._new_ids(len(centres))
+        ids = self._history.new_ids(len(centres))
         found: Edits = {i: Item(c[None], _search=search) for i, c in zip(ids, centres, strict=True)}
         # The search's channel becomes the setting, unless the objects' own estimate gave it.
         chosen = any_channel and (not used or isinstance(plan.settings.channel, int))
@@ -399,16 +397,16 @@ class Annotation:
 
     def carry(self, frame: int) -> None:
         """Go to another frame, and copy there the centres of this frame's objects that it lacks."""
-        items, tubes = self._history.items, self.settings.shape == "tube"
+        items, tubes = self._items, self.settings.shape == "tube"
         with self.step():
             self.frame = frame
-            there = self._history.items
+            there = self._items
             ids = [
                 label
                 for label in items
                 if label not in there and (len(items[label].centre) > 1) == tubes
             ]
-            first = self._repeats(list(there), [items[label].centre for label in ids])
+            first = _checks.repeats(there, [items[label].centre for label in ids])
             fresh = [label for label, at in zip(ids, first, strict=True) if at >= len(there)]
             fixed = [item._mask for item in there.values() if item._mask]
             taken = _voxels.covered(
@@ -468,6 +466,10 @@ class Annotation:
         return notes
 
     @property
+    def _items(self) -> Items:
+        return self._history.items
+
+    @property
     def _volume(self) -> ImageVolume:
         return self._frames.volume(self._history.frame)
 
@@ -522,61 +524,8 @@ class Annotation:
             edits, _estimates.followed(setup or history.setup, objects, self._frames, self._threads)
         )
 
-    def _known(self, ids: Ids) -> list[int]:
-        listed = np.ravel(
-            ids
-            if isinstance(ids, Integral | np.ndarray) or not isinstance(ids, Iterable)
-            else list(ids)
-        )
-        if listed.size and listed.dtype.kind not in "iu":
-            raise TypeError(f"ids must be whole numbers, not {ids!r}")
-        if unknown := [label for label in listed.tolist() if label not in self._history.items]:
-            raise ValueError(f"there is no {name_rows(unknown, 'object')}")
-        return list(dict.fromkeys(listed.tolist()))
-
-    def _editable(self, id: int) -> Item:
-        if not isinstance(id, Integral):
-            raise TypeError(f"id must be a whole number, not {id!r}")
-        item = self._history.items[self._known(id)[0]]
-        if item.accepted:
-            raise ValueError(f"object {id} is accepted; release it first")
-        return item
-
-    def _new_ids(self, count: int) -> list[int]:
-        if self._history.next_id + count - 1 > LARGEST_ID:
-            raise ValueError(f"no ids are left: the largest is {LARGEST_ID}")
-        return list(range(self._history.next_id, self._history.next_id + count))
-
-    def _one_line(self, centre: Any) -> Floats:
-        tube = self.settings.shape == "tube"
-        lines = checked_lines([centre] if tube else centre, self._volume, self.settings.shape)
-        if len(lines) != 1:
-            raise ValueError(f"centre must be one point, not {len(lines)}")
-        return lines.points
-
-    def _repeats(self, ids: list[int], paths: list[Floats]) -> NDArray[np.intp]:
-        """For each path, the first place in `ids` and then `paths` with the same voxels."""
-        items = self._history.items
-        first = {items[label]._spot: place for place, label in enumerate(ids)}
-        places = [first.setdefault(spot(path), place) for place, path in enumerate(paths, len(ids))]
-        return np.array(places, np.intp)
-
-    def _require_own_spot(self, path: Floats, others: list[int]) -> None:
-        if (first := self._repeats(others, [path])[0]) < len(others):
-            raise ValueError(f"object {others[first]} has its centre on that spot")
-
-    def _require_free(self, points: Floats) -> None:
-        masks = {label: item._mask for label, item in self._history.items.items() if item._mask}
-        voxels = self._volume.voxels(points)
-        low, high = voxels.min(0).tolist(), voxels.max(0).tolist()
-        for label, mask in masks.items():
-            near = all(a <= b for a, b in zip((*mask.low, *low), (*high, *mask.high), strict=True))
-            if near and (rows := np.flatnonzero(mask.at(voxels))).size:
-                what = "the centre" if len(points) == 1 else f"{name_rows(rows)} of centres"
-                raise ValueError(f"accepted object {label} holds {what}; release or split it first")
-
     def _mask(self, id: int) -> Mask | None:
-        return self._history.items[id]._mask or self._solved().mask(id)
+        return self._items[id]._mask or self._solved().mask(id)
 
     def _nearest(self, point: Floats, kind: Kind) -> int:
         """The object that a mark is most likely meant for."""

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 
-from napari_pqpbo.annotation._items import Edits, Item, Items
+from napari_pqpbo.annotation._items import LARGEST_ID, Edits, Item, Items
 from napari_pqpbo.slg.settings import Settings
 
 Deleted = tuple[tuple[int, tuple[float, ...]], ...]  # The frame and the centre of deleted blobs.
@@ -53,6 +53,11 @@ class History:
     @property
     def items(self) -> Items:
         return self.frames[self.frame]
+
+    def new_ids(self, count: int) -> list[int]:
+        if self.next_id + count - 1 > LARGEST_ID:
+            raise ValueError(f"no ids are left: the largest is {LARGEST_ID}")
+        return list(range(self.next_id, self.next_id + count))
 
     @contextmanager
     def step(self) -> Iterator[None]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from napari_pqpbo.annotation import _estimates, _voxels
+from napari_pqpbo.annotation import _checks, _estimates, _voxels
 from napari_pqpbo.annotation._annotation import Annotation
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import Setup
@@ -68,7 +68,7 @@ class ViewedAnnotation(Annotation):
         return {frame: len(items) for frame, items in self._history.frames.items() if items}
 
     def item(self, id: int) -> Item:
-        return self._history.items[self._known(id)[0]]
+        return self._items[_checks.known(self._items, id)[0]]
 
     def update(self, progress: Progress | None = None, overdrawn: Box | None = None) -> FrameUpdate:
         """Solve the frame. `overdrawn` is where something else has drawn on its view."""
@@ -115,7 +115,7 @@ class ViewedAnnotation(Annotation):
         return table if self._frames.count > 1 else table.drop(columns="frame")
 
     def voxels_of(self, id: int) -> Indices:
-        if (mask := self._mask(self._known(id)[0])) is None:
+        if (mask := self._mask(_checks.known(self._items, id)[0])) is None:
             raise ValueError(f"object {id} has no voxels")
         return mask.indices()
 
@@ -130,7 +130,7 @@ class ViewedAnnotation(Annotation):
 
         Objects whose centre it then holds were parts of it, and go.
         """
-        items, label = self._history.items, id or self._new_ids(1)[0]
+        items, label = self._items, id or self._history.new_ids(1)[0]
         owners = self._solved().at(voxels)
         fixed = [k for k in np.unique(owners).tolist() if k not in (0, id) and items[k].accepted]
         mask: Mask | None = with_voxels(None, voxels[~np.isin(owners, fixed)], 1)
@@ -143,7 +143,7 @@ class ViewedAnnotation(Annotation):
     def clear(self) -> None:
         """Remove every object of the frame, and hold nothing against their like."""
         with self.step():
-            self._apply(dict.fromkeys(self._history.items))
+            self._apply(dict.fromkeys(self._items))
             self._history.deleted = tuple(d for d in self._history.deleted if d[0] != self.frame)
 
     def find_within(self, box: Box | None, strictness: float, progress: Progress | None) -> Labels:
