@@ -21,7 +21,8 @@ MOSAIC_STEP, LEAST_FOR_MOSAIC = 1024, 2**16
 class Pieces:
     def __init__(self, shape: tuple[int, ...], whole: tuple[int, ...]) -> None:
         self._shape, self._whole = shape, whole
-        self._kept: OrderedDict[object, tuple[NDArray[Any], set[tuple[int, ...]]]] = OrderedDict()
+        self._kept: OrderedDict[object, NDArray[Any]] = OrderedDict()
+        self._filled: dict[object, set[tuple[int, ...]]] = {}  # The pieces in each mosaic.
         self._bytes = 0
         self._lock = threading.Lock()  # Not every file reader may be called from two threads.
 
@@ -44,11 +45,13 @@ class Pieces:
 
     def _piece(self, load: Load, start: tuple[int, ...]) -> NDArray[Any]:
         end = np.minimum(np.add(start, self._shape), self._whole).tolist()
-        return self._keep(start, lambda: load(start, end))[0]
+        return self._keep(start, lambda: load(start, end))
 
     def _mosaic(self, load: Load, corner: Any, starts: list[tuple[int, ...]]) -> NDArray[Any]:
         size = np.minimum(self._whole - corner, 2 * MOSAIC_STEP)
-        mosaic, filled = self._keep(("mosaic", *corner), lambda: self._blank(load, size, starts[0]))
+        key = ("mosaic", *corner)
+        mosaic = self._keep(key, lambda: self._blank(load, size, starts[0]))
+        filled = self._filled.setdefault(key, set())
         self._fill(load, mosaic, corner, [start for start in starts if start not in filled])
         filled.update(starts)
         return mosaic
@@ -66,13 +69,13 @@ class Pieces:
             part = self._piece(load, start)[tuple(map(slice, first - start, end - start))]
             into[tuple(map(slice, first - corner, end - corner))] = part
 
-    def _keep(
-        self, key: object, make: Callable[[], NDArray[Any]]
-    ) -> tuple[NDArray[Any], set[tuple[int, ...]]]:
+    def _keep(self, key: object, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
         if key not in self._kept:
-            self._kept[key] = make(), set()
-            self._bytes += self._kept[key][0].nbytes
+            self._kept[key] = make()
+            self._bytes += self._kept[key].nbytes
         self._kept.move_to_end(key)
         while self._bytes > CACHE and len(self._kept) > 1:
-            self._bytes -= self._kept.popitem(last=False)[1][0].nbytes
+            oldest, voxels = self._kept.popitem(last=False)
+            self._filled.pop(oldest, None)
+            self._bytes -= voxels.nbytes
         return self._kept[key]

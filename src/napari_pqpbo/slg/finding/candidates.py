@@ -1,5 +1,6 @@
 """Objects that a search has come upon, as records, and the best of them that do not overlap."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -47,19 +48,23 @@ def described(volume: ImageVolume, shapes: Floats, verdicts: Floats) -> Candidat
     return found
 
 
+@cache
+def _dense_probes(flat: bool) -> Floats:
+    """Points of the unit ball's inside, then of its edge, then of what lies around it."""
+    rays = ray_set(DENSE_PROBES, not flat).directions
+    depths = np.arange(DENSE_PROBES) * 0.618034 % 1
+    inside = INSIDE * depths ** (1 / (3 - flat))
+    zones = [inside, EDGE + 0.2 * (depths - 0.5), AROUND + 0.4 * (depths - 0.5)]
+    return np.concatenate([rays * radii[:, None] for radii in zones])
+
+
 def evident(found: Candidates, volume: ImageVolume) -> Candidates:
     """Without those whose contrast is no more than noise gives somewhere in any image."""
     contrast = np.ptp([found[part] for part in ("inside", "edge", "around")], axis=0)
     clear = ((contrast > CLEAR * found["spread"]) & (found["texture"] > 0)).any(1)
     clear &= (contrast > CLEAR * found["texture"]).any(1) & (found["radius"] > 2)
-    rays = ray_set(DENSE_PROBES, not volume.flat).directions
-    depths = np.arange(DENSE_PROBES) * 0.618034 % 1
-    zones = [INSIDE * depths ** (1 / (3 - volume.flat)), EDGE + 0.2 * (depths - 0.5)]
-    unit_points = np.concatenate(
-        [rays * r[:, None] for r in (*zones, AROUND + 0.4 * (depths - 0.5))]
-    )
     for row in np.flatnonzero(~clear):
-        points = ellipsoids.placed(found["shape"][row : row + 1], unit_points)[0]
+        points = ellipsoids.placed(found["shape"][row : row + 1], _dense_probes(volume.flat))[0]
         values = volume.at(np.array([points, points + volume.scale * (0, 1, 1)]))
         values = np.where(np.isnan(values), np.nan_to_num(values[:1, :1]), values)
         ends = np.quantile(values, [0.005, 0.995], axis=(0, 1))  # So that hot pixels do not count.

@@ -1,7 +1,7 @@
 """The layers that are made for one image. They follow its transform, and end with it."""
 
-from collections.abc import Callable, Container
-from contextlib import suppress
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from napari.layers import Layer, Points, Shapes
@@ -89,19 +89,22 @@ class OwnedLayers:
             self.source.place(layer)
 
 
-def set_points(layer: Points, points: Any) -> None:
-    """Points on the image change no extent, so napari is spared working those out again.
-
-    While hidden, the layer does not redraw itself for each property of the new points.
-    """
-    with (
-        layer.events.data.blocker(),
-        layer.events.extent.blocker(),
-        layer.events.features.blocker(),
-        layer.events.visible.blocker(),
-    ):
+@contextmanager
+def hidden(layer: Layer) -> Iterator[None]:
+    """A layer that is changed in this block redraws itself once, and not for each property."""
+    with layer.events.visible.blocker():
         visible, layer.visible = layer.visible, False
-        layer.data, layer.visible = points, visible
+        try:
+            yield
+        finally:
+            layer.visible = visible
+
+
+def set_points(layer: Points, points: Any) -> None:
+    """Points on the image change no extent, so napari is spared working those out again."""
+    events = layer.events
+    with events.data.blocker(), events.extent.blocker(), events.features.blocker(), hidden(layer):
+        layer.data = points
 
 
 def _use_canvas_context(_event: object) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.annotation import Mesh, Row
 from napari_pqpbo.widgets.layers.labels import LABELS
-from napari_pqpbo.widgets.layers.owned import OwnedLayers
+from napari_pqpbo.widgets.layers.owned import OwnedLayers, hidden
 from napari_pqpbo.widgets.layers.source import Frame
 
 SURFACES = ("surfaces", "inner surfaces")
@@ -80,11 +80,8 @@ class SurfacesView:
                 # Else the image's brightest voxels cut holes in the surfaces behind them.
                 source.layer.blending = "translucent_no_depth"
             return
-        # While hidden, the layer does not draw the new vertices with the old colours.
-        with layer.events.blocker_all():
-            visible, layer.visible = layer.visible, False
+        with layer.events.blocker_all(), hidden(layer):
             layer.data, layer.vertex_colors = data, np.concatenate(colours)
-            layer.visible = visible
         layer.events.set_data()
 
 
