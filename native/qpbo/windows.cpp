@@ -10,7 +10,14 @@ using flow::Range;
 // A stretch of edges, from one of its ends.
 struct Side {
   Node own, other, count, column;  // The column is that of `other`.
-  std::uint32_t pull[2];           // What `other` pays for differing from an `own` of 0, and of 1.
+  std::uint32_t pull;              // What `other` pays for differing from `own`.
+  std::uint32_t next;              // The column's next side, or 0.
+};
+
+// Consecutive strips that attract, and the columns that they tie together.
+struct Bundle {
+  const Strip *begin, *end;
+  Range columns;
 };
 
 struct Unary {
@@ -18,20 +25,27 @@ struct Unary {
   Node count;
 };
 
-// Items by column. To fill it: count() each, then lay_out(), then add() each.
+// Items, sorted by the column that each is filed under.
 template <class Item>
 class ByColumn {
  public:
-  explicit ByColumn(std::size_t columns) : starts_(columns + 2) {}
+  using Lists = std::vector<std::vector<std::pair<Node, Item>>>;
 
-  void count(Node column) { ++starts_[column + 2]; }
-  void lay_out() {
+  void file(const Lists& lists, std::size_t columns, const Monitor& monitor) {
+    starts_.assign(columns + 2, 0);
+    for (const auto& list : lists) {
+      sweep(list, monitor, [&](const auto& each) { ++starts_[each.first + 2]; });
+    }
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     items_.allocate(starts_.back());
+    for (const auto& list : lists) {
+      sweep(list, monitor,
+            [&](const auto& each) { items_[starts_[each.first + 1]++] = each.second; });
+    }
   }
-  void add(Node column, const Item& item) { items_[starts_[column + 1]++] = item; }
-  std::span<const Item> operator[](Node column) const {
-    return {items_.data() + starts_[column], items_.data() + starts_[column + 1]};
+
+  std::span<const Item> operator[](Range columns) const {
+    return {items_.data() + starts_[columns.begin], items_.data() + starts_[columns.end]};
   }
 
  private:
@@ -41,76 +55,122 @@ class ByColumn {
 
 class Finder {
  public:
-  Finder(std::span<const IntTerm> terms, const Layers& layers, const Monitor& monitor)
-      : columns_(layers.columns),
-        monitor_(monitor),
-        sides_(columns_.size()),
-        unaries_(columns_.size()),
-        reach_(columns_.size()) {
-    for (const Column& column : columns_) windows_.push_back({column.end, column.begin});
-    const auto for_each = [&](auto&& visit) {
-      for (std::size_t task = 0; task < layers.strips.size(); ++task) {
-        monitor.check();
-        for (const Strip& strip : layers.strips[task]) {
-          if (strip.chain() > 0) continue;
-          const IntTerm* first = &task_part(terms, task)[strip.offset];
-          layers.for_each_stretch(strip, [&](const Stretch& s) { visit(strip, s, first); });
-        }
+  Finder(std::span<const IntTerm> terms, const Layers& layers, int threads, const Monitor& monitor)
+      : layers_(layers), columns_(layers.columns), threads_(threads), monitor_(monitor) {
+    sort_strips(terms);
+    for (Node c = 0; c < columns_.size(); ++c) {
+      windows_.push_back({columns_[c].end, columns_[c].begin});
+      if (groups_.empty() || groups_.back().end <= c) groups_.push_back({c, c + 1});
+      for (const Bundle& bundle : bundles_[{c, c + 1}]) {
+        groups_.back().end = std::max(groups_.back().end, bundle.columns.end);
       }
-    };
-    for_each([&](const Strip& strip, const Stretch& s, const IntTerm*) { count(strip, s); });
-    sides_.lay_out();
-    unaries_.lay_out();
-    for_each([&](const Strip& strip, const Stretch& s, const IntTerm* first) {
-      if (strip.unary()) unaries_.add(s.column_i, {first + s.offset, s.count});
-      if (!strip.attracts()) return;
-      const std::uint32_t same = strip.term.e00;
-      const std::uint32_t e01 = strip.term.e01 - same, e10 = strip.term.e10 - same;
-      sides_.add(s.column_i, {s.i, s.j, s.count, s.column_j, {e01, e10}});
-      sides_.add(s.column_j, {s.j, s.i, s.count, s.column_i, {e10, e01}});
-    });
+    }
   }
 
-  std::vector<Range> run(int threads) {
-    std::vector<Range> groups;  // Of columns, which no edge leaves.
-    for (Node c = 0, first = 0, reach = 0; c < columns_.size(); ++c) {
-      reach = std::max(reach, reach_[c]);
-      if (reach <= c) groups.push_back({std::exchange(first, c + 1), c + 1});
-    }
-    parallel_for_with<Scratch>(groups.size(), threads, monitor_, [&](std::size_t k, Scratch& own) {
-      shrink<true>(groups[k], own);
-      shrink<false>(groups[k], own);
-    });
+  // Zeros come first: a term with an end among them no longer speaks against its other end.
+  std::vector<Range> run() {
+    fix<true>();
+    fix<false>();
     return std::move(windows_);
   }
 
  private:
   struct Scratch {
     std::vector<std::int64_t> costs;  // Of each variable's other label, less the pulls on it.
-    std::vector<Node> told;           // Where each column's front was when it last pulled.
+    std::vector<Side> sides;
+    std::vector<std::uint32_t> first_sides;
+    std::vector<Node> told;  // Where each column's front was when it last pulled.
     std::vector<Node> queue, next;
     std::vector<char> queued;
   };
 
-  // A term of any other kind keeps its variables from the label that it may speak against.
-  void count(const Strip& strip, const Stretch& s) {
-    const IntTerm& t = strip.term;
-    if (strip.unary()) return unaries_.count(s.column_i);
-    if (strip.attracts()) {
-      sides_.count(s.column_i);
-      sides_.count(s.column_j);
-      const auto [low, high] = std::minmax(s.column_i, s.column_j);
-      reach_[low] = std::max(reach_[low], high);
-      return;
+  void sort_strips(std::span<const IntTerm> terms) {
+    const std::size_t tasks = layers_.strips.size();
+    ByColumn<Unary>::Lists unaries(tasks);
+    ByColumn<Bundle>::Lists bundles(tasks);
+    others_.resize(tasks);
+    parallel_for(tasks, threads_, monitor_, [&](std::size_t task) {
+      for (const Strip& strip : layers_.strips[task]) {
+        if (strip.unary()) {
+          const IntTerm* first = &task_part(terms, task)[strip.offset];
+          layers_.for_each_stretch(strip, [&](const Stretch& s) {
+            unaries[task].push_back({s.column_i, {first + s.offset, s.count}});
+          });
+        } else if (!strip.attracts()) {
+          others_[task].push_back(&strip);
+        } else if (strip.chain() == 0) {
+          add_to_bundles(strip, bundles[task]);
+        }
+      }
+    });
+    unaries_.file(unaries, columns_.size(), monitor_);
+    bundles_.file(bundles, columns_.size(), monitor_);
+  }
+
+  void add_to_bundles(const Strip& strip, std::vector<std::pair<Node, Bundle>>& bundles) const {
+    const auto [low, high] = std::minmax(strip.term.i, strip.term.j);
+    const Range tied{layers_.column_of[low], layers_.column_of[high + strip.count - 1] + 1};
+    Bundle* last = bundles.empty() ? nullptr : &bundles.back().second;
+    if (last && last->end == &strip && last->columns.begin <= tied.begin &&
+        tied.begin < last->columns.end) {
+      ++last->end;
+      last->columns.end = std::max(last->columns.end, tied.end);
+    } else {
+      bundles.push_back({tied.begin, {&strip, &strip + 1, tied}});
     }
-    const auto keep_open = [&](Range& window, Node first, bool against_one, bool against_zero) {
-      if (against_one) window.begin = std::min(window.begin, first);
-      if (against_zero) window.end = std::max(window.end, first + s.count);
+  }
+
+  template <bool kZeros>
+  void fix() {
+    for (const std::vector<const Strip*>& strips : others_) {
+      sweep(strips, monitor_, [&](const Strip* strip) {
+        const IntTerm& t = strip->term;
+        const auto [least, most] = std::minmax(t.e01, t.e10);
+        if (kZeros && t.e00 <= least && most <= t.e11) return;  // As exclusion: no 1 ever gains.
+        layers_.for_each_stretch(*strip, [&](const Stretch& s) {
+          keep_open<kZeros>(t, s);
+          keep_open<kZeros>({t.j, t.i, t.e00, t.e10, t.e01, t.e11},
+                            {s.offset, s.count, s.j, s.i, s.column_j, s.column_i});
+        });
+      });
+    }
+    parallel_for_with<Scratch>(groups_.size(), threads_, monitor_,
+                               [&](std::size_t k, Scratch& own) {
+                                 find_sides<kZeros>(groups_[k], own);
+                                 shrink<kZeros>(groups_[k], own);
+                               });
+  }
+
+  // A term that does not attract keeps its first end from the label that it may speak against.
+  template <bool kZeros>
+  void keep_open(const IntTerm& t, const Stretch& s) {
+    Range& window = windows_[s.column_i];
+    if constexpr (kZeros) {
+      if (t.e10 < t.e00 || t.e11 < t.e01) window.end = std::max(window.end, s.i + s.count);
+    } else if (t.e10 > t.e00 || (t.e11 > t.e01 && s.j < windows_[s.column_j].end)) {
+      window.begin = std::min(window.begin, s.i);
+    }
+  }
+
+  template <bool kZeros>
+  void find_sides(Range group, Scratch& own) const {
+    own.sides.resize(1);
+    own.first_sides.assign(group.end - group.begin, 0);
+    const auto add = [&](Node column, Side side) {
+      if (side.pull == 0) return;
+      side.next = std::exchange(own.first_sides[column - group.begin], Node(own.sides.size()));
+      own.sides.push_back(side);
     };
-    keep_open(windows_[s.column_i], s.i, t.e10 > t.e00 || t.e11 > t.e01,
-              t.e10 < t.e00 || t.e11 < t.e01);
-    keep_open(windows_[s.column_j], s.j, t.e01 > t.e00 || t.e11 > t.e10,
-              t.e01 < t.e00 || t.e11 < t.e10);
+    for (const Bundle& bundle : bundles_[group]) {
+      sweep(std::span(bundle.begin, bundle.end), monitor_, [&](const Strip& strip) {
+        const std::uint32_t same = strip.term.e00;
+        const std::uint32_t e01 = strip.term.e01 - same, e10 = strip.term.e10 - same;
+        layers_.for_each_stretch(strip, [&](const Stretch& s) {
+          add(s.column_i, {s.i, s.j, s.count, s.column_j, kZeros ? e10 : e01, 0});
+          add(s.column_j, {s.j, s.i, s.count, s.column_i, kZeros ? e01 : e10, 0});
+        });
+      });
+    }
   }
 
   // The variables of a column that are still taken to be 0, or else 1.
@@ -141,7 +201,7 @@ class Finder {
     std::int64_t* const costs = s.costs.data();
     s.told.clear();
     sweep(group.begin, group.end, monitor_, [&](Node c) {
-      for (const auto& [first, count] : unaries_[c]) {
+      for (const auto& [first, count] : unaries_[{c, c + 1}]) {
         std::int64_t* own = costs + (first->i - base);
         for (Node k = 0; k < count; ++k) {
           own[k] += (kZeros ? 1 : -1) * (std::int64_t{first[k].e11} - first[k].e00);
@@ -161,15 +221,15 @@ class Finder {
         const Node before = std::exchange(s.told[c - group.begin], front);
         if (front == before) return;
         const std::int64_t from = std::min(front, before), to = std::max(front, before);
-        for (const Side& side : sides_[c]) {
+        for (auto at = s.first_sides[c - group.begin]; at != 0; at = s.sides[at].next) {
+          const Side side = s.sides[at];
           const Range others = fixed<kZeros>(side.column);
           const std::int64_t shift = std::int64_t{side.other} - side.own;
           const auto first = std::max<std::int64_t>({side.other, from + shift, others.begin});
           const auto last =
               std::min<std::int64_t>({side.other + side.count, to + shift, others.end});
-          if (first >= last || side.pull[kZeros] == 0) continue;
-          for (std::int64_t node = first; node < last; ++node)
-            costs[node - base] -= side.pull[kZeros];
+          if (first >= last) continue;
+          for (std::int64_t node = first; node < last; ++node) costs[node - base] -= side.pull;
           if (!std::exchange(s.queued[side.column - group.begin], true)) {
             s.next.push_back(side.column);
           }
@@ -178,11 +238,14 @@ class Finder {
     }
   }
 
+  const Layers& layers_;
   const std::vector<Column>& columns_;
+  const int threads_;
   const Monitor& monitor_;
-  ByColumn<Side> sides_;
   ByColumn<Unary> unaries_;
-  std::vector<Node> reach_;  // The last column that an edge joins to each.
+  ByColumn<Bundle> bundles_;
+  std::vector<std::vector<const Strip*>> others_;  // Those that do not attract, for each task.
+  std::vector<Range> groups_;                      // Of columns, which no edge leaves.
   std::vector<Range> windows_;
 };
 
@@ -190,7 +253,7 @@ class Finder {
 
 std::vector<Range> find_windows(std::span<const IntTerm> terms, const Layers& layers, int threads,
                                 const Monitor& monitor) {
-  return Finder(terms, layers, monitor).run(threads);
+  return Finder(terms, layers, threads, monitor).run();
 }
 
 }  // namespace pqpbo::qpbo
