@@ -45,7 +45,7 @@ class SearchTrees {
   Side side(Node node) const { return sides_[node]; }
 
   // Starts the trees of a region afresh. With `chains` they first grow from each node to the next
-  // in number, which is far quicker than a search. Without, settle_neighbours() must come first.
+  // in number, which is far quicker than a search.
   void plant(const View graph, std::span<const Range> region, bool chains, Front<Cap>& front,
              const Monitor& monitor) {
     front = {.flow = front.flow, .orphans = {}};
@@ -61,9 +61,8 @@ class SearchTrees {
       });
     }
     for (const Range range : region) {
-      sweep(range.begin, range.end, monitor, [&](Node node) {
-        chains ? activate_if_bordering(graph, node, front) : activate_growers(graph, node, front);
-      });
+      sweep(range.begin, range.end, monitor,
+            [&](Node node) { activate_if_bordering(graph, node, front); });
     }
   }
 
@@ -135,16 +134,6 @@ class SearchTrees {
       borders |= sides_[graph.head(node, arc)] != side;
     }
     if (borders) activate(node, front);
-  }
-
-  // Activates the trees that can grow to a node, if it is free.
-  void activate_growers(const View graph, Node node, Front<Cap>& front) {
-    if (sides_[node] != Side::kFree) return;
-    for (Index arc = graph.first(node), end = graph.end(node); arc < end; ++arc) {
-      const Node head = graph.head(node, arc);
-      const bool open[] = {false, graph.reverse(node, arc) != 0, graph.residual(node, arc) != 0};
-      if (open[static_cast<int>(sides_[head])]) activate(head, front);
-    }
   }
 
   // Hangs a node from another, if it is free and an arc allows it.
