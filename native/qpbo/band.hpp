@@ -200,7 +200,11 @@ class Band final : public Residual {
     sweep(piece.opposed, monitor,
           [&](const Edge<Cost>& edge) { expand(site, site, edge, true, connect); });
     // Without opposed edges the flow of Stage 1 is all but final.
-    const auto method = piece.opposed.size() > 0 ? piece.method : flow::Method::kSearchTrees;
+    const auto method =
+        piece.solved && piece.opposed.size() == 0 ? flow::Method::kSearchTrees : piece.method;
+    if (!piece.solved && !site.flipped && method != flow::Method::kSearchTrees) {
+      flow::settle_chains(graph.view(), site.nodes, monitor);
+    }
     piece.excess = {};
     piece.submodular = {};
     piece.opposed = {};

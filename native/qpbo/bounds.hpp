@@ -7,6 +7,8 @@
 // whole. The band keeps the flow that was found for u.
 #pragma once
 
+#include <numeric>
+#include <utility>
 #include <vector>
 
 #include "flow/head_start.hpp"
@@ -18,7 +20,7 @@ namespace pqpbo::qpbo {
 template <class Cost, class Index>
 class Bounds {
  public:
-  // Unless `enabled`, the band is the whole energy.
+  // Unless `enabled`, the band is the whole energy, and has no flow yet.
   Bounds(std::span<const Term<Cost>> terms, const Partition& partition, bool enabled,
          std::int8_t* labels, flow::Allowance& allowance, Monitor& monitor)
       : terms_(terms),
@@ -45,7 +47,7 @@ class Bounds {
             monitor_.advance(share * part * partition_.size(block) / partition_.node_count());
           });
     };
-    pass(0.75, &Bounds::bound_above);
+    pass(0.75, enabled_ ? &Bounds::bound_above : &Bounds::keep_whole);
     pass(0.2, &Bounds::bound_below);
     pass(0.05, &Bounds::settle_links);
     allowance_.refund(scratch);
@@ -188,19 +190,28 @@ class Bounds {
     network.solve({&all, 1}, piece.method, front, monitor_);
   }
 
+  void keep_whole(Block block, Scratch& scratch) {
+    read(block, scratch);
+    Piece<Cost>& piece = pieces_[block] = std::exchange(scratch.piece, {});
+    allowance_.charge(piece.size() * (sizeof(Node) + sizeof(Sum<Cost>)) +
+                      (piece.submodular.size() + piece.opposed.size()) * sizeof(Edge<Cost>));
+    piece.method = choose_method(piece);
+    std::iota(&below_upper_[partition_.start(block)],
+              below_upper_.data() + partition_.start(block + 1), 0);
+  }
+
   void bound_above(Block block, Scratch& scratch) {
     read(block, scratch);
     Piece<Cost>&whole = scratch.piece, &piece = pieces_[block];
     Outer<Cost>* const outer = scratch.outer.data();
     piece.method = whole.method = choose_method(whole);
-    if (enabled_ && whole.method == flow::Method::kSearchTrees) {
+    if (whole.method == flow::Method::kSearchTrees) {
       std::fill_n(&below_upper_[partition_.start(block)], whole.size(), kFixed);
       scratch.dominance.shrink(whole, outer, labels_, monitor_);
     }
     const Node size = whole.size();
-    const bool mostly_submodular =
-        whole.submodular.size() >= kFewestPerOpposed * whole.opposed.size();
-    piece.bounded = enabled_ && mostly_submodular;
+    piece.bounded = whole.submodular.size() >= kFewestPerOpposed * whole.opposed.size();
+    piece.solved = true;
     auto& network = scratch.network;
     auto& graph = network.graph;
     build(whole, network);

@@ -28,6 +28,7 @@ struct Piece {
   Buffer<Edge<Cost>> submodular, opposed;
   std::vector<Link<Cost>> links;
   flow::Method method = flow::Method::kSearchTrees;
+  bool solved = false;  // Whether it holds the flow of Stage 1.
   bool bounded = false;
   bool exact = false;  // Whether Stage 1 solved it with the outer terms as they turned out to be.
 

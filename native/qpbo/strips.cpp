@@ -3,11 +3,14 @@
 #include <atomic>
 #include <cstring>
 
+#include "detail/vectorised.hpp"
+
 namespace pqpbo::qpbo {
 namespace {
 
 constexpr std::size_t kSamples = 256;  // Terms that are looked at before all are read.
 constexpr std::size_t kShortest = 4;   // The mean length of strips and columns that pays.
+constexpr int kBatch = 4, kWords = sizeof(IntTerm) / sizeof(std::uint32_t);
 
 bool continues(const IntTerm& first, Node offset, const IntTerm& term) {
   return term.i == first.i + offset && term.j == first.j + offset &&
@@ -25,16 +28,33 @@ bool look_layered(std::span<const IntTerm> terms) {
   return breaks * kShortest < kSamples;
 }
 
+// Whether each of the next kBatch terms continues the one before it.
+bool batch_continues(const IntTerm* term, bool unary) {
+  static constexpr std::uint32_t kRise[kBatch * kWords] = {1, 1, 0, 0, 0, 0, 1, 1, 0, 0, 0, 0,
+                                                           1, 1, 0, 0, 0, 0, 1, 1, 0, 0, 0, 0};
+  const auto* words = reinterpret_cast<const std::uint32_t*>(term);
+  const std::uint32_t costs_matter = unary ? 0 : ~0u;
+  std::uint32_t wrong = 0;
+  PQPBO_LANES
+  for (int k = 0; k < kBatch * kWords; ++k) {
+    wrong |= (words[k + kWords] - words[k] - kRise[k]) & (costs_matter | (0 - kRise[k]));
+  }
+  return wrong == 0;
+}
+
 std::vector<Strip> strips_of(std::span<const IntTerm> terms) {
   std::vector<Strip> strips;
   const auto size = static_cast<std::uint32_t>(terms.size());
-  for (std::uint32_t offset = 0, count; offset < size; offset += count) {
-    const IntTerm first = terms[offset];
-    for (count = 1; offset + count < size && continues(first, count, terms[offset + count]);) {
-      ++count;
+  vectorised([&] {
+    for (std::uint32_t first = 0, end = 1; first < size; first = end++) {
+      const IntTerm term = terms[first];
+      while (end + kBatch <= size && batch_continues(&terms[end - 1], term.i == term.j)) {
+        end += kBatch;
+      }
+      while (end < size && continues(term, end - first, terms[end])) ++end;
+      strips.push_back({term, first, end - first});
     }
-    strips.push_back({first, offset, count});
-  }
+  });
   return strips;
 }
 

@@ -8,7 +8,7 @@
 namespace pqpbo::columns {
 namespace {
 
-constexpr int kSweeps = 16;  // More leave less to max-flow.
+constexpr int kSweeps = 12;  // More leave less to max-flow.
 // Costs are clipped to this, which no flow outweighs: no sign changes, and no difference overflows.
 constexpr Cost kLargest = 8191, kHeaviest = (kLargest - 1) / kMostNeighbours;
 constexpr int kMostSteps = 64;
