@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit
 
 from napari_pqpbo.slg import ellipsoids
@@ -19,6 +18,7 @@ from training.generator import generate
 from training.labelled import Labelled, read_set
 from training.noise import Random
 from training.real import RealImages
+from training.regression import fitted
 
 EXAMPLES = 5  # That a simulated user gives.
 RIDGE = 1e-3
@@ -76,23 +76,6 @@ def rows(made: Labelled, random: Random) -> Iterator[tuple[bool, Floats, Floats]
             yield True, ranking.cues(found[others], like, mix), overlaps[others]
 
 
-def fitted(parts: list[tuple[Floats, Floats]]) -> list[float]:
-    """A logistic regression, in which no difference from the references may be in favour."""
-    cues, overlaps = (np.concatenate(each) for each in zip(*parts, strict=True))
-    shares = np.concatenate([np.full(len(each), len(each) ** -0.5) for _, each in parts])
-    shares, right = shares / shares.sum(), expit((overlaps - 0.5) / 0.04)
-
-    def loss(weights: Floats) -> tuple[float, Floats]:
-        odds = cues @ weights
-        value = shares @ (np.logaddexp(0, odds) - right * odds) + RIDGE * weights[1:] @ weights[1:]
-        return value, cues.T @ (shares * (expit(odds) - right)) + 2 * RIDGE * np.r_[0, weights[1:]]
-
-    bounds = [(None, None)] * ranking.PLAIN_CUES + [(None, 0)] * (
-        cues.shape[1] - ranking.PLAIN_CUES
-    )
-    return minimize(loss, np.zeros(cues.shape[1]), jac=True, bounds=bounds).x.round(3).tolist()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser("python -m training.ranking", description=__doc__)
     parser.add_argument("out", type=Path, help="the .json file to write")
@@ -101,7 +84,15 @@ def main() -> None:
     args, random = parser.parse_args(), Random(1)
     found = [row for made in images(args.data, args.images, random) for row in rows(made, random)]
     weights = {
-        name: fitted([(cues, overlaps) for given, cues, overlaps in found if given == users])
+        name: fitted(
+            [
+                (cues, expit((overlaps - 0.5) / 0.04))
+                for given, cues, overlaps in found
+                if given == users
+            ],
+            RIDGE,
+            ranking.PLAIN_CUES,
+        )
         for name, users in (("like the surest", False), ("like the user's", True))
     }
     args.out.write_text(json.dumps(weights) + "\n")

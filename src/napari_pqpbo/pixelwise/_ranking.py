@@ -1,6 +1,8 @@
 """How much each cut looks like a whole object."""
 
+import json
 from dataclasses import dataclass
+from importlib.resources import files
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,19 +10,18 @@ from numpy.typing import NDArray
 from napari_pqpbo.pixelwise._levels import Floats
 from napari_pqpbo.pixelwise._windows import Nests, Window
 
-# A logistic regression of a cut's overlap with a true nucleus. docs/pixelwise.md names its data.
-BIAS = 1.0
-WEIGHTS = {
-    "instability": -0.7,  # How much the cut grows from one lambda to the next.
-    "edge": 5.8,  # How steeply the brightness falls across its outline.
-    "margin": -14.2,  # The brightness just within the outline, which is high if it cuts an object.
-    "inside": 8.4,
-    "texture": -20.4,
-    "ragged": -4.3,  # How little of the ellipsoid with the same moments it fills.
-    "size": 2.4,
-    "oversize": -8.8,
-    "cropped": 3.1,  # The share of its outline on the image's border, which excuses the rest.
-}
+CUES = (
+    "bias",
+    "instability",  # How much the cut grows from one lambda to the next.
+    "edge",  # How steeply the brightness falls across its outline.
+    "margin",  # The brightness just within the outline, which is high if it cuts an object.
+    "inside",
+    "texture",
+    "ragged",  # How little of the ellipsoid with the same moments it fills.
+    "size",
+    "oversize",
+    "cropped",  # The share of its outline on the image's border, which excuses the rest.
+)
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,11 @@ class Shapes:
     new: NDArray[np.bool_]  # Whether a cut differs from the one before.
     middles: Floats
     radii: Floats
-    scores: Floats
+    cues: Floats
 
 
 def shapes(window: Window, nests: Nests, count: int, scale: float) -> Shapes:
-    """Measure and score every cut, for seeds whose radius is `scale` typical ones."""
+    """Measure every cut, for seeds whose radius is `scale` typical ones."""
     seeds, ndim = len(nests.joins), window.offsets.shape[1]
     first = np.arange(seeds)[:, None] * (count + 1)
 
@@ -71,6 +72,7 @@ def shapes(window: Window, nests: Nests, count: int, scale: float) -> Shapes:
     growth = np.log(np.pad(radii, ((0, 0), (1, 1)), "edge"))
     extent = np.log(radii * scale)
     cues = {
+        "bias": np.ones_like(size),
         "instability": np.sqrt(growth[:, 2:] - growth[:, :-2]),
         "edge": along(seen * np.sqrt(slopes.clip(0))) / length,
         "margin": along(seen * nests.values[rows, inner]) / length,
@@ -81,5 +83,11 @@ def shapes(window: Window, nests: Nests, count: int, scale: float) -> Shapes:
         "oversize": extent.clip(0) ** 2,
         "cropped": 1 - length / along(np.ones(len(seen))).clip(1),
     }
-    scores = sum((WEIGHTS[name] * cue for name, cue in cues.items()), np.full(size.shape, BIAS))
-    return Shapes(np.diff(size, prepend=1) > 0, middles, radii, scores)
+    stacked = np.stack([cues[name] for name in CUES], -1)
+    return Shapes(np.diff(size, prepend=1) > 0, middles, radii, stacked)
+
+
+def log_odds(cues: Floats) -> Floats:
+    """That each cut is a whole object. training/proposals.py fits the weights."""
+    weights = json.loads((files(__package__) / "ranking.json").read_text())
+    return np.asarray(cues @ np.array([weights[name] for name in CUES]))
