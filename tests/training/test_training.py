@@ -12,11 +12,13 @@ import pytest
 torch = pytest.importorskip("torch", reason="training needs the extra `train`")
 
 from napari_pqpbo import _native  # noqa: E402
+from napari_pqpbo.samples import nuclei  # noqa: E402
 from napari_pqpbo.slg.costs.learned import shipped_network  # noqa: E402
+from training import proposals  # noqa: E402
 from training.examples import Examples  # noqa: E402
 from training.export import restore  # noqa: E402
 from training.generator import generate  # noqa: E402
-from training.labelled import read_set  # noqa: E402
+from training.labelled import Labelled, read_set  # noqa: E402
 from training.noise import Random  # noqa: E402
 
 SHIPPED = files("napari_pqpbo.slg.costs") / "network.npz"
@@ -56,3 +58,17 @@ def test_a_set_that_is_not_for_training_is_refused(tmp_path):
     (tmp_path / "meta.json").write_text(json.dumps({"train": False}))
     with pytest.raises(ValueError, match="may not be trained on"):
         next(read_set(tmp_path))
+
+
+def test_fitted_proposals_rank_whole_objects_of_another_image_first():
+    def rows(seed):
+        sample = nuclei((128, 128), 14, seed=seed)
+        made = Labelled(sample.image, sample.labels, np.ones(2), "bright")
+        return proposals.rows(made, Random(seed))
+
+    weights = proposals.weights([rows(1), rows(2)])
+    shipped = json.loads((files("napari_pqpbo.pixelwise") / "ranking.json").read_text())
+    assert list(weights) == list(shipped)
+    cues, ious = rows(3)
+    best = np.argsort(cues @ list(weights.values()))[-len(ious) // 10 :]
+    assert ious[best].mean() > ious.mean() + 0.1
