@@ -79,7 +79,8 @@ class Finder {
     std::vector<std::int64_t> costs;  // Of each variable's other label, less the pulls on it.
     std::vector<Side> sides;
     std::vector<std::uint32_t> first_sides;
-    std::vector<Node> told;  // Where each column's front was when it last pulled.
+    std::vector<Node> told;   // Where each column's front was when it last pulled.
+    std::vector<Node> plain;  // So many costs at the end of each column are known to be positive.
     std::vector<Node> queue, next;
     std::vector<char> queued;
   };
@@ -183,13 +184,15 @@ class Finder {
   // Keeps the most of them for which every run costs something. One that does not start at the
   // window also pays the chain. Returns the new border of the window.
   template <bool kZeros>
-  Node settle(Node c, const std::int64_t* costs, Node base) {
+  Node settle(Node c, const std::int64_t* costs, Node base, Node& plain) {
     const auto [begin, end] = fixed<kZeros>(c);
-    Node kept = 0;
+    const auto cost = [&](Node k) { return costs[(kZeros ? end - 1 - k : begin + k) - base]; };
+    while (plain < end - begin && cost(plain) > 0) ++plain;
+    Node kept = plain;
     std::int64_t run = 0;
-    for (Node k = 1; k <= end - begin && (k == 1 || run + columns_[c].chain > 0); ++k) {
-      run = costs[(kZeros ? end - k : begin + k - 1) - base] + std::min<std::int64_t>(run, 0);
-      kept = run > 0 ? k : kept;
+    for (Node k = plain; k < end - begin && (k == 0 || run + columns_[c].chain > 0); ++k) {
+      run = cost(k) + std::min<std::int64_t>(run, 0);
+      kept = run > 0 ? k + 1 : kept;
     }
     return kZeros ? windows_[c].end = end - kept : windows_[c].begin = begin + kept;
   }
@@ -200,6 +203,7 @@ class Finder {
     s.costs.assign(columns_[group.end - 1].end - base, 0);
     std::int64_t* const costs = s.costs.data();
     s.told.clear();
+    s.plain.assign(size, 0);
     sweep(group.begin, group.end, monitor_, [&](Node c) {
       for (const auto& [first, count] : unaries_[{c, c + 1}]) {
         std::int64_t* own = costs + (first->i - base);
@@ -207,7 +211,7 @@ class Finder {
           own[k] += (kZeros ? 1 : -1) * (std::int64_t{first[k].e11} - first[k].e00);
         }
       }
-      settle<kZeros>(c, costs, base);
+      settle<kZeros>(c, costs, base, s.plain[c - group.begin]);
       s.told.push_back(kZeros ? columns_[c].begin : columns_[c].end);
     });
     s.queue.resize(size);
@@ -217,7 +221,7 @@ class Finder {
       s.next.clear();
       sweep(s.queue, monitor_, [&](Node c) {
         s.queued[c - group.begin] = false;
-        const Node front = settle<kZeros>(c, costs, base);
+        const Node front = settle<kZeros>(c, costs, base, s.plain[c - group.begin]);
         const Node before = std::exchange(s.told[c - group.begin], front);
         if (front == before) return;
         const std::int64_t from = std::min(front, before), to = std::max(front, before);
@@ -230,6 +234,8 @@ class Finder {
               std::min<std::int64_t>({side.other + side.count, to + shift, others.end});
           if (first >= last) continue;
           for (std::int64_t node = first; node < last; ++node) costs[node - base] -= side.pull;
+          Node& plain = s.plain[side.column - group.begin];
+          plain = std::min(plain, Node(kZeros ? others.end - last : first - others.begin));
           if (!std::exchange(s.queued[side.column - group.begin], true)) {
             s.next.push_back(side.column);
           }
