@@ -65,7 +65,9 @@ def test_the_form_of_the_image_does_not_matter(flat):
         pq.propose(pair, pq.Settings(channel=1), channel_axis=-1).centres,
         pq.propose(pair, inner, channel_axis=-1).centres,
     ):
-        np.testing.assert_allclose(found, expected, atol=0.3)
+        nearest = np.linalg.norm(found - expected[:, None], axis=2).argmin(1)
+        assert sorted(nearest) == list(range(len(found)))  # Near ties may swap places.
+        np.testing.assert_allclose(found[nearest], expected, atol=0.3)
 
 
 def test_the_radius_chooses_between_cells_and_their_nuclei():

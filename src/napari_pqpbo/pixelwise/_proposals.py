@@ -17,7 +17,7 @@ from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thr
 
 # Cuts whose middles and radii agree to within these shares of a radius are duplicates.
 SAME_MIDDLE, SAME_RADIUS = 0.1, 0.05
-LEAST_SCORE = -2.0  # For a suggestion: less misses fewer objects, and suggests more debris.
+LEAST_SCORE = -2.5  # For a suggestion: less misses fewer objects, and suggests more debris.
 MOST_OVERLAP = 0.2  # The share of a suggestion that better ones may hold.
 CUT_AT = 0.875  # Of the progress.
 
