@@ -119,7 +119,7 @@ build_state() (
 )
 
 build() {
-  say "Building napari-pqpbo"
+  say "Building napari-pqpbo, which takes a few minutes the first time"
   quietly python -m pip install --no-build-isolation --no-deps --editable "$root" \
     --config-settings "cmake.define.PQPBO_WERROR=${PQPBO_WERROR:-OFF}"
 }

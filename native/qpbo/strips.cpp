@@ -30,6 +30,7 @@ bool look_layered(std::span<const IntTerm> terms) {
 
 // Whether each of the next kBatch terms continues the one before it.
 bool batch_continues(const IntTerm* term, bool unary) {
+  static_assert(kWords == 6);
   static constexpr std::uint32_t kRise[kBatch * kWords] = {1, 1, 0, 0, 0, 0, 1, 1, 0, 0, 0, 0,
                                                            1, 1, 0, 0, 0, 0, 1, 1, 0, 0, 0, 0};
   const auto* words = reinterpret_cast<const std::uint32_t*>(term);

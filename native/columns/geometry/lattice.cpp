@@ -1,5 +1,6 @@
 #include "columns/geometry/lattice.hpp"
 
+#include <stdexcept>
 #include <utility>
 
 namespace pqpbo::columns {
@@ -11,6 +12,8 @@ Vec normal(const Ellipsoid& section) { return transposed(section.basis)[0]; }
 
 Lattice::Lattice(std::shared_ptr<const Rays> rays, const std::vector<Ellipsoid>& reach, int steps)
     : rays_(std::move(rays)), steps_(steps) {
+  // So no column has more than kMostNeighbours.
+  if (reach.size() > 1 && !rays_->flat()) throw std::invalid_argument("a tube's rays must be flat");
   for (const Ellipsoid& each : reach) {
     stations_.push_back({each, each.axes() * (1.0 / steps), each.to_unit() * steps});
   }

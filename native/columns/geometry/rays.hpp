@@ -14,7 +14,7 @@ namespace pqpbo::columns {
 using Face = std::array<int, 3>;
 using Edge = std::array<int, 2>;
 
-inline constexpr int kMostNeighbours = 9;  // Of one ray.
+inline constexpr int kMostNeighbours = 9;  // Of one ray. The solvers rely on it.
 
 class Rays {
  public:

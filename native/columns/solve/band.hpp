@@ -1,4 +1,4 @@
-// The contested band: the nodes that objects' own solutions leave undecided (Phase B).
+// The contested band: the nodes that objects' own solutions leave undecided.
 //
 // Let `upper` minimise an object's energy alone. Cutting any solution down to it never costs more,
 // since the object's energy is submodular and exclusion only punishes being inside. Let `lower`

@@ -1,4 +1,4 @@
-// Minimises one object's energy alone (Phase A), with the algorithm that suits its graph.
+// Minimises one object's energy alone, with the algorithm that suits its graph.
 #pragma once
 
 #include "columns/solve/column_flow.hpp"

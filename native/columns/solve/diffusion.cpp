@@ -47,7 +47,8 @@ void Diffusion::even_out(const Graph& graph) {
         Cost *a = costs[edges[edge][0]].at, *b = costs[edges[edge][1]].at, *flow = flows[edge].at;
         PQPBO_LANES
         for (int k = 0; k < kLanes; ++k) {
-          // Moving three quarters of the difference, and not half, needs fewer sweeps.
+          // Moving three quarters of the difference, and not half, needs fewer sweeps. More
+          // than all of it could overflow.
           const auto difference = static_cast<Cost>(a[k] - b[k]);
           const auto wanted = static_cast<Cost>(flow[k] + difference - (difference >> 2));
           const Cost allowed = std::min(std::max<Cost>(wanted, -weight), weight);

@@ -1,8 +1,8 @@
 // Minimises the energy of many objects that exclude each other, and keeps it minimised as objects
 // come, go and change.
 //
-// Phase A solves each object alone. Exclusion terms are made only where those solutions collide,
-// and Phase B gives only the contested band to QPBO (see band.hpp). An update redoes only what the
+// Each object is solved alone. Exclusion terms are made only where those solutions collide,
+// and only the contested band goes to QPBO (see band.hpp). An update redoes only what the
 // edit can reach. Results depend on the bodies and the order of their ids, and on neither the
 // order of edits nor the thread count.
 #pragma once
