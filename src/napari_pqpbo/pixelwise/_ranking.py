@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 
 import numpy as np
@@ -89,5 +90,10 @@ def shapes(window: Window, nests: Nests, count: int, scale: float) -> Shapes:
 
 def log_odds(cues: Floats) -> Floats:
     """That each cut is a whole object. training/proposals.py fits the weights."""
-    weights = json.loads((files(__package__) / "ranking.json").read_text())
-    return np.asarray(cues @ np.array([weights[name] for name in CUES]))
+    return np.asarray(cues @ _weights())
+
+
+@cache
+def _weights() -> Floats:
+    stored = json.loads((files(__package__) / "ranking.json").read_text())
+    return np.array([stored[name] for name in CUES])
