@@ -21,7 +21,7 @@ from napari_pqpbo.io.images.ome_zarr import is_zarr
 from napari_pqpbo.io.images.read import files_of, read_image, scene_names
 from napari_pqpbo.io.settings_files import read_record, record_path, unit_warnings, write_settings
 from napari_pqpbo.slg.settings import Settings, settings_to_json
-from napari_pqpbo.slg.stored import DRAFT, draft_of
+from napari_pqpbo.slg.stored import DRAFT, DRAFT_ENDING, draft_of
 
 HASHED_BYTES = 2**30  # A larger input is known by its files' sizes and dates, and not its content.
 WHOLE_VOXELS = 2**27  # A larger frame is segmented in tiles.
@@ -209,7 +209,7 @@ def _centres_for(item: Item, centres: Path | dict[str, list[Path]] | None) -> Pa
 
 def remove_drafts(folder: Path, items: Sequence[Item], report: Path) -> None:
     """Those that killed processes have left of these items' outputs, and of the report."""
-    names = {path.name[-64:] for item in items for path in (*item.present(), item.work)}
+    names = {path.name[-DRAFT_ENDING:] for item in items for path in (*item.present(), item.work)}
     for path in folder.iterdir():
         if (draft := DRAFT.fullmatch(path.name)) and (draft[1] in names or draft[1] == report.name):
             shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
