@@ -4,6 +4,7 @@
 #include <numeric>
 #include <optional>
 #include <stdexcept>
+#include <tuple>
 
 #include "multicut/choice.hpp"
 #include "multicut/relaxation.hpp"
@@ -27,10 +28,11 @@ constexpr double kShrinkage = 0.85;
 // The share of the pointers that a round may contract. Towards 0 this is greedy additive
 // contraction, in ever more rounds. The first round, which is the dearest, takes more.
 constexpr double kStrongShare = 0.18, kFirstShare = 0.5;
+// Progress counts a separation or a search as one step, and the contraction as this many.
+constexpr int kContractionSteps = 3;
 
-int boost_for(const Graph& graph) {
-  return static_cast<int>(
-      std::clamp<std::size_t>(kSmallGraph / (graph.items.size() + 1), 1, kMostBoost));
+int boost_for(std::size_t arcs) {
+  return static_cast<int>(std::clamp<std::size_t>(kSmallGraph / (arcs + 1), 1, kMostBoost));
 }
 
 Effort effort_for(Mode mode, int boost) {
@@ -46,9 +48,13 @@ Effort effort_for(Mode mode, int boost) {
   }
 }
 
-// The exponent of the power of two that turns costs into integers.
+// The exponent of the power of two that turns costs into integers. It checks the edges too.
 int fixed_point_shift(std::span<const std::int32_t> ends, std::span<const double> costs,
                       std::size_t nodes, const Crew& crew) {
+  if (ends.size() != 2 * costs.size()) throw std::invalid_argument("each edge needs one cost");
+  if (nodes > kMostNodes || costs.size() > kMostEdges) {
+    throw std::invalid_argument("the graph has too many nodes or edges");
+  }
   const double total = crew.sum<double>(Parts(costs.size(), 0), [&](std::size_t edge) {
     const auto a = static_cast<Index>(ends[2 * edge]), b = static_cast<Index>(ends[2 * edge + 1]);
     if (a >= nodes || b >= nodes) throw std::invalid_argument("an edge names a node out of range");
@@ -62,19 +68,26 @@ int fixed_point_shift(std::span<const std::int32_t> ends, std::span<const double
   return kCostBits - exponent;
 }
 
-// Costs are rounded down, so that a bound on this graph holds for the given costs too.
-Graph build(std::size_t nodes, std::span<const std::int32_t> ends, std::span<const double> costs,
-            int shift, const Crew& crew) {
+// Costs are rounded down, so that a bound on the integers holds for the given costs too.
+auto rounding(int shift) {
   // The scale of tiny costs would overflow as one factor.
   const double scale = std::ldexp(1.0, shift / 2), rest = std::ldexp(1.0, shift - shift / 2);
+  return [=](double cost) {
+    const double scaled = cost * scale * rest;
+    const auto whole = static_cast<Cost>(scaled);
+    return whole - (static_cast<double>(whole) > scaled);
+  };
+}
+
+Graph build(std::size_t nodes, std::span<const std::int32_t> ends, std::span<const double> costs,
+            int shift, const Crew& crew) {
+  const auto rounded = rounding(shift);
   const Parts parts(costs.size(), costs.size());
   const auto emit = [&](std::size_t part, auto&& put) {
     for (std::size_t edge = parts.begin(part), end = parts.end(part); edge < end; ++edge) {
       const auto a = static_cast<Index>(ends[2 * edge]), b = static_cast<Index>(ends[2 * edge + 1]);
       if (a == b) continue;
-      const double scaled = costs[edge] * scale * rest;
-      auto cost = static_cast<Cost>(scaled);
-      cost -= static_cast<double>(cost) > scaled;
+      const Cost cost = rounded(costs[edge]);
       put(a, Arc{b, cost});
       put(b, Arc{a, cost});
     }
@@ -139,7 +152,8 @@ Labels contract_with_messages(const Graph& whole, std::optional<Relaxation>& rel
 // Another solution, by contraction alone: at first a careful one, later ones on jittered costs.
 Labels rival_for(const Graph& whole, int cycle, const Crew& crew) {
   return contract_fully(whole, crew, [&](const Graph& graph, double share) {
-    if (cycle == 0) return choose_by_cost(graph, kStrongShare / boost_for(whole), crew);
+    if (cycle == 0)
+      return choose_by_cost(graph, kStrongShare / boost_for(whole.items.size()), crew);
     return choose(graph, share, crew,
                   [&](Index node, const Arc& arc) { return jittered(node, arc, cycle); });
   });
@@ -155,39 +169,61 @@ std::vector<std::int32_t> in_order_of_appearance(const Labels& labels) {
   return numbered;
 }
 
-}  // namespace
-
-Solution solve(std::size_t nodes, std::span<const std::int32_t> ends, std::span<const double> costs,
-               Mode mode, int threads, Monitor& monitor) {
-  if (ends.size() != 2 * costs.size()) throw std::invalid_argument("each edge needs one cost");
-  if (nodes > kMostNodes || costs.size() > kMostEdges) {
-    throw std::invalid_argument("the graph has too many nodes or edges");
-  }
-  const Crew crew{threads, monitor};
-  const int shift = fixed_point_shift(ends, costs, nodes, crew);
-  const Graph graph = build(nodes, ends, costs, shift, crew);
-  const Effort effort = effort_for(mode, boost_for(graph));
-  // Progress counts a separation or a search as one step, and the contraction as a few.
-  const int contraction_steps = mode == Mode::dual ? 0 : 3;
-  const double step = 1.0 / (effort.separations + contraction_steps + effort.searches);
-
+// The paper's part of the work: clusters, and a lower bound. `step` is a unit of progress.
+std::pair<Labels, Cost> relax_and_contract(const Graph& graph, Mode mode, const Effort& effort,
+                                           double step, const Crew& crew) {
   std::optional<Relaxation> relaxation;
   if (effort.separations > 0) relaxation.emplace(graph, crew);
   for (int round = 0; round < effort.separations; ++round) {
     relaxation->separate(5);
     relaxation->pass_messages(kBoundMessageRounds);
-    monitor.advance(step);
+    crew.monitor.advance(step);
   }
   const Cost bound = relaxation ? relaxation->lower_bound() : sum_of_repulsions(graph, crew);
+  if (mode != Mode::dual) {
+    const double share = kContractionSteps * step;
+    return {contract_with_messages(graph, relaxation, effort.later_longest, share, crew), bound};
+  }
+  Labels alone(graph.size());
+  std::iota(alone.begin(), alone.end(), Index{0});
+  return {std::move(alone), bound};
+}
+
+Labels checked_labels(const Start& start, std::size_t nodes) {
+  Labels labels(start.labels.begin(), start.labels.end());
+  if (labels.size() != nodes || std::ranges::any_of(labels, [&](Index l) { return l >= nodes; })) {
+    throw std::invalid_argument("each node needs one label, below the node count");
+  }
+  return labels;
+}
+
+}  // namespace
+
+Plan plan(std::size_t nodes, std::span<const std::int32_t> ends, std::span<const double> costs,
+          Mode mode, int threads, Monitor& monitor, std::int64_t* whole) {
+  const Crew crew{threads, monitor};
+  const auto rounded = rounding(fixed_point_shift(ends, costs, nodes, crew));
+  const Effort effort = effort_for(mode, boost_for(ends.size()));
+  crew.each(Parts(costs.size(), 0), [&](std::size_t edge) {
+    whole[edge] = ends[2 * edge] == ends[2 * edge + 1] ? 0 : rounded(costs[edge]);
+  });
+  return {effort.separations, effort.later_longest};
+}
+
+Solution solve(std::size_t nodes, std::span<const std::int32_t> ends, std::span<const double> costs,
+               Mode mode, int threads, Monitor& monitor, const std::optional<Start>& start) {
+  const Crew crew{threads, monitor};
+  const int shift = fixed_point_shift(ends, costs, nodes, crew);
+  const bool needs_graph = !start || effort_for(mode, 1).searches > 0;
+  const Graph graph = needs_graph ? build(nodes, ends, costs, shift, crew) : Graph{};
+  const Effort effort = effort_for(mode, boost_for(graph.items.size()));
+  const int first_steps = effort.separations + (mode == Mode::dual ? 0 : kContractionSteps);
+  const double step = 1.0 / std::max(1, (start ? 0 : first_steps) + effort.searches);
 
   Labels labels;
-  if (mode == Mode::dual) {
-    labels.resize(nodes);
-    std::iota(labels.begin(), labels.end(), Index{0});
-  } else {
-    labels = contract_with_messages(graph, relaxation, effort.later_longest,
-                                    contraction_steps * step, crew);
-  }
+  Cost bound = 0;
+  std::tie(labels, bound) = start ? std::pair(checked_labels(*start, nodes), start->bound)
+                                  : relax_and_contract(graph, mode, effort, step, crew);
   for (int cycle = 0; cycle < effort.searches && energy(graph, labels, crew) > bound; ++cycle) {
     Labels rival;
     if (effort.rivals && cycle % 2 == 0) {
@@ -198,14 +234,16 @@ Solution solve(std::size_t nodes, std::span<const std::int32_t> ends, std::span<
     monitor.advance(step);
   }
 
+  const Parts edges(costs.size(), 0);
+  const auto cut_cost = [&](std::size_t edge) {
+    return labels[ends[2 * edge]] != labels[ends[2 * edge + 1]] ? costs[edge] : 0;
+  };
   Solution solution{in_order_of_appearance(labels)};
-  solution.energy =
-      static_cast<double>(crew.sum<long double>(Parts(costs.size(), 0), [&](std::size_t edge) {
-        return labels[ends[2 * edge]] != labels[ends[2 * edge + 1]] ? costs[edge] : 0;
-      }));
+  solution.energy = static_cast<double>(crew.sum<long double>(edges, cut_cost));
   solution.lower_bound = std::ldexp(static_cast<double>(bound), -shift);
   // The sum of the energy is rounded too, and may fall just below a bound that is tight.
-  if (bound <= energy(graph, labels, crew)) {
+  const auto rounded = rounding(shift);
+  if (bound <= crew.sum<Cost>(edges, [&](std::size_t edge) { return rounded(cut_cost(edge)); })) {
     solution.lower_bound = std::min(solution.lower_bound, solution.energy);
   }
   return solution;

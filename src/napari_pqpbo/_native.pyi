@@ -240,5 +240,9 @@ def multicut(
     mode: int,
     threads: int,
     progress: object,
+    start: tuple[NDArray[np.int32], int] | None = None,
     /,
 ) -> tuple[NDArray[np.int32], float, float]: ...
+def multicut_plan(
+    nodes: int, edges: NDArray[np.int32], costs: NDArray[np.float64], mode: int, threads: int, /
+) -> tuple[NDArray[np.int64], int, int]: ...
