@@ -79,21 +79,35 @@ def test_the_content_tells_the_format(tmp_path, check, name):
         read_image(tmp_path / name)
 
 
-@pytest.mark.parametrize(
-    ("pixel", "step", "taken", "says"),
-    [
-        (0.5, None, 1, "no distance"),
-        (500, None, 500, "no distance"),
-        (0.5, 2e-6, 0.5, "cannot be"),
-        (0.5, 0, 1, "no distance"),
-        (0.5, 100, 100, "unlikely"),
-    ],
-)
-def test_an_odd_step_in_z_is_said(tmp_path, check, pixel, step, taken, says):
-    stated = {"axes": "ZYX", "unit": "nm"} | ({} if step is None else {"spacing": step})
-    path = tmp_path / "i.tif"
+def imagej_stack(path, pixel=0.5, **stated):
+    stated = {"axes": "ZYX", "unit": "nm", **stated}
     tifffile.imwrite(path, STACK, imagej=True, resolution=(1 / pixel,) * 2, metadata=stated)
-    check(path, STACK, "ZYX", (taken, pixel, pixel), "nm", says)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("stated", "cause"),
+    [({}, "no distance"), ({"spacing": 2e-6}, "cannot be"), ({"spacing": 0}, "no distance")],
+)
+def test_a_step_in_z_is_asked_for_and_never_made_up(tmp_path, check, stated, cause):
+    path = imagej_stack(tmp_path / "i.tif", **stated)
+    with pytest.raises(ValueError, match=f"i.tif.*{cause}.*--spacing STEP,0.5,0.5nm"):
+        read_image(path)
+    check(path, STACK, "ZYX", (1, 1, 1), "", "voxels are counted", may_count=True)
+    check(path, STACK, "ZYX", (1, 1, 1), "", spacing="1,1,1px")
+    check(path, STACK, "ZYX", (2, 0.5, 0.5), "nm", spacing="2,0.5,0.5")
+
+
+def test_an_unlikely_step_in_z_is_said(tmp_path, check):
+    path = imagej_stack(tmp_path / "i.tif", spacing=100)
+    check(path, STACK, "ZYX", (100, 0.5, 0.5), "nm", "unlikely")
+
+
+def test_a_typed_spacing_counts_with_its_unit(tmp_path, check):
+    path = imagej_stack(tmp_path / "i.tif", 500, spacing=2000)
+    check(path, STACK, "ZYX", (2, 0.4, 0.4), "µm", spacing="2,0.4,0.4um")
+    with pytest.raises(ValueError, match="unit of --spacing is unclear"):
+        read_image(path, spacing="2,0.4,0.4")
 
 
 def test_one_slice_is_a_flat_image(tmp_path):

@@ -58,13 +58,13 @@ def test_a_damaged_file_is_named(tmp_path, name):
     ],
 )
 def test_real_files(real_data, name, axes, shape, spacing, lazily):
-    image, assumed = read_image(real_data / "formats" / name, lazily=lazily)
+    image, assumed = read_image(real_data / "formats" / name, lazily=lazily, may_count=True)
     assert image.axes == axes
     assert shape in (None, image.data.shape)
     assert np.asarray(image.data).any()
     if spacing is None:
         assert "no distance between slices" in assumed[0]
-        assert image.spacing[1] != 1
+        assert image.counted
     else:
         assert (image.spacing, assumed) == (pytest.approx(spacing, abs=1e-3), [])
 

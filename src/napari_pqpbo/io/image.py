@@ -1,52 +1,51 @@
-"""An array with the meaning and the size of its axes."""
+"""An array with its calibration."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from napari_pqpbo.io.axes import check_axes, positions_of
+from napari_pqpbo.core.axes import check_axes, positions_of
+from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.io.images.lazy import Lazy
 from napari_pqpbo.slg.settings import Channel, Settings
 from napari_pqpbo.slg.volume import ImageVolume
 
 
 @dataclass(frozen=True, eq=False)
-class Image:
-    """An image, which may be lazy.
+class _Voxels:
+    data: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Image(Calibration, _Voxels):
+    """An array, which may be lazy, and its calibration: `Image(data, axes, spacing, unit, ...)`.
+
+    Whatever takes a `Calibration` takes an image.
 
     Attributes
     ----------
-    data : array-like
-    axes : str
-        A letter for each axis; see `io.axes`.
-    spacing : tuple of float
-        The voxel size along each axis of space.
-    unit : str
-        The unit of `spacing`; empty if unknown.
-    origin : tuple of float
-        Where the first voxel lies along each axis of space, in that unit; empty if at 0.
+    missing : array-like of bool, or None
+        Of the data's shape, and true in the chunks that its file never stored.
+    y_up : bool
+        Whether ImageJ measures this image with y counted from the bottom.
     """
 
-    data: Any
-    axes: str
-    spacing: tuple[float, ...]
-    unit: str = ""
-    origin: tuple[float, ...] = ()
+    missing: Any = None
+    y_up: bool = False
+
+    # Two images are not the same for having the same calibration.
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __post_init__(self) -> None:
         check_axes(self.axes, self.data.shape)
-        if len(self.spacing) != len(self.shape):
-            raise ValueError(
-                f"spacing must be {len(self.shape)} lengths for an image with axes {self.axes}, "
-                f"not {len(self.spacing)}"
-            )
+        super().__post_init__()
 
-    @property
-    def space(self) -> str:
-        """The axes of space."""
-        return "".join(letter for letter in self.axes if letter in "ZYX")
+    @classmethod
+    def of(cls, data: Any, calibration: Calibration) -> "Image":
+        return cls(data, **vars(calibration.calibration))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -68,18 +67,14 @@ class Image:
 
     def volume(self) -> ImageVolume:
         """Of one frame."""
-        return ImageVolume(self.data, self.spacing, self.channel_axis)
+        return ImageVolume(self.data, self, self.channel_axis, self.missing)
 
     def frame(self, frame: tuple[int, ...]) -> "Image":
         """The image at an index along each axis of time. Reads no voxels."""
         if not self.frames:
             return self
-        data = picked(self.data, frame_index(self.axes, frame))
-        return replace(self, data=data, axes=self.axes.replace("T", ""))
-
-    def like(self, other: "Image") -> "Image":
-        """With the axes of `other`, less its channels or its time, if the shapes agree."""
-        return other.on_its_grid(self.data) or self
+        index = frame_index(self.axes, frame)
+        return self._rearranged(lambda array: picked(array, index), self.axes.replace("T", ""))
 
     def on_its_grid(self, data: Any) -> "Image | None":
         """Other data with these axes, perhaps less the channels or the time; None if none fit."""
@@ -87,42 +82,81 @@ class Image:
         for dropped in ("", "CS", "T", "CST"):
             kept = [(length, letter) for length, letter in lengths if letter not in dropped]
             if data.shape == tuple(length for length, _ in kept):
-                return replace(self, data=data, axes="".join(letter for _, letter in kept))
+                axes = "".join(letter for _, letter in kept)
+                return replace(self, data=data, axes=axes, missing=None)
         return None
+
+    def like(self, other: "Image") -> "Image":
+        """With the axes of `other`, less its channels or its time, if the shapes agree.
+
+        It keeps a voxel size of its own, and otherwise takes that of `other`.
+        """
+        if (fitted := other.on_its_grid(self.data)) is None:
+            return self
+        if self.counted or self.space != fitted.space:
+            return replace(fitted, missing=self.missing)
+        return replace(self, axes=fitted.axes)
 
     def series(self) -> "Image":
         """The image with its axes of time as one, in front; or without them, if it is one frame."""
         if math.prod(self.frames) == 1:
             return self.frame((0,) * len(self.frames))
         times = positions_of("T", self.axes)
-        data = np.moveaxis(lazy_or_numpy(self.data), times, range(len(times)))
-        data = data.reshape(-1, *data.shape[len(times) :])
-        return replace(self, data=data, axes="T" + self.axes.replace("T", ""))
+
+        def in_front(array: Any) -> Any:
+            moved = np.moveaxis(lazy_or_numpy(array), times, range(len(times)))
+            return moved.reshape(-1, *moved.shape[len(times) :])
+
+        return self._rearranged(in_front, "T" + self.axes.replace("T", ""))
 
     def channel(self, index: int) -> "Image":
         """One channel. Reads no voxels."""
         if not 0 <= index < self.channels:
             raise ValueError(f"the channel must be from 0 to {self.channels - 1}, not {index}")
         axes = self.axes.replace("C", "").replace("S", "")
-        return replace(self, data=self.channels_first()[index], axes=axes)
+        return self._rearranged(lambda array: self._channels_first(array)[index], axes)
 
     def channels_first(self) -> Any:
-        data = lazy_or_numpy(self.data)
-        return data[None] if self.channel_axis is None else np.moveaxis(data, self.channel_axis, 0)
+        return self._channels_first(self.data)
+
+    def _channels_first(self, array: Any) -> Any:
+        array, axis = lazy_or_numpy(array), self.channel_axis
+        return array[None] if axis is None else np.moveaxis(array, axis, 0)
+
+    def _rearranged(self, change: Callable[[Any], Any], axes: str) -> "Image":
+        missing = None if self.missing is None else change(self.missing)
+        return replace(self, data=change(self.data), axes=axes, missing=missing)
 
     def _lengths(self, letters: str) -> tuple[int, ...]:
         return tuple(int(self.data.shape[axis]) for axis in positions_of(letters, self.axes))
 
 
 def with_inner_image(image: Image, inner: Image) -> Image:
-    """Join two images as channels."""
+    """Join two images as channels. If only the inner one has a voxel size, that counts for both."""
     if (inner.frames, inner.shape) != (image.frames, image.shape):
         raise ValueError(
             f"the inner image's shape {inner.frames + inner.shape} is not the image's, "
             f"{image.frames + image.shape}"
         )
-    data = np.concatenate([image.channels_first(), inner.channels_first()])
-    return replace(image, data=data, axes="C" + image.axes.replace("C", "").replace("S", ""))
+    if not (image.counted or inner.counted or inner.has_voxels_of(image)):
+        raise ValueError(
+            f"the inner image's voxel size is {inner.size_text()}, but the image's is "
+            f"{image.size_text()}; if they do show the same pixels, give the right one in --spacing"
+        )
+    sized = inner if image.counted and not inner.counted else image
+    return replace(as_channels([image, inner]), **vars(_channel_in_front(sized)))
+
+
+def as_channels(images: Sequence[Image]) -> Image:
+    """Join images of one shape, with the calibration of the first."""
+    data = np.concatenate([each.channels_first() for each in images])
+    lacking = [each._channels_first(each.missing) for each in images if each.missing is not None]
+    missing = np.broadcast_to(np.concatenate(lacking).any(0), data.shape) if lacking else None
+    return replace(images[0], data=data, axes=_channel_in_front(images[0]).axes, missing=missing)
+
+
+def _channel_in_front(image: Image) -> Calibration:
+    return replace(image.calibration, axes="C" + image.axes.replace("C", "").replace("S", ""))
 
 
 def reading_inner_image(image: Image, inner: Image, settings: Settings) -> Settings:

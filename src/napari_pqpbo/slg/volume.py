@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.slg.pieces import Pieces
 
 Floats = NDArray[np.float64]
@@ -31,19 +32,31 @@ class ImageVolume:
     ----------
     shape : the spatial shape, as the user knows it.
     spacing : the user's, for each spatial axis.
+    calibration : that spacing, with the name of its unit if a `Calibration` was given.
+    missing : None, or an array of the data's shape that is true where the file stored nothing.
     unit : the finest spacing, which is the engine's unit of length.
     zyx, scale : the shape with three axes, and the engine's spacing along them.
     """
 
-    def __init__(self, image: Any, spacing: ArrayLike | None, channel_axis: int | None) -> None:
-        self.data = as_image(image)
+    def __init__(
+        self,
+        image: Any,
+        spacing: ArrayLike | Calibration | None,
+        channel_axis: int | None,
+        missing: Any = None,
+    ) -> None:
+        self.data, self.missing = as_image(image), missing
         self.channel_axis = checked_axis("channel_axis", channel_axis, len(self.data.shape))
         sizes = [int(size) for size in self.data.shape]
         self.channels = 1 if self.channel_axis is None else sizes.pop(self.channel_axis)
         self.shape = tuple(sizes)
         _check_shape(self.shape, self.channels, self.channel_axis)
         self.ndim = len(self.shape)
-        self.spacing = _checked_spacing(spacing, self.ndim)
+        numbers, named = (
+            (spacing.spacing, spacing.unit) if isinstance(spacing, Calibration) else (spacing, "")
+        )
+        self.spacing = _checked_spacing(numbers, self.ndim)
+        self.calibration = Calibration("ZYX"[-self.ndim :], tuple(self.spacing.tolist()), named)
         self.zyx = (1,) * (3 - self.ndim) + self.shape
         # One slice is a 2D image, whatever its spacing.
         self.flat = self.zyx[0] == 1
@@ -180,7 +193,11 @@ def as_image(image: Any) -> Any:
         dtype = image.dtype
     if dtype.kind not in "buif":
         raise TypeError(f"image must hold real numbers, not {dtype}")
-    return image.view(np.uint8) if dtype.kind == "b" and type(image) is np.ndarray else image
+    if dtype.kind != "b" or type(image) is not np.ndarray:
+        return image
+    # Pillow stores True as the byte 255, which a view would show and a conversion does not.
+    as_bytes = image.view(np.uint8)
+    return as_bytes if as_bytes.max(initial=0) <= 1 else np.minimum(as_bytes, 1)
 
 
 def checked_axis(name: str, axis: int | None, ndim: int) -> int | None:

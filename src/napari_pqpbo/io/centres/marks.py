@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from napari_pqpbo.io.axes import positions_of
+from napari_pqpbo.core.axes import positions_of
+from napari_pqpbo.core.units import ratio
 from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.units import ratio
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
         along["Z"] = np.zeros_like(along["X"])
 
     def indices(physical: bool, from_origin: bool = marks.from_origin) -> Floats:
-        factor = ratio(marks.unit or "", image.unit)
+        factor = ratio(marks.unit, image.unit) if marks.unit and image.unit else 1
         starts = dict(zip(image.space, image.origin if from_origin else (), strict=False))
         columns = [
             (along[a] * factor - starts.get(a, 0)) / sizes[a]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from napari_pqpbo.io.axes import positions_of
+from napari_pqpbo.core.axes import positions_of
 
 Floats = NDArray[np.floating]
 LINE_TYPES = ("path", "line")

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.units import unit_named
 from napari_pqpbo.io.centres.cells import Cells
 from napari_pqpbo.io.centres.marks import Marks
-from napari_pqpbo.io.units import UNITS, unit_named
 
 IMAGEJ_COLUMNS = ({"xm"}, {"slice"}, {"area", "mean"}, {"intden"}, {"stddev"}, {"counter"})
 IMAGEJ_AREAS = ("area", "perim", "feret", "major", "width")  # These are 0 for a point.
@@ -77,7 +77,7 @@ def _numbered(cells: Cells) -> bool:
 
 def _unit(text: str) -> str:
     unit = unit_named(text)
-    if unit and unit not in UNITS:
+    if unit is None and text.strip().lower() not in ("", "unknown"):
         raise ValueError(f"its unit {text!r} is unknown")
     return unit or "px"
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.axes import positions_of
 from napari_pqpbo.io.centres.marks import Marks, Reading, check_fit, left_out, place
 from napari_pqpbo.io.centres.points import Centres, Floats, area_middle
 from napari_pqpbo.io.centres.programs import QUPATH_OBJECTS

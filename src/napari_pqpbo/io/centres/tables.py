@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from napari_pqpbo.core.units import UNITS, unit_named
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.centres import programs
 from napari_pqpbo.io.centres.cells import MISSING, Cells, bare_cells, find_cells, plain_name
 from napari_pqpbo.io.centres.marks import Marks, Reading, left_out
 from napari_pqpbo.io.centres.points import LINE_TYPES, TEXT_FEATURES, Centres
-from napari_pqpbo.io.units import UNITS, unit_named
 from napari_pqpbo.slg.lines import name_rows
 
 NUMBERED = ("axis", "centroid", "centroid-weighted", "weighted-centroid")  # Then -0, -1, ...
@@ -104,7 +104,7 @@ def _unit_after(pattern: str, axis: str, name: str) -> str | None:
     if not match or not match[1]:
         return "" if match else None
     unit = unit_named(match[1])
-    return unit if unit in UNITS else None if unit else "px"
+    return "px" if unit == "" else unit
 
 
 def _in_order(cells: Cells, columns: list[str], notes: list[str]) -> Centres:

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.images.lazy import Key, Lazy, Stored, from_extra
+from napari_pqpbo.io.images.voxel_size import stated
 from napari_pqpbo.io.text import parse_json
 
 SHORTEST_SIDE = 8  # A dataset without two axes as long is a table, and no image.
@@ -44,11 +45,11 @@ def read_hdf5(path: Path, scene: int) -> Stored:
         if dataset.is_virtual or dataset.external:
             raise ValueError(f"the voxels of {name} lie in other files")
         data = Lazy(read, dataset.shape, dataset.dtype.newbyteorder("="), dataset.chunks)
-        stated = np.ravel(dataset.attrs.get("element_size_um", ())).astype(float).tolist()
-        sizes = dict(zip("XYZ", reversed(stated), strict=False))
+        listed = np.ravel(dataset.attrs.get("element_size_um", ())).astype(float).tolist()
+        sizes = dict(zip("XYZ", reversed(listed), strict=False))
         notes = [f"a part of {name} was never written, and is read as {dataset.fillvalue}"]
         notes *= not _is_complete(dataset)
-        return Stored(data, _axes(dataset), sizes, "µm" * bool(sizes), notes)
+        return Stored(data, _axes(dataset), stated(sizes, "µm"), notes)
 
 
 def _axes(dataset: Any) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.units import Sizes
+from napari_pqpbo.io.images.voxel_size import Stated
 from napari_pqpbo.solvers._memory import require_memory
 
 Key = tuple[int | slice, ...]
@@ -21,18 +21,17 @@ Key = tuple[int | slice, ...]
 class Stored:
     """What a file says of its image. Axes that it does not name are ?.
 
-    `origin` is where the first voxel lies. `opacity` says that the last of the colours is marked
-    as that, and `joined` that the first axis runs through separate images of the file.
+    `opacity` says that the last of the colours is marked as that, and `joined` that the first axis
+    runs through separate images of the file. `missing` is as in `Image`.
     """
 
     data: Any
     axes: str
-    sizes: Sizes = field(default_factory=dict)
-    unit: str = ""
+    stated: Stated = field(default_factory=Stated)
     notes: Sequence[str] = ()
-    origin: Sizes = field(default_factory=dict)
     opacity: bool = False
     joined: bool = False
+    missing: Any = None
 
 
 @dataclass(frozen=True, eq=False)

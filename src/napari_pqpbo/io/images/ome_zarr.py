@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from napari_pqpbo.io import limits
+from napari_pqpbo.io.images import voxel_size
 from napari_pqpbo.io.images.lazy import Lazy, Stored
 from napari_pqpbo.io.text import decode, parse_json
-from napari_pqpbo.io.units import in_one_unit
 
 METADATA_FILES = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 
@@ -58,11 +58,10 @@ def read_zarr(path: Path, level: int = 0, labels: bool = False) -> Stored:
         {a: float(value) for a, value in zip(letters, values, strict=True) if a in "ZYX"}
         for values in (scale, shift)
     )
-    origin, _ = in_one_unit(origin, units)
     # A scale of 1 with no unit is the format's way to say "unknown".
     if units["X"] or set(sizes.values()) == {1}:
         sizes = {a: size for a, size in sizes.items() if size != 1 or units[a]}
-    return Stored(data, letters, *in_one_unit(sizes, units), notes, origin)
+    return Stored(data, letters, voxel_size.stated(sizes, units, origin), notes)
 
 
 def count_levels(path: Path) -> int:

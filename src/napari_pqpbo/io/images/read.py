@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_pqpbo.io.axes import check_axes, guess_axes
+from napari_pqpbo.core.axes import check_axes, guess_axes
 from napari_pqpbo.io.image import Image, lazy_or_numpy, picked
 from napari_pqpbo.io.images import ome_zarr
 from napari_pqpbo.io.images.formats import TIFF, ZARR, format_of, known_format
 from napari_pqpbo.io.images.lazy import Key, Lazy, Stored
-from napari_pqpbo.io.images.voxel_size import calibration
+from napari_pqpbo.io.images.voxel_size import Spacing, calibrated, typed_spacing
 from napari_pqpbo.slg.learning.examples import numbered
 
 READ_AT_ONCE = 2**27  # In bytes. A larger image stays in its file, which is slower to sample.
@@ -24,14 +24,16 @@ OPACITY_SAMPLE = 512  # Pixels along each side.
 def read_image(
     path: Path,
     axes: str | None = None,
-    spacing: Sequence[float] | None = None,
+    spacing: Spacing | None = None,
     scene: int | None = None,
     *,
     lazily: bool = False,
+    may_count: bool = False,
 ) -> tuple[Image, list[str]]:
     """Read an image, and say what had to be assumed. `axes` and `spacing` override the file's.
 
     `scene` is needed if the file holds several images. Large images are always read lazily.
+    A stack with a pixel size but no step in z is refused, unless it `may_count` voxels instead.
     """
     stored = _stored(path, scene, labels=False)
     with _reading(path):
@@ -39,7 +41,7 @@ def read_image(
         if small and not lazily:
             stored = replace(stored, data=np.asarray(stored.data))
         stored = _without_opacity(stored)
-    return _settled(stored, path.name, axes, spacing)
+    return _settled(stored, path.name, axes, spacing, may_count)
 
 
 def read_labels(path: Path, like: Image | None) -> Image:
@@ -55,10 +57,18 @@ def read_labels(path: Path, like: Image | None) -> Image:
     return labels.like(like) if like else labels
 
 
+def read_inner(path: Path, image: Image, spacing: Spacing | None) -> Image:
+    """A second image of the same field. `spacing` is the one that the user gave for `image`."""
+    inner = read_image(path, may_count=True)[0]
+    return (inner if spacing is None else inner.resized([1] * len(inner.shape), "")).like(image)
+
+
 def read_pyramid(path: Path) -> tuple[list[Image], list[str]]:
     """The first image of a file at each of its resolutions, the finest first."""
     names = scene_names(path)
-    image, notes = read_image(path, scene=0 if len(names) > 1 else None, lazily=True)
+    image, notes = read_image(
+        path, scene=0 if len(names) > 1 else None, lazily=True, may_count=True
+    )
     if len(names) > 1:
         notes.append(f"{path.name} holds {len(names)} images, of which this is the first")
     levels = [image]
@@ -113,7 +123,11 @@ def stated_axes(path: Path, shape: Sequence[int]) -> str | None:
 def stated_image(path: Path, shape: Sequence[int]) -> tuple[Image, list[str]] | None:
     """As `read_image`, if the file can state a voxel size and has this shape. Reads no voxels."""
     try:
-        return read_image(path, scene=0, lazily=True) if stated_axes(path, shape) else None
+        return (
+            read_image(path, scene=0, lazily=True, may_count=True)
+            if stated_axes(path, shape)
+            else None
+        )
     except ValueError:
         return None
 
@@ -175,8 +189,9 @@ def _without_opacity(stored: Stored) -> Stored:
 
 
 def _settled(
-    stored: Stored, name: str, axes: str | None, spacing: Sequence[float] | None
+    stored: Stored, name: str, axes: str | None, spacing: Spacing | None, may_count: bool = True
 ) -> tuple[Image, list[str]]:
+    sizes, unit = (None, None) if spacing is None else typed_spacing(spacing)
     data, notes = stored.data, [f"{name}: {note}" for note in stored.notes]
     if axes is None:
         axes = guess_axes(data.shape, stored.axes)
@@ -187,14 +202,17 @@ def _settled(
     check_axes(axes, data.shape)
     if "Z" in axes and data.shape[axes.index("Z")] == 1:  # A flat image.
         data = picked(data, tuple(0 if letter == "Z" else slice(None) for letter in axes))
-        axes, spacing = axes.replace("Z", ""), spacing and spacing[len(spacing) == 3 :]
+        axes, sizes = axes.replace("Z", ""), sizes and sizes[len(sizes) == 3 :]
     space = "".join(letter for letter in axes if letter in "ZYX")
     if space != "ZYX"[-len(space) :]:  # As in some HDF5 files.
         data, axes = _in_usual_order(data, axes)
-        spacing = spacing and _sorted_like(spacing, space)
-        space = "ZYX"[-len(space) :]
-    voxel, unit, origin, assumed = calibration(stored, space, spacing)
-    return Image(data, axes, voxel, unit, origin), notes + [f"{name} {note}" for note in assumed]
+        sizes = sizes and tuple(_sorted_like(sizes, space))
+    try:
+        typed = None if sizes is None else (sizes, unit)
+        calibration, assumed = calibrated(stored.stated, axes, typed, may_count)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return Image.of(data, calibration), notes + [f"{name} {note}" for note in assumed]
 
 
 def _in_usual_order(data: Any, axes: str) -> tuple[Any, str]:

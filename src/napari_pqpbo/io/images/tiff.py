@@ -13,10 +13,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
+from napari_pqpbo.core.units import ratio, unit_named
 from napari_pqpbo.io import limits
+from napari_pqpbo.io.images import voxel_size
 from napari_pqpbo.io.images.lazy import Key, Lazy, Stored, mapped
 from napari_pqpbo.io.text import parse_xml
-from napari_pqpbo.io.units import Sizes, in_one_unit, ratio, unit_named
 
 DECODED_AT_ONCE = 2**22  # In bytes. A larger image is decoded part by part, when it is needed.
 # tifffile logs these, and goes on with zeros or with fewer planes.
@@ -51,11 +52,9 @@ def read_tiff(path: Path, scene: int) -> Stored:
             notes.append(f"its {len(chosen)} separate planes are taken for a stack (see --scene)")
             data, axes = _stack(path, chosen, series), "?" + axes
         pixels = [] if ome is None else list(ome.iter("Pixels"))
-        sizes, unit, origin = (
-            _ome_sizes(pixels[min(index, len(pixels) - 1)]) if pixels else _other_sizes(file)
-        )
+        own = _ome_sizes(pixels[min(index, len(pixels) - 1)]) if pixels else _other_sizes(file)
         opacity = axes.endswith("S") and len(page.extrasamples) == 1
-        return Stored(data, axes, sizes, unit, notes, origin, opacity, joined)
+        return Stored(data, axes, own, notes, opacity, joined)
 
 
 def count_series(path: Path) -> int:
@@ -168,37 +167,37 @@ def _axes_of(file: tifffile.TiffFile, series: Series) -> str:
     return axes.replace("S", "?" if unnamed and not axes.endswith("S") else "C")
 
 
-def _ome_sizes(pixels: Element) -> tuple[Sizes, str, Sizes]:
+def _ome_sizes(pixels: Element) -> voxel_size.Stated:
     stated = pixels.attrib
     sizes = {a: float(stated[f"PhysicalSize{a}"]) for a in "ZYX" if f"PhysicalSize{a}" in stated}
-    sizes, unit = in_one_unit(sizes, {a: stated.get(f"PhysicalSize{a}Unit", "µm") for a in sizes})
+    units = {a: stated.get(f"PhysicalSize{a}Unit", "µm") for a in sizes}
     first = next((each.attrib for each in pixels.iter("Plane") if each.get("TheZ") == "0"), {})
     origin = {
-        axis: float(first[f"Position{axis}"]) * ratio(unit_named(own), unit)
+        axis: float(first[f"Position{axis}"])
+        * ratio(unit_named(own) or "", unit_named(units[axis]) or "")
         for axis in sizes
         if (own := first.get(f"Position{axis}Unit", "reference frame")) != "reference frame"
         and f"Position{axis}" in first
     }
-    return sizes, unit, origin
+    return voxel_size.stated(sizes, units, origin)
 
 
-def _other_sizes(file: tifffile.TiffFile) -> tuple[Sizes, str, Sizes]:
+def _other_sizes(file: tifffile.TiffFile) -> voxel_size.Stated:
     """Other programs' resolution tags are left alone: they mostly hold a printer's 72 dpi."""
     page = file.pages.first
     if lsm := file.lsm_metadata:
-        return {axis: 1e6 * lsm[f"VoxelSize{axis}"] for axis in "ZYX"}, "µm", {}
+        return voxel_size.stated({axis: 1e6 * lsm[f"VoxelSize{axis}"] for axis in "ZYX"}, "µm")
     if page.is_svs and (found := re.search(r"\|\s*MPP = ([0-9.]+)", page.description)):
-        return dict.fromkeys("YX", float(found[1])), "µm", {}
+        return voxel_size.stated(dict.fromkeys("YX", float(found[1])), "µm")
     sizes = {a: 1 / count for a, count in zip("XY", page.get_resolution(), strict=True) if count}
     if (page.is_qpi or page.is_ndpi) and page.resolutionunit == tifffile.RESUNIT.CENTIMETER:
-        return {axis: 1e4 * size for axis, size in sizes.items()}, "µm", {}
+        return voxel_size.stated({axis: 1e4 * size for axis, size in sizes.items()}, "µm")
     stated = file.imagej_metadata or {}
     if not {"unit", "spacing", "xorigin", "yorigin"} & set(stated):
-        return {}, "", {}
+        return voxel_size.Stated()
     if "spacing" in stated:
         sizes["Z"] = abs(float(stated["spacing"]))
     units = {axis: str(stated.get(f"{axis.lower()}unit", stated.get("unit", ""))) for axis in sizes}
-    sizes, unit = in_one_unit(sizes, units)
     # ImageJ's origin is the index at which a coordinate is 0.
     origin = {a: -float(stated.get(f"{a.lower()}origin", 0)) * sizes.get(a, 1) for a in "ZYX"}
-    return sizes, unit, origin
+    return voxel_size.stated(sizes, units, origin)

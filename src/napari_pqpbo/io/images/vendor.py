@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_pqpbo.io.images.lazy import Stored, from_extra
+from napari_pqpbo.io.images.voxel_size import stated
 from napari_pqpbo.solvers._memory import require_memory
 
 
@@ -21,9 +22,7 @@ def read_vendor(maker: str, path: Path, scene: int) -> Stored:
     kept = [n > 1 or letter in "YX" for n, letter in zip(data.shape, order, strict=True)]
     axes = "".join(a if a in "TCZYXS" else "T" for a, k in zip(order, kept, strict=True) if k)
     sizes = {a: abs(size) for a in "ZYX" if (size := getattr(image.physical_pixel_sizes, a))}
-    return Stored(
-        data[tuple(slice(None) if k else 0 for k in kept)], axes, sizes, "µm" * bool(sizes)
-    )
+    return Stored(data[tuple(slice(None) if k else 0 for k in kept)], axes, stated(sizes, "µm"))
 
 
 def count_vendor_scenes(maker: str, path: Path) -> int:

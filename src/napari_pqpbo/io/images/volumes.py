@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from napari_pqpbo.io.images.lazy import Stored, from_extra, mapped
-from napari_pqpbo.io.units import UNITS, unit_named
+from napari_pqpbo.io.images.voxel_size import stated
 from napari_pqpbo.solvers._memory import require_memory
 
 GZIP = b"\x1f\x8b"
@@ -39,10 +39,10 @@ def read_nifti(path: Path) -> Stored:
     axes = "".join(reversed("XYZTC??"[: len(shape)]))
     if dtype.names:
         data, axes = structured_to_unstructured(data), axes + "S"
-    unit = unit_named(header.get_xyzt_units()[0])
+    unit = header.get_xyzt_units()[0]
     sizes = {a: float(str(abs(n))) for a, n in zip("XYZ", header.get_zooms(), strict=False)}
     opacity = len(dtype.names or ()) == 4
-    return Stored(data, axes, sizes, unit if unit in UNITS else "", opacity=opacity)
+    return Stored(data, axes, stated(sizes, unit), opacity=opacity)
 
 
 def read_mrc(path: Path) -> Stored:
@@ -58,4 +58,4 @@ def read_mrc(path: Path) -> Stored:
             voxel = file.voxel_size.item()
         sizes = {a: float(f"{voxel[k - 1]:.6g}") for a, k in zip("XYZ", order, strict=True)}
     known = sizes["X"] > 0 and set(sizes.values()) != {1}
-    return Stored(data, "TZYX"[-len(shape) :], sizes if known else {}, "Å" * known)
+    return Stored(data, "TZYX"[-len(shape) :], stated(sizes if known else {}, "Å"))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_pqpbo.core.units import UNITS
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.images.ome_zarr import is_zarr
-from napari_pqpbo.io.units import UNITS
 from napari_pqpbo.slg.stored import draft_of
 
 # By the axes of space. Larger chunks make fewer files, and are slower to view.
@@ -25,7 +25,7 @@ def create_labels(
 
     space = len(like.spacing)
     times = len(shape) - space
-    unit = {"unit": UNITS[like.unit][0]} if like.unit in UNITS else {}
+    unit = {"unit": UNITS[like.unit]} if like.unit in UNITS else {}
     axes = [{"name": "t", "type": "time"}] * times
     axes += [{"name": name, "type": "space", **unit} for name in "zyx"[-space:]]
     scale = {"type": "scale", "scale": [1.0] * times + list(map(float, like.spacing))}

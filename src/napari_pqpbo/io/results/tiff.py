@@ -9,10 +9,10 @@ import numpy as np
 import tifffile
 from numpy.typing import DTypeLike, NDArray
 
+from napari_pqpbo.core.units import UNITS
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.overlay import label_colours
 from napari_pqpbo.io.sparse import SparseLabels
-from napari_pqpbo.io.units import UNITS
 from napari_pqpbo.slg.stored import replacing
 
 TILE = 512  # A whole number of the chunks of sparse labels.

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Labels
 from numpy.typing import NDArray
 
-from napari_pqpbo.io.axes import positions_of
+from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.widgets.layers.source import Frame, Source
 
 Integers = NDArray[np.integer]

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from napari_pqpbo.core.units import UNITS
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.images.read import stated_image
-from napari_pqpbo.io.units import UNITS
 from napari_pqpbo.widgets.layers.source import Source, full_resolution
 
 
 def placement_of(image: Image) -> dict[str, Any]:
     """The scale, units and axis labels of a layer that shows the image."""
     axes, sizes = image.axes.replace("S", ""), dict(zip(image.space, image.spacing, strict=True))
-    unit = UNITS[image.unit][0] if image.unit in UNITS else "pixel"
+    unit = UNITS.get(image.unit, "pixel")
     origin = dict(zip(image.space, image.origin, strict=False))
     return {
         "translate": [origin.get(axis, 0.0) for axis in axes],

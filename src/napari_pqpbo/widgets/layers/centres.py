@@ -9,7 +9,7 @@ from napari.layers import Layer, Points
 from qtpy.QtCore import QObject, QTimer
 
 from napari_pqpbo.annotation import Row
-from napari_pqpbo.io.axes import positions_of
+from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.widgets.layers.owned import OwnedLayers, set_points
 from napari_pqpbo.widgets.layers.source import Frame, Source

@@ -10,7 +10,8 @@ from napari.layers import Image as ImageLayer
 from napari.layers import Layer, Shapes
 from numpy.typing import ArrayLike, NDArray
 
-from napari_pqpbo.io.axes import guess_axes, positions_of, possible_axes
+from napari_pqpbo.core.axes import guess_axes, positions_of, possible_axes
+from napari_pqpbo.core.units import unit_named
 from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.images.read import is_part_of, stated_axes
@@ -98,7 +99,7 @@ class Source:
         matrix = _matrix(layer, [unit] * layer.ndim)[-self.ndim - 1 :, -self.ndim - 1 :]
         spacing = tuple(np.linalg.norm(matrix[:-1, :-1], axis=0)[self.space].tolist())
         physical = all(units[axis].is_compatible_with("m") for axis in self.space)
-        name = f"{unit:~P}".replace("\N{GREEK SMALL LETTER MU}", "µ") if physical else ""
+        name = (unit_named(str(unit)) or "") if physical else ""
         data = full_resolution(layer)
         origin = tuple(matrix[:-1, -1][self.space].tolist())
         return Image(

@@ -1,7 +1,6 @@
 """Choosing the image, what its axes mean, and its voxel size."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from napari.components import ViewerModel
@@ -9,8 +8,7 @@ from napari.layers import Layer
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QLineEdit, QWidget
 
-from napari_pqpbo.io.axes import NAMES, possible_axes
-from napari_pqpbo.io.units import typed_lengths
+from napari_pqpbo.core.axes import NAMES, possible_axes
 from napari_pqpbo.widgets.layers.calibration import calibrate, calibrate_from_file
 from napari_pqpbo.widgets.layers.source import AXES, SUGGESTED, Source, is_image, likely_axes
 from napari_pqpbo.widgets.panels.controls import Menu, explain, form, row
@@ -160,6 +158,5 @@ class ImagePanel(QWidget):
             source = self.required()
             self._messages.say("")
             image = source.image()
-            sizes, unit = typed_lengths(self.voxel.text(), len(image.shape))
-            calibrate(source, replace(image, spacing=sizes, unit=unit))
+            calibrate(source, image.with_typed_size(self.voxel.text()))
             self.voxel.clearFocus()

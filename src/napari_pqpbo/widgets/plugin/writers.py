@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from napari_pqpbo.io.axes import positions_of
+from napari_pqpbo.core.axes import positions_of
+from napari_pqpbo.core.units import unit_named
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.results.meshes import write_mesh
 from napari_pqpbo.io.results.tables import with_units, write_table
 from napari_pqpbo.io.sparse import SparseLabels
-from napari_pqpbo.io.units import unit_named
 from napari_pqpbo.widgets.layers.source import LETTERS, check_not_an_input
 
 Meta = dict[str, Any]
@@ -75,4 +75,4 @@ def _calibration(meta: Meta, axes: list[int]) -> tuple[Lengths, str, Lengths]:
     factors = [(1 * unit).m_as(last) if physical else 1 for unit in units]
     sizes = np.abs(np.take(meta["scale"], axes)) * factors
     origin = tuple((np.take(meta["translate"], axes) * factors).tolist())
-    return tuple(sizes.tolist()), unit_named(str(last)) if physical else "", origin * any(origin)
+    return tuple(sizes.tolist()), unit_named(str(last)) or "", origin * any(origin)
