@@ -1,5 +1,7 @@
 """Finding objects with no clicks, and finding the rest after a few."""
 
+from dataclasses import replace
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -181,8 +183,29 @@ def test_an_empty_frame_takes_after_another():
     assert len(notes.find_rest()) == 3
 
 
-def test_a_model_for_other_sizes_says_so():
+def test_a_field_with_nothing_like_the_models_examples_gives_no_objects():
     wanted = expand_labels(FLAT.labels, 2)
-    settings = pq.Settings(model=pq.learn(FLAT.image, wanted * (wanted <= 5)))
-    with pytest.warns(UserWarning, match="nothing here is like"):
-        assert count(pq.find_objects(FLAT.image, settings, spacing=0.1)) == 20
+    model = pq.learn(FLAT.image, wanted * (wanted <= 5))
+    classic = pq.learn(FLAT.image, wanted * (wanted <= 5), settings=pq.Settings(costs="classic"))
+    dark = FLAT.image.max() - FLAT.image
+    for image, settings, spacing in [
+        (FLAT.image, pq.Settings(model=model), 0.1),
+        (dark, pq.Settings(model=model), 1),
+        (dark, pq.Settings(model=model, radius=10), 1),
+        (dark, pq.Settings(model=classic), 1),
+    ]:
+        with pytest.warns(UserWarning, match="nothing here is like"):
+            assert count(pq.find_objects(image, settings, spacing)) == 0
+    assert count(pq.find_objects(FLAT.image, pq.Settings(model=classic))) == 20
+
+
+@pytest.mark.parametrize("asked", [pq.Settings(), pq.Settings(costs="classic")])
+def test_estimates_that_are_passed_back_narrow_no_search(asked):
+    y, x = np.mgrid[:100, :200]
+    discs = np.hypot(y % 50 - 25, x % 50 - 25) < np.where(x < 150, 6, 18)
+    image = 150 * ndimage.gaussian_filter(1.0 * discs, 1)
+    image += np.random.default_rng(0).normal(40, 5, image.shape)
+    first = pq.find_objects(image, asked)
+    assert count(first) == 8
+    np.testing.assert_array_equal(pq.find_objects(image, first.settings).labels, first.labels)
+    assert count(pq.find_objects(image, replace(first.settings, radius=5))) == 6

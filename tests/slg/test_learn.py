@@ -121,6 +121,8 @@ def test_examples_tell_the_channel():
     settings = pq.Settings(model=pq.learn(image, five(cells), channel_axis=0))
     assert mean_iou(pq.segment(image, sample.centres, settings, channel_axis=0).labels, cells) > 0.8
     assert f1(pq.find_objects(image, settings, channel_axis=0).labels, cells) > 0.9
+    with pytest.raises(ValueError, match="learned on 2 channels, but the image has 3"):
+        pq.segment(image[[0, 0, 1]], sample.centres, settings, channel_axis=0)
 
 
 def test_examples_come_as_people_save_them():
@@ -171,10 +173,28 @@ def test_too_little_says_so_and_changes_nothing():
     np.testing.assert_array_equal(labels, pq.segment(sample.image, sample.centres).labels)
 
 
-def test_a_model_for_other_objects_warns():
-    sample = nuclei((20, 40, 40), 3)
-    with pytest.warns(UserWarning, match="built-in costs were used"):
-        pq.segment(sample.image, sample.centres, pq.Settings(model=pq.Model.load(VERSION_1)))
+@pytest.mark.parametrize(
+    ("shape", "settings", "cause"),
+    [
+        ((20, 40, 40), {}, "not for blobs in 3D"),
+        ((60, 60), {"appearance": "foreground_probability"}, "another appearance"),
+        ((60, 60), {"costs": "learned"}, "for classic costs"),
+    ],
+)
+def test_a_classic_model_for_other_objects_is_refused(shape, settings, cause):
+    sample, model = nuclei(shape, 3), pq.Model.load(VERSION_1)
+    with pytest.raises(ValueError, match=cause):
+        pq.segment(sample.image, sample.centres, pq.Settings(model=model, **settings))
+
+
+@pytest.mark.parametrize("settings", [{"costs": "classic"}, {"surfaces": 2}])
+def test_a_network_that_the_settings_would_not_use_is_refused(generous, settings):
+    sample, _, model = generous
+    settings = pq.Settings(model=model, **settings)
+    with pytest.raises(ValueError, match="the model was not learned for"):
+        pq.segment(sample.image, sample.centres, settings)
+    with pytest.raises(ValueError, match="the model was not learned for"):
+        pq.find_objects(sample.image, settings)
 
 
 def test_version_1_opens_whole_and_still_grows_discs(tmp_path):

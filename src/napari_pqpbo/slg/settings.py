@@ -1,8 +1,8 @@
 """The settings of a segmentation, and the source of the widget's fields and the command's flags."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import InitVar, dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -169,8 +169,12 @@ class Settings:
         "probability maps. auto takes learned costs wherever they apply.",
         choices=("auto", "learned", "classic"),
     )
+    # The name and value of each setting that a run estimated, and nobody asked for. It is no
+    # field, but `dataclasses.replace` passes it on. See `estimated_names`.
+    _estimates: InitVar[tuple[tuple[str, object], ...]] = ()
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _estimates: tuple[tuple[str, object], ...]) -> None:
+        object.__setattr__(self, "_estimates", _estimates)
         for setting in fields(self):
             value = getattr(self, setting.name)
             if value is not None or setting.default is not None:
@@ -186,6 +190,23 @@ def known(value: _Number | None) -> _Number:
     """A setting that has been estimated by now."""
     assert value is not None
     return value
+
+
+def estimated_names(settings: Settings) -> list[str]:
+    """The settings that still hold the value that a run estimated for them."""
+    estimates = vars(settings).get("_estimates", ())
+    return [name for name, value in estimates if getattr(settings, name) == value]
+
+
+def with_estimated(settings: Settings, names: Iterable[str]) -> Settings:
+    """Return the same settings, of which just these count as estimated."""
+    return replace(settings, _estimates=tuple((name, getattr(settings, name)) for name in names))
+
+
+def as_asked(settings: Settings) -> Settings:
+    """Return the settings with every estimate left open again."""
+    defaults: dict[str, Any] = {name: getattr(Settings, name) for name in estimated_names(settings)}
+    return replace(settings, **defaults, _estimates=())
 
 
 def checked_settings(settings: Settings | None) -> Settings:

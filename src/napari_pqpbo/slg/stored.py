@@ -128,7 +128,8 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        named = OSError(error.errno, "").__class__(f"cannot write {path}: {error.strerror or error}")
+        kind = type(OSError(error.errno, ""))  # Such as PermissionError.
+        named = kind(f"cannot write {path}: {error.strerror or error}")
         named.errno = error.errno
         raise named from error
 

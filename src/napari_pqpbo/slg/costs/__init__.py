@@ -1,6 +1,6 @@
 """Chooses between learned and classic costs, and gives the rest of the package one way to both."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from napari_pqpbo.slg.appearances import PROBABILITIES
 from napari_pqpbo.slg.costs import classic, classic_estimates, learned, learned_estimates
 from napari_pqpbo.slg.costs.common import sample, weights
 from napari_pqpbo.slg.lines import Lines
-from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.settings import Settings, estimated_names, with_estimated
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import Progress
 
@@ -29,6 +29,26 @@ def is_learned(settings: Settings) -> bool:
     return settings.costs != "classic" and not beyond_network(settings)
 
 
+def check_model(volume: ImageVolume, settings: Settings) -> None:
+    """Raise ValueError if the settings have a model that could not be obeyed on this image."""
+    model = settings.model
+    if model is None:
+        return
+    if model._classic:
+        if settings.costs == "learned":
+            raise ValueError(f"the model is for classic costs only; {classic.WITHOUT_MODEL}")
+        return
+    if model._changes_outlines and not is_learned(settings):
+        other = beyond_network(settings) or "classic costs"
+        raise ValueError(f"the model was not learned for {other}; {classic.WITHOUT_MODEL}")
+    taught = len(model._taste.channel) if model._taste else 1
+    if settings.channel is None and 1 < taught != volume.channels > 1:
+        raise ValueError(
+            f"the model was learned on {taught} channels, but the image has {volume.channels}; "
+            "choose the channel that shows the objects"
+        )
+
+
 def complete(
     volume: ImageVolume,
     lines: Lines,
@@ -45,6 +65,21 @@ def complete(
     """
     for name in ("channel", "inner_channel"):
         weights(getattr(settings, name), volume, name)
+    check_model(volume, settings)
+    filled = _filled(volume, lines, settings, threads, progress, steady)
+    names = [field.name for field in fields(settings)]
+    changed = [name for name in names if getattr(filled, name) != getattr(settings, name)]
+    return with_estimated(filled, [*estimated_names(settings), *changed])
+
+
+def _filled(
+    volume: ImageVolume,
+    lines: Lines,
+    settings: Settings,
+    threads: int,
+    progress: Progress | None,
+    steady: bool,
+) -> Settings:
     if not len(lines):  # With nothing to measure, any values will do.
         mix = (1.0,) * volume.channels if volume.channels > 1 else None
         return replace(
@@ -58,9 +93,11 @@ def complete(
         return learned_estimates.complete(volume, lines, settings, threads, progress)
     asked_for = settings.costs == "classic" or bool(settings.model and settings.model._classic)
     settings = replace(settings, costs="classic")
-    return classic_estimates.complete(
+    settings = classic_estimates.complete(
         volume, lines, settings, threads, progress, steady or not asked_for
     )
+    classic.check_lessons(volume, settings)  # Only now is the appearance known.
+    return settings
 
 
 def is_complete(volume: ImageVolume, settings: Settings) -> bool:
@@ -82,12 +119,9 @@ def basis(lines: Lines, settings: Settings) -> bytes:
 
 def unused(volume: ImageVolume, requested: Settings, estimated: Settings) -> list[str]:
     """Warnings of what was asked for and does not apply."""
-    if estimated.costs == "learned":
+    if (requested.costs, estimated.costs) != ("learned", "classic"):
         return []
-    notes = classic.model_warnings(volume, estimated)
-    if requested.costs == "learned":
-        notes.append(f"learned costs do not serve {beyond_network(requested)}; classic were used")
-    return notes
+    return [f"learned costs do not serve {beyond_network(requested)}; classic were used"]
 
 
 def native_scene(volume: ImageVolume, settings: Settings) -> _native.Scene:

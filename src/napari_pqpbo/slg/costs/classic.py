@@ -11,6 +11,8 @@ from napari_pqpbo.slg.volume import ImageVolume
 PROBE_RAYS = {False: 16, True: 32}
 ROUGH_RAYS = {False: 28, True: 80}
 
+WITHOUT_MODEL = "leave the model out, or learn another"
+
 # For each appearance: its look, and the sign that makes the inside bright.
 LOOKS = {
     "auto": (Look.filled, 1),
@@ -49,17 +51,17 @@ def refined(look: Look, sign: int, volume: ImageVolume) -> Look:
     return Look.stained if stained else look
 
 
-def model_warnings(volume: ImageVolume, settings: Settings) -> list[str]:
-    model, look = settings.model, looks(volume, settings)[0][0]
-    if (
-        not (model and model._changes_outlines)
-        or model._lesson(look, is_solid(volume, settings), False) is not None
-    ):
-        return []
-    return [
-        "the model was learned for another appearance, shape or number of dimensions, "
-        "so the built-in costs were used"
-    ]
+def check_lessons(volume: ImageVolume, settings: Settings) -> None:
+    """Raise ValueError if a classic model holds nothing for objects like these."""
+    model, look, solid = settings.model, looks(volume, settings)[0][0], is_solid(volume, settings)
+    if not (model and model._classic) or model._lesson(look, solid, False) is not None:
+        return
+    if model._lesson(look, not solid, False) is not None:
+        kinds = "2D objects or tubes", "blobs in 3D"
+        cause = f"{kinds[not solid]}, and not for {kinds[solid]}"
+    else:
+        cause = "another appearance, number of outlines or kind of image"
+    raise ValueError(f"the model was learned for {cause}; {WITHOUT_MODEL}")
 
 
 def native_costs(volume: ImageVolume, settings: Settings) -> _native.ClassicCosts:

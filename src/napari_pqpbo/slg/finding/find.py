@@ -14,12 +14,12 @@ from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.costs import classic, learned_estimates
 from napari_pqpbo.slg.costs.common import weights
 from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, no_candidates
-from napari_pqpbo.slg.finding.ranking import Wanted, ranked
+from napari_pqpbo.slg.finding.ranking import CLEAR_POLARITY, Wanted, polarity, ranked
 from napari_pqpbo.slg.finding.search import SURE, Search
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.segment import outline
 from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.slg.settings import Settings, checked_settings
+from napari_pqpbo.slg.settings import Settings, as_asked, checked_settings, estimated_names
 from napari_pqpbo.slg.volume import Box, Floats, ImageVolume, grid
 from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
@@ -28,6 +28,8 @@ LEAST_CHANCE = (0.02, 0.42, 0.98)  # At a strictness of 0, 0.5 and 1.
 SIZE_RANGE = (0.36, 2.0)  # In typical radii, where the user or a model gives one.
 SEARCHED_AT = 0.8  # Of the progress.
 LOOKS = {"foreground_probability": "bright", "boundary_probability": "bright_rim"}
+SIGNS = {"bright": 1, "dark": -1}
+NOTHING_ALIKE = "nothing here is like the model's examples in size and contrast"
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ class Plan:
 
     settings: Settings  # Complete, and for the network.
     wanted: Wanted
-    warnings: tuple[str, ...] = ()
+    # Whether a first look found nothing like a model's examples. Candidates are ranked against
+    # each other, so in such a field the best of a bad lot would pass.
+    unlike_model: bool = False
 
     def search(
         self, volume: ImageVolume, block: Box, threads: int, progress: Progress | None = None
@@ -58,6 +62,8 @@ class Plan:
         return Search(volume, self.settings, self.wanted.radius, threads).run(block, progress)
 
     def ranked(self, volume: ImageVolume, found: Candidates) -> Candidates:
+        if self.unlike_model:
+            found = _clearly_wanted(found, self.wanted, self.mix(volume))
         return ranked(found, self.wanted, self.mix(volume), volume.flat)
 
     def best(self, volume: ImageVolume, found: Candidates) -> Candidates:
@@ -73,8 +79,9 @@ class Plan:
         found = parts[0] if len(parts) == 1 else best_apart(np.concatenate(parts), volume.flat)
         if requested.surfaces == 1:
             requested = replace(requested, channel=self.settings.channel)
+        notes = (NOTHING_ALIKE,) if self.unlike_model and not len(found) else ()
         centres = volume.to_indices(found["shape"][:, 0])
-        return Found(centres, found["score"], requested, self.warnings)
+        return Found(centres, found["score"], requested, notes)
 
 
 # The last search of an image in memory: a digest of its input, its strictness, and its outcome.
@@ -118,7 +125,7 @@ def find_objects(
     check_progress(progress)
     settings, threads = checked_settings(settings), thread_count(threads)
     volume, least = ImageVolume(image, spacing, channel_axis), least_chance(strictness)
-    key = _digest(volume), settings
+    key = _digest(volume), settings, estimated_names(settings)
     repeats = [found for known, was, found in _last if key[0] and known == key and was != least]
     found = (
         repeats[0]
@@ -186,23 +193,40 @@ def seeks_inner(settings: Settings) -> bool:
 def make_plan(
     volume: ImageVolume, requested: Settings, threads: int, progress: Progress | None
 ) -> Plan:
-    settings, wanted = for_network(requested), Wanted()
+    costs.check_model(volume, requested)
+    # What an earlier run estimated of its outlines narrows no search, but for the one channel.
+    asked = as_asked(requested)
+    if asked.surfaces == 1:
+        asked = replace(asked, channel=requested.channel)
+    settings, wanted = for_network(asked), _wanted(volume, asked)
     weights(settings.channel, volume, "channel")
-    if requested.radius and not seeks_inner(requested):
-        wanted = _of_size(volume.length(requested.radius))
-    elif taste := settings.model and settings.model._taste:
-        fits = settings.channel is None and len(taste.channel) == volume.channels > 1
-        taught = replace(settings, channel=taste.channel) if fits else settings
-        wanted = replace(_of_size(volume.length(taste.radius)), sign=taste.sign)
-        if len(sample := surest(volume, taught, wanted, threads, progress)):
-            return Plan(_completed(volume, sample, taught, threads, progress), wanted)
-        note = "nothing here is like the model's examples in size and contrast, so all was sought"
-        plan = make_plan(volume, replace(requested, model=None), threads, progress)
-        return replace(plan, warnings=(note,))
-    sample = no_candidates(volume)
-    if settings.channel is None and volume.channels > 1:
+    taste = settings.model and settings.model._taste
+    if taste and settings.channel is None and len(taste.channel) == volume.channels > 1:
+        settings = replace(settings, channel=taste.channel)
+    sample, taught = no_candidates(volume), bool(taste or wanted.sign)
+    if taught or (settings.channel is None and volume.channels > 1):
         sample = surest(volume, settings, wanted, threads, progress)
-    return Plan(_completed(volume, sample, settings, threads, progress), wanted)
+    settings = _completed(volume, sample, settings, threads, progress)
+    return Plan(settings, wanted, unlike_model=taught and not len(sample))
+
+
+def _wanted(volume: ImageVolume, asked: Settings) -> Wanted:
+    """The size and the sign that the settings ask for, or else those of the model's examples."""
+    model, inner = asked.model, seeks_inner(asked)
+    radius, sign = None if inner else asked.radius, 0
+    if taste := model and model._taste:
+        radius, sign = radius or taste.radius, taste.sign
+    elif model and not inner and asked.appearance == "auto":
+        sign = SIGNS.get(model._appearance, 0)
+    return replace(_of_size(volume.length(radius)) if radius else Wanted(), sign=sign)
+
+
+def _clearly_wanted(found: Candidates, wanted: Wanted, mix: Floats) -> Candidates:
+    """A small part at the image's border might be of a wanted object, but does not show it."""
+    sure = (found["score"] > SURE) & (found["radius"] > wanted.sizes[0])
+    if wanted.sign:
+        sure &= wanted.sign * polarity(found, mix) > CLEAR_POLARITY / 2
+    return np.asarray(found[sure & (wanted.against(found, mix) < 1)])
 
 
 def _of_size(radius: float) -> Wanted:
@@ -232,8 +256,7 @@ def surest(
         parts = []
         for each in tried:
             found = Search(volume, each, wanted.radius, threads).survey(block, progress)
-            mix = weights(each.channel, volume, "channel")
-            parts.append(found[(found["score"] > SURE) & (wanted.against(found, mix) < 1)])
+            parts.append(_clearly_wanted(found, wanted, weights(each.channel, volume, "channel")))
         if len(found := best_apart(np.concatenate(parts), volume.flat)):
             return found
     return no_candidates(volume)
