@@ -13,7 +13,7 @@ from napari_pqpbo.slg.costs.common import is_solid
 from napari_pqpbo.slg.outlines import Outlines
 from napari_pqpbo.slg.settings import Settings, known
 from napari_pqpbo.slg.volume import ImageVolume
-from napari_pqpbo.solvers._memory import require_memory
+from napari_pqpbo.solvers._memory import TooLargeError, free_memory, require_memory
 from napari_pqpbo.solvers._running import Progress
 
 Labels = NDArray[np.int32]
@@ -39,6 +39,9 @@ SOLVED_AT = 0.9  # Of the progress; painting has the rest.
 
 # Bytes, as measured: kept for each node and column, and used for each node of a block being solved.
 PER_NODE, PER_COLUMN, PER_SOLVED_NODE = 6, 80, 180
+# A solve is stopped when only this share of the free memory is left, and no more than so many bytes.
+# Less lets larger problems through, and leaves it less time to stop.
+RESERVE_SHARE, MOST_RESERVE = 0.3, 2e9
 LARGEST_BLOCK = 2**26  # Nodes of one object, so that their arcs can be numbered in 32 bits.
 
 
@@ -69,8 +72,32 @@ class Scene:
 
     def update(self, ids: Labels, seeds: _native.Seeds, progress: Progress | None = None) -> Labels:
         """Returns the objects that came, went or were solved again."""
-        changed, _, _, self._solve_seconds = self.native.update(ids, seeds, self.threads, progress)
+        watch = self._watching_memory(progress)
+        changed, _, _, self._solve_seconds = self.native.update(ids, seeds, self.threads, watch)
         return changed
+
+    def _watching_memory(self, progress: Progress | None) -> Progress:
+        """Return a progress function that also stops the engine before the memory runs out.
+
+        The terms between objects can outweigh all else. Their number depends on the gap, the rays
+        and how the outlines collide, so `require_room` cannot know it beforehand.
+        """
+        at_first: int | None = None
+
+        def watch(done: float) -> None:
+            nonlocal at_first
+            free, settings = free_memory(), self.settings
+            at_first = at_first or free
+            if free < min(RESERVE_SHARE * at_first, MOST_RESERVE):
+                raise TooLargeError(
+                    f"outlining with {settings.rays} rays, {settings.steps} steps and a gap of "
+                    f"{settings.gap:g} needs more memory than the {at_first / 1e9:,.1f} GB that is "
+                    "free; use a smaller gap, or fewer rays, steps or objects"
+                )
+            if progress is not None:
+                progress(done)
+
+        return watch
 
     def seconds(self, began: float, solved_at: float) -> dict[str, float]:
         """The parts of the time since `began`. It had one update, which ended at `solved_at`."""
