@@ -50,6 +50,13 @@ def edges_along(ids: np.ndarray, weight: np.ndarray, axis: int) -> tuple[np.ndar
     return ids[lower], ids[upper], weight[lower]
 
 
+def edge_list(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    ids = np.arange(problem.source.size).reshape(problem.source.shape)
+    parts = [edges_along(ids, weight, axis) for axis, weight in enumerate(problem.weights)]
+    i, j, capacities = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
+    return np.c_[i, j], capacities
+
+
 def with_pymaxflow(problem: Problem, threads: int) -> float:
     shape = problem.source.shape
     graph = maxflow.GraphInt(problem.source.size, problem.source.size * len(shape))
@@ -120,12 +127,8 @@ def schedules(threads: int) -> None:
     for shape in [(512, 512), (64, 64, 64)]:
         for coupling in COUPLINGS:
             problem = noisy_blobs(shape, coupling)
-            ids = np.arange(problem.source.size).reshape(shape)
-            parts = [edges_along(ids, weight, axis) for axis, weight in enumerate(problem.weights)]
-            i, j, capacities = (
-                np.concatenate(part, axis=None) for part in zip(*parts, strict=True)
-            )
-            edges, source, sink = np.c_[i, j], problem.source.ravel(), problem.sink.ravel()
+            edges, capacities = edge_list(problem)
+            source, sink = problem.source.ravel(), problem.sink.ravel()
             peers = [solve_with_pymaxflow(edges, capacities, source + k, sink) for k in LAMBDAS]
             times = np.empty((REPEATS, 2))
             for repeat, swapped in itertools.product(range(REPEATS), (1, 0)):

@@ -39,9 +39,7 @@ def test_labels_an_overlay_and_centres_for_the_main_job(run, tmp_path):
 @pytest.mark.parametrize("apart", ["--split", "--centres"])
 def test_own_superpixels_and_clicks(run, apart):
     tifffile.imwrite("pieces.tif", TRUTH)
-    assert "channels are averaged" in run(
-        f"--superpixels pieces.tif --merge far.csv {apart} near.csv"
-    )
+    run(f"--channel 1 --superpixels pieces.tif --merge far.csv {apart} near.csv")
     labels = tifffile.imread("out.tif")
     assert labels[60, 8] == labels[60, 80]
     assert labels[8, 8] != labels[14, 14]
@@ -58,4 +56,28 @@ def test_own_superpixels_and_clicks(run, apart):
     ],
 )
 def test_bad_input(run, flags, message):
-    assert message in run(flags)
+    assert message in run(f"--channel 1 {flags}")
+
+
+def test_channels_that_differ_are_not_averaged(run):
+    assert "2 channels; choose the one that shows the boundaries with --channel" in run("")
+    tifffile.imwrite("in.tif", np.stack([IMAGE, 0 * IMAGE, IMAGE], -1), photometric="rgb")
+    assert "3 channels" in run("")
+    tifffile.imwrite("in.tif", np.stack([IMAGE] * 3, -1), photometric="rgb")
+    run("")
+    assert np.array_equal(tifffile.imread("out.tif"), pq.segment_boundaries(IMAGE).labels)
+
+
+def test_the_blur_may_have_a_unit(run):
+    tifffile.imwrite("in.tif", IMAGE, imagej=True, resolution=(4, 4), metadata={"unit": "um"})
+    run("--blur 500nm")
+    assert np.array_equal(tifffile.imread("out.tif"), pq.segment_boundaries(IMAGE, blur=2).labels)
+
+
+def test_a_device_gets_the_multicut(run):
+    torch = pytest.importorskip("torch", reason="devices need the extra `gpu`")
+    assert "device 'cuda:99' cannot be used" in run("--channel 1 --device cuda:99")
+    with torch.profiler.profile() as profile:
+        run("--channel 1 --device cpu:0 --mode P")
+    assert "aten::scatter_reduce_" in {event.key for event in profile.key_averages()}
+    assert tifffile.imread("out.tif").max() == TRUTH.max()

@@ -103,6 +103,18 @@ def test_a_multicut_and_its_clusters(solve, tmp_path, capsys):
     assert capsys.readouterr().out == "lower bound: -1.5\n"
 
 
+def test_a_device_takes_multicuts_only(tmp_path, capsys):
+    pytest.importorskip("torch", reason="devices need the extra `gpu`")
+    for text, device, expected in [
+        ("MULTICUT\n0 1 5\n1 2 1\n2 0 -3\n", "cpu:0", "energy: -2\n"),
+        ("MULTICUT\n0 1 5\n", "cuda:99", "error: device 'cuda:99' cannot be used"),
+        (FLOW, "cuda", "error: --device is for MULTICUT files"),
+    ]:
+        (tmp_path / "problem").write_text(text)
+        main(["solve", str(tmp_path / "problem"), "--device", device])
+        assert expected in "".join(capsys.readouterr())
+
+
 @pytest.mark.parametrize(
     ("row", "message"), [("0 -1 2", "a node must be"), ("0 1 nan", "finite"), ("0 1", "NODE COST")]
 )

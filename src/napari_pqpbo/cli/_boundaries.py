@@ -18,10 +18,10 @@ from napari_pqpbo.cli._common import (
     open_centres,
     open_image,
     read_matching,
-    warn,
     working,
 )
 from napari_pqpbo.cli._flags import given_flags
+from napari_pqpbo.cli._solve import add_device
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import check_labels_path, write_labels
@@ -30,6 +30,7 @@ from napari_pqpbo.io.results.report import boundary_summary
 from napari_pqpbo.io.results.tables import check_table_path, write_centres
 from napari_pqpbo.io.settings_files import record_path, write_settings
 from napari_pqpbo.pixelwise.boundaries import KINDS, MODES
+from napari_pqpbo.solvers._devices import tensor_device
 from napari_pqpbo.solvers._running import part_of
 
 POINT_FILES = {
@@ -50,11 +51,12 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
     group = parser.add_argument_group("settings")
     add = group.add_argument
     add("--boundaries", choices=KINDS, default="auto", help="what the image shows; default auto")
-    add("--channel", type=int, metavar="N", help="from 0; by default the mean of all")
+    add("--channel", type=int, metavar="N", help="the one with the boundaries, from 0")
     add("--bias", type=float, default=0.5, help="0 to 1: higher splits more; default 0.5")
-    add("--blur", type=float, metavar="LENGTH", help="half a wall's thickness; default one voxel")
+    add("--blur", metavar="LENGTH", help="half a wall's thickness; default one voxel")
     add("--min-size", type=float, metavar="VOXELS", help="smaller objects go to their neighbours")
     add("--mode", type=str.upper, choices=MODES, default="PD+", help="from best to fastest")
+    add_device(group)
     nodes = group.add_mutually_exclusive_group().add_argument
     nodes("--superpixels", type=Path, metavar="FILE", help="your own pieces to join; 0 is left out")
     nodes("--pixels", action="store_true", help="join single voxels, with long-range edges")
@@ -65,12 +67,18 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
 
 
 def run(options: argparse.Namespace) -> None:
+    tensor_device(options.device)  # Building the graph may take minutes, so fail before that.
     whole = open_image(options)
     image = whole.frame(frame_of(whole, options.frame))
     if options.channel is not None:
         image = image.channel(options.channel)
-    elif "C" in image.axes and image.channels > 1:
-        warn([f"the {image.channels} channels are averaged; choose one with --channel"])
+    elif image.channels > 1 and not _is_grey_as_rgb(image):
+        raise ValueError(
+            f"{options.image.name} has {image.channels} channels; choose the one that shows the "
+            f"boundaries with --channel, from 0 to {image.channels - 1}"
+        )
+    if options.blur is not None:
+        options.blur = image.length(options.blur)
     files = {name: getattr(options, name) for name in POINT_FILES}
     check_outputs(
         [options.output, record_path(options.output), options.overlay, options.found_centres],
@@ -105,6 +113,7 @@ def run(options: argparse.Namespace) -> None:
             min_size=options.min_size,
             mode=options.mode,
             threads=options.threads,
+            device=options.device,
             progress=part_of(progress, 0.5, 1),
             **clicks,
         )
@@ -120,6 +129,10 @@ def run(options: argparse.Namespace) -> None:
         features = pd.DataFrame(index=range(len(cut.centres)))
         write_centres(options.found_centres, Centres(cut.centres, features))
         print(f"centres: {options.found_centres}")
+
+
+def _is_grey_as_rgb(image: Image) -> bool:
+    return "S" in image.axes and not np.ptp(np.asarray(image.channels_first()[:3]), axis=0).any()
 
 
 def _points(path: Path, name: str, image: Image, options: argparse.Namespace) -> Any:

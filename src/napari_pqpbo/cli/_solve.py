@@ -32,8 +32,14 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
     )
     parser.add_argument("--mode", type=str.upper, choices=MODES, help="of a multicut; default PD+")
     parser.add_argument("--threads", type=int, metavar="N", help="by default, every core")
+    add_device(parser)
     add_overwrite(parser)
     return parser
+
+
+def add_device(parser: argparse._ActionsContainer) -> None:
+    about = "solve the multicut with PyTorch on a GPU, such as cuda or cuda:1; default cpu"
+    parser.add_argument("--device", default="cpu", metavar="NAME", help=about)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -41,11 +47,13 @@ def run(options: argparse.Namespace) -> None:
     problem = read_problem(options.file)
     if options.mode and not isinstance(problem, MulticutProblem):
         raise ValueError("--mode is for MULTICUT files")
+    if options.device != "cpu" and not isinstance(problem, MulticutProblem):
+        raise ValueError("--device is for MULTICUT files; the other kinds are solved on the CPU")
     if options.mode == "D" and options.output:
         raise ValueError("--mode D gives only a bound, so there are no labels to write")
     with working("Solving") as progress:
         if isinstance(problem, MulticutProblem):
-            facts, labels = _cluster(problem, options.mode or "PD+", options.threads, progress)
+            facts, labels = _cluster(problem, options, progress)
         elif isinstance(problem, FlowProblem):
             facts, labels = _cut(problem, options.threads, progress)
         else:
@@ -79,10 +87,9 @@ def _cut(problem: FlowProblem, threads: int | None, progress: Progress) -> Answe
     return {"maximum flow": flow, "source side": f"{side.sum()} of {len(side)} nodes"}, side
 
 
-def _cluster(
-    problem: MulticutProblem, mode: str, threads: int | None, progress: Progress
-) -> Answer:
-    cut = multicut(problem.edges, problem.costs, mode, threads, progress=progress)
+def _cluster(problem: MulticutProblem, options: argparse.Namespace, progress: Progress) -> Answer:
+    mode, threads, device = options.mode or "PD+", options.threads, options.device
+    cut = multicut(problem.edges, problem.costs, mode, threads, progress=progress, device=device)
     facts: dict[str, object] = {"lower bound": f"{cut.lower_bound:.12g}"}
     if mode != "D":
         facts["energy"] = f"{cut.energy:.12g}"

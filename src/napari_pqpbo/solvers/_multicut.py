@@ -7,14 +7,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo import _native
 from napari_pqpbo.solvers import _arguments
+from napari_pqpbo.solvers._devices import Device, running_on, tensor_device
 from napari_pqpbo.solvers._memory import require_memory
-from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
+from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
 MODES = ("P", "PD", "PD+", "D")  # In the order of the native enum.
 MOST_NODES, MOST_EDGES = 2**30, 2**29
 # The peak memory, in bytes, on noisy pixel graphs.
 BYTES_PER_NODE = 80
 BYTES_PER_EDGE = {"P": 100, "PD": 300, "PD+": 300, "D": 700}
+HOST_BYTES_PER_EDGE = {"P": 24, "PD": 300, "PD+": 300, "D": 24}  # Beside a device.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,7 @@ def multicut(
     *,
     node_count: int | None = None,
     progress: Progress | None = None,
+    device: Device = "cpu",
 ) -> Multicut:
     """Cluster the nodes of a graph so that the edges between clusters cost least.
 
@@ -66,6 +69,9 @@ def multicut(
         By default, one more than the highest node in `edges`. A node with no edge is a cluster.
     progress : callable, optional
         Called now and then with the share of the work that is done. What it raises cancels.
+    device : str or torch.device
+        "cpu" is the native code. Another name, such as "cuda", or any `torch.device` runs all but
+        the local search there, with PyTorch. Its clusters may differ, and are about as good.
 
     Examples
     --------
@@ -77,6 +83,7 @@ def multicut(
         raise ValueError(f"mode must be one of {', '.join(MODES)}, not {mode!r}")
     workers = thread_count(threads)
     check_progress(progress)
+    place = tensor_device(device)
     if node_count is not None:
         node_count = _arguments.node_count("node_count", node_count, MOST_NODES)
     pairs = _arguments.node_ids("edges", edges, MOST_NODES if node_count is None else node_count)
@@ -93,19 +100,32 @@ def multicut(
         )
     if node_count is None:
         node_count = int(pairs.max()) + 1 if len(pairs) else 0
+    what = f"a multicut of {node_count:,} nodes and {len(pairs):,} edges"
+    per_edge = BYTES_PER_EDGE if place is None else HOST_BYTES_PER_EDGE
     require_memory(
-        BYTES_PER_NODE * node_count + BYTES_PER_EDGE[mode] * len(pairs),
-        f"a multicut of {node_count:,} nodes and {len(pairs):,} edges",
+        BYTES_PER_NODE * node_count + per_edge[mode] * len(pairs),
+        what,
         "number the nodes without gaps, use mode P, or join nodes into superpixels first",
     )
-    solution = _native.multicut(
+    ends = np.require(pairs, np.int32, ["C", "A"])
+    problem = (
         node_count,
-        np.require(pairs, np.int32, ["C", "A"]),
+        ends,
         np.require(values, np.float64, ["C", "A"]),
         MODES.index(mode),
         workers,
-        progress,
     )
+    if place is None:
+        solution = _native.multicut(*problem, progress)
+    else:
+        from napari_pqpbo.solvers.tensors.rama import relax_and_contract
+
+        share = 1.0 if mode in ("P", "D") else 0.5  # The other modes end with the local search.
+        report = part_of(progress, 0, share) or (lambda done: None)
+        plan = _native.multicut_plan(*problem)
+        with running_on(place, what):
+            start = relax_and_contract(node_count, ends, *plan, mode != "D", place, report)
+        solution = _native.multicut(*problem, part_of(progress, share, 1), start)
     if progress is not None:
         progress(1.0)
     return Multicut(*solution)

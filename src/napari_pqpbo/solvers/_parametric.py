@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo import _native
 from napari_pqpbo.solvers import _arguments as check
+from napari_pqpbo.solvers._devices import Device, running_on, tensor_device
 from napari_pqpbo.solvers._memory import allowance, require_memory
 from napari_pqpbo.solvers._running import Progress, check_progress, thread_count
 
@@ -25,6 +26,7 @@ def parametric_cuts(
     *,
     threads: int | None = None,
     progress: Progress | None = None,
+    device: Device = "cpu",
 ) -> NDArray[np.bool_]:
     """Find a minimum cut for each lambda, in about log2(len(lambdas)) solves that share one flow.
 
@@ -42,6 +44,9 @@ def parametric_cuts(
         The schedule, in any order.
     threads, progress
         As for `MaxFlow.solve`.
+    device
+        "cpu" is the native code. Another name, such as "cuda", or any `torch.device` runs
+        push-relabel there, with PyTorch, in 64-bit integers.
 
     Returns
     -------
@@ -55,7 +60,7 @@ def parametric_cuts(
     [[False, False], [True, False], [True, True]]
     """
     problem = _checked(edges, capacities, source, sink, slope, lambdas)
-    return _solved([problem], threads, progress)[0]
+    return _solved([problem], threads, progress, device)[0]
 
 
 def supergraph_cuts(
@@ -63,11 +68,12 @@ def supergraph_cuts(
     *,
     threads: int | None = None,
     progress: Progress | None = None,
+    device: Device = "cpu",
 ) -> list[NDArray[np.bool_]]:
     """`parametric_cuts` for many problems, such as one for each seed, in one call.
 
     Each problem is `(edges, capacities, source, sink, slope, lambdas)`, and they may differ in
-    size. Threads take them as they come free, the largest first.
+    size. Threads take them as they come free, the largest first. A device solves them all at once.
 
     Examples
     --------
@@ -83,7 +89,7 @@ def supergraph_cuts(
             checked.append(_checked(*problem))
         except (TypeError, ValueError) as error:
             raise type(error)(f"problems[{index}]: {error}") from None
-    return _solved(checked, threads, progress)
+    return _solved(checked, threads, progress, device)
 
 
 # The native solver's arrays, and the rank of each lambda in its schedule.
@@ -133,15 +139,21 @@ def _checked(
 
 
 def _solved(
-    problems: list[_Problem], threads: int | None, progress: Progress | None
+    problems: list[_Problem], threads: int | None, progress: Progress | None, device: Device
 ) -> list[NDArray[np.bool_]]:
     check_progress(progress)
+    workers, place = thread_count(threads), tensor_device(device)
     advice = "use fewer nodes or lambdas"
     require_memory(sum(len(a[2]) * len(ranks) for a, ranks in problems), "Storing the cuts", advice)
-    with allowance("Finding the cuts", advice) as most_bytes:
-        levels = _native.parametric_levels(
-            [arrays for arrays, _ in problems], thread_count(threads), progress, most_bytes
-        )
+    schedules = [arrays for arrays, _ in problems]
+    if place is None or not problems:
+        with allowance("Finding the cuts", advice) as most_bytes:
+            levels = _native.parametric_levels(schedules, workers, progress, most_bytes)
+    else:
+        from napari_pqpbo.solvers.tensors.supergraph import parametric_levels
+
+        with running_on(place, f"a supergraph of {sum(len(a[2]) for a in schedules):,} nodes"):
+            levels = parametric_levels(schedules, workers, place, progress or (lambda done: None))
     if progress is not None:
         progress(1.0)
     return [level <= ranks[:, None] for level, (_, ranks) in zip(levels, problems, strict=True)]

@@ -16,6 +16,7 @@ from napari_pqpbo.pixelwise.boundaries._map import Ids
 from napari_pqpbo.slg.learning.examples import label_parts, middle_voxel
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers import Multicut, multicut
+from napari_pqpbo.solvers._devices import Device
 from napari_pqpbo.solvers._memory import require_memory
 from napari_pqpbo.solvers._multicut import MOST_NODES
 from napari_pqpbo.solvers._running import Progress, check_progress, part_of
@@ -147,6 +148,7 @@ class BoundaryGraph:
         mode: str = "PD+",
         threads: int | None = None,
         progress: Progress | None = None,
+        device: Device = "cpu",
     ) -> BoundaryCut:
         """Join the nodes into objects.
 
@@ -161,7 +163,7 @@ class BoundaryGraph:
         min_size : float, optional
             In voxels. Smaller objects with no click in them go to their neighbours. By default, a
             square or cube five blurs wide.
-        mode, threads, progress
+        mode, threads, progress, device
             As for `solvers.multicut`: "PD+", "PD" or "P", from the best to the fastest.
         """
         bias = _number("bias", bias, 0, 1)
@@ -180,7 +182,9 @@ class BoundaryGraph:
             nonlocal done  # Clicks may need further solves, which take most of what is left.
             start, done = done, done + 0.7 * (1 - done)
             share = part_of(progress, start, done)
-            return multicut(edges, costs, mode, threads, node_count=count, progress=share)
+            return multicut(
+                edges, costs, mode, threads, node_count=count, progress=share, device=device
+            )
 
         clusters, bound = cut_with_clicks(graph, costs, clicks, solve)
         energy = float(costs[clusters[graph.edges[:, 0]] != clusters[graph.edges[:, 1]]].sum())
