@@ -8,10 +8,8 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 import dask
 import numpy as np
@@ -24,48 +22,26 @@ from scipy import ndimage
 
 import napari_pqpbo as pq
 from napari_pqpbo import samples
-from napari_pqpbo.batch import boxes, items, running, tiled, tiles
-from napari_pqpbo.batch.cluster import connect
-from napari_pqpbo.cli import _batch, main
+from napari_pqpbo.batch import boxes, inputs, running, tiled, tiles
+from napari_pqpbo.batch.cluster import LOCAL_CONFIG, connect
+from napari_pqpbo.cli import main
 from napari_pqpbo.io.results.tables import measurements
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.solvers._memory import free_memory
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
 def client():
-    with connect(None, 2, None) as client:
+    """Of a cluster that other clients may use, as one for --scheduler is."""
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with (
+        dask.config.set(LOCAL_CONFIG),
+        distributed.LocalCluster(n_workers=2, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
         yield client
-
-
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def here(monkeypatch):
-    """Runs the tasks in this process, which is quicker, and lists them."""
-    calls = []
-
-    def run_jobs(_runner, jobs, _progress):
-        for name, job in jobs.items():
-            answers = None
-            try:
-                while True:
-                    tasks = job.send(answers)
-                    calls.extend(task.call.func for task in tasks)
-                    answers = [task.call() for task in tasks]
-            except StopIteration as stop:
-                yield name, stop.value
-            except ValueError as error:
-                yield name, error
-
-    monkeypatch.setattr(_batch.Runner, "run", run_jobs)
-    monkeypatch.setattr(_batch, "connect", lambda *_: nullcontext(SimpleNamespace(cluster=None)))
-    return calls
 
 
 def run(command):
@@ -195,10 +171,43 @@ def wait_for_a_tile():
         time.sleep(0.005)
 
 
-def test_everything_listens_on_loopback(client):
-    processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
-    sockets = [each for process in processes for each in process.net_connections()]
-    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+def test_local_workers_listen_on_loopback_and_only_for_their_own_client():
+    others = {each.laddr for each in psutil.Process().net_connections()}
+    with connect(None, 1, None) as client:
+        client.restart()  # The successor of a worker must be as closed as the first.
+        (worker,) = client.run(os.getpid).values()
+        sockets = [each for pid in (None, worker) for each in psutil.Process(pid).net_connections()]
+        ports = {each.laddr for each in sockets if each.status == "LISTEN"} - others
+        (nanny,) = client.cluster.workers.values()
+        addresses = client.scheduler.address, nanny.address, nanny.worker_address
+        assert {f"tls://127.0.0.1:{port}" for _, port in ports} == set(addresses)
+        assert {host for host, _ in ports} == {"127.0.0.1"}
+        stranger = distributed.Security.temporary()
+        with pytest.raises(OSError, match=r"Timed out|TLS"):
+            distributed.Client(client.scheduler.address, security=stranger, timeout=1)
+
+
+def test_a_result_that_leaves_with_the_last_worker_is_not_waited_for():
+    def job():
+        yield [running.Task(int, 1)]
+
+    def until(status):
+        while any(state.status != status for state in client.futures.values()):
+            time.sleep(0.05)
+
+    def leave(*_):
+        if cluster.workers:
+            until("finished")
+            cluster.sync(cluster.workers.popitem()[1].close)
+            until("lost")
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with (
+        distributed.LocalCluster(n_workers=1, processes=False, **local) as cluster,
+        distributed.Client(cluster.scheduler_address) as client,
+        pytest.raises(ConnectionError, match="no worker"),
+    ):
+        list(running.Runner(client, print, wait=1).run({"only": job()}, leave))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
@@ -253,7 +262,7 @@ def test_a_failed_overwrite_keeps_the_earlier_result(crowd, here):
 
 @pytest.mark.parametrize("hashed", [True, False])
 def test_a_changed_chunk_is_noticed(here, monkeypatch, capsys, hashed):
-    monkeypatch.setattr(items, "HASHED_BYTES", 2**30 * hashed)
+    monkeypatch.setattr(inputs, "HASHED_BYTES", 2**30 * hashed)
     image = samples.nuclei((96, 112), 6, seed=1).image
     store = zarr.create_array("i.zarr", data=image, chunks=(48, 56), compressors=None)
     assert run("batch i.zarr -o out") == 0

@@ -3,216 +3,191 @@
 import hashlib
 import math
 import re
-import shutil
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from napari_pqpbo.io.centres.marks import Reading
-from napari_pqpbo.io.centres.points import Centres
-from napari_pqpbo.io.centres.read import CENTRE_SUFFIXES, read_centres
-from napari_pqpbo.io.image import Image
+from napari_pqpbo.batch.inputs import Film, Recipe, digest
+from napari_pqpbo.batch.outputs import Outputs, inner_path
+from napari_pqpbo.io.centres.read import CENTRE_SUFFIXES
 from napari_pqpbo.io.images.formats import IMAGE_SUFFIXES, images_in
 from napari_pqpbo.io.images.ome_zarr import is_zarr
-from napari_pqpbo.io.images.read import files_of, read_image, scene_names
-from napari_pqpbo.io.settings_files import read_record, record_path, unit_warnings, write_settings
-from napari_pqpbo.slg.settings import Settings, settings_to_json
-from napari_pqpbo.slg.stored import DRAFT, DRAFT_ENDING, draft_of
+from napari_pqpbo.io.images.read import scene_names
+from napari_pqpbo.io.results.recognising import is_result
+from napari_pqpbo.io.settings_files import record_path
+from napari_pqpbo.slg.settings import estimated_names, settings_to_json
 
-HASHED_BYTES = 2**30  # A larger input is known by its files' sizes and dates, and not its content.
 WHOLE_VOXELS = 2**27  # A larger frame is segmented in tiles.
 CENTRE_ENDINGS = re.compile(r"[-_. ](centres|centers|points|roiset|results|labels|mask)$")
+LABEL_ENDINGS = re.compile(r"_(inner_labels|labels|labels_inner)$")
 
-
-@dataclass(frozen=True)
-class Recipe:
-    """All that the results depend on, besides the files. `boundaries` are that tool's arguments."""
-
-    settings: Settings
-    settings_unit: str | None
-    axes: str | None
-    spacing: tuple[float, ...] | None
-    reading: Reading
-    boundaries: dict[str, Any] | None
-    tile: tuple[int, ...] | None
-    suffix: str
-    strictness: float | None = None
+CentreFiles = Path | dict[str, list[Path]] | None
 
 
 @dataclass(frozen=True)
 class Item:
-    """One frame. Its name is that of its file, then of its scene and frame if there are several."""
+    """One frame. Its name is that of its file, then of its scene and frame if there are several.
+
+    `flags` are the command's, for the record. `frame` is None unless the image is a film.
+    """
 
     recipe: Recipe
     folder: Path
     name: str
     path: Path
+    suffix: str = ".tif"
+    tile: tuple[int, ...] | None = None
+    flags: Mapping[str, Any] = field(default_factory=dict)
     scene: int | None = None
     centres: Path | None = None
-    frame: tuple[int, ...] = ()
+    frame: int | None = None
     voxels: int = 0
-    several_frames: bool = False
-    inputs: str = ""  # Stands for the content of the image and the centres.
+    unit: str = ""
+    digests: tuple[str, ...] = ()  # Of the image, and of the centres if there are any.
 
     @property
     def tiled(self) -> bool:
         large = self.voxels > WHOLE_VOXELS and self.recipe.boundaries is None
-        return large or self.recipe.tile is not None
-
-    def labels(self, surface: int = 0) -> Path:
-        suffix = ".zarr" if self.tiled else self.recipe.suffix
-        return self.folder / f"{self.name}_labels{'_inner' * surface}{suffix}"
+        return large or self.tile is not None
 
     @property
-    def table(self) -> Path:
-        return self.folder / f"{self.name}_table.csv"
+    def outputs(self) -> Outputs:
+        return self._outputs(".zarr" if self.tiled else self.suffix, self.recipe.settings.surfaces)
 
     @property
     def work(self) -> Path:
         """The folder of an unfinished tiled run."""
         return self.folder / f"{self.name}.unfinished"
 
-    def outputs(self) -> list[Path]:
-        return [*map(self.labels, range(self.recipe.settings.surfaces)), self.table]
+    def any_outputs(self) -> list[Path]:
+        """Every file that a run with any flags may have written for this item."""
+        either = (self._outputs(suffix, 2).paths() for suffix in (".tif", ".zarr"))
+        return list(dict.fromkeys(path for paths in either for path in paths))
 
-    def present(self) -> list[Path]:
-        """The outputs that any run has left, with their records first."""
-        names = [f"labels{part}{suffix}" for part in ("", "_inner") for suffix in (".tif", ".zarr")]
-        labels = [self.folder / f"{self.name}_{name}" for name in names]
-        return [p for p in (*map(record_path, labels[:2]), *labels, self.table) if p.exists()]
-
-    def clear(self, fingerprint: str) -> None:
-        """Make way for new outputs. The record comes first, to claim whatever is there."""
-        self.write_record(None, None, fingerprint=fingerprint)
-        for path in self.present():
-            if path.is_dir() and is_zarr(path):
-                shutil.rmtree(path.rename(draft_of(path)))
-            elif path != record_path(self.labels()):
-                path.unlink()
-
-    def whole(self, lazily: bool = True) -> tuple[Image, list[str]]:
-        recipe = self.recipe
-        image, notes = read_image(self.path, recipe.axes, recipe.spacing, self.scene, lazily=lazily)
-        return image, notes + unit_warnings(recipe.settings_unit, image)
-
-    def read(self) -> tuple[Image, Centres | None, list[str]]:
-        """The frame, its centres, and what had to be assumed."""
-        whole, notes = self.whole(lazily=self.tiled or self.several_frames)
-        image = whole.frame(self.frame)
-        if not self.tiled:
-            image = replace(image, data=np.asarray(image.data))
-        if self.centres is None:
-            return image, None, notes
-        centres, assumed = read_centres(self.centres, whole, self.recipe.reading)
-        if self.several_frames and centres.positions.shape[1] == len(whole.shape):
-            assumed.append(f"{self.centres.name} gives no time, so it is used in every frame")
-        return image, centres.in_frame(whole.axes, self.frame), notes + assumed
+    def film(self, with_centres: bool = True) -> Film:
+        lazily = self.tiled or self.frame is not None or not self.voxels
+        centres = self.centres if with_centres else None
+        return Film(self.recipe, self.path, self.scene, centres, lazily=lazily)
 
     def fingerprint(self) -> str:
         """Changes with the recipe, the release and the inputs."""
-        settings = settings_to_json(self.recipe.settings)
-        rest = {**vars(self.recipe), "settings": settings}, self.scene, self.frame
-        return hashlib.sha256(
-            repr([version("napari-pqpbo"), self.inputs, rest]).encode()
-        ).hexdigest()
+        settings = self.recipe.settings
+        recipe = vars(self.recipe) | {"settings": settings_to_json(settings)}
+        parts: list[object] = [
+            version("napari-pqpbo"),
+            self.digests,
+            recipe,
+            estimated_names(settings),
+        ]
+        parts += [self.suffix, self.tile, self.scene, self.frame]
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
-    def record(self) -> dict[str, Any]:
-        path = record_path(self.labels())
-        return read_record(path) if path.exists() else {}
+    def run_record(self, objects: int) -> dict[str, Any]:
+        """What its record holds, besides the settings and what the outlines prove."""
+        own = {
+            "image": self.path,
+            "centres": self.centres,
+            "scene": self.scene,
+            "frame": self.frame,
+        }
+        flags = {name: value for name, value in {**self.flags, **own}.items() if value is not None}
+        identity = {"image_digest": self.digests[0], "fingerprint": self.fingerprint()}
+        return {"flags": flags, **identity, "objects": objects}
 
-    def write_record(
-        self,
-        settings: Settings | None,
-        image: Image | None,
-        path: Path | None = None,
-        **state: object,
-    ) -> None:
-        source = {"file": self.path, "scene": self.scene, "frame": self.frame}
-        more = {"centres": self.centres, "boundaries": self.recipe.boundaries}
-        write_settings(
-            path or record_path(self.labels()), settings, image, **source, **more, **state
-        )
+    @property
+    def record(self) -> Path:
+        return record_path(self.outputs.labels)
+
+    def _outputs(self, suffix: str, surfaces: int) -> Outputs:
+        labels = self.folder / f"{self.name}_labels{suffix}"
+        inner = inner_path(labels) if surfaces == 2 else None
+        return Outputs(labels, inner, self.folder / f"{self.name}_table.csv")
 
 
-def find_images(inputs: Sequence[Path], slices: bool) -> dict[str, Path]:
-    """Images by name. A folder stands for the images in it, unless it is a stack of `slices`."""
-    found: dict[str, Path] = {}
+def find_images(inputs: Sequence[Path], slices: bool) -> tuple[dict[str, Path], list[Path]]:
+    """Return the images by name, and the results among the inputs, which are left out.
+
+    A folder stands for the images in it, unless it is a stack of `slices`.
+    """
+    paths: dict[Path, None] = {}
     for given in (path.absolute() for path in inputs):
         is_folder = given.is_dir() and not is_zarr(given) and not slices
-        paths = images_in(given) if is_folder else [given]
-        if not paths:
+        if not (own := images_in(given) if is_folder else [given]):
             raise ValueError(f"{given} holds no images")
-        for path in paths:
-            if found.setdefault(_stem(path), path) != path:
-                raise ValueError(
-                    f"{found[_stem(path)]} and {path} would give outputs of the same name; "
-                    "run them apart"
-                )
-    return found
+        paths |= dict.fromkeys(own)
+    stems = {(path.parent, _stem(path)) for path in paths}
+
+    def labels_another(path: Path) -> bool:
+        """Labels lose our mark when another program saves them, but they keep their name."""
+        image, is_named_so = LABEL_ENDINGS.subn("", _stem(path))
+        return bool(is_named_so) and (path.parent, image) in stems
+
+    found: dict[str, Path] = {}
+    results = []
+    for path in paths:
+        if labels_another(path) or is_result(path):
+            results.append(path)
+        elif found.setdefault(_stem(path), path) != path:
+            raise ValueError(
+                f"{found[_stem(path)]} and {path} would give outputs of the same name; "
+                "run them apart"
+            )
+    if not found:
+        raise ValueError(f"the inputs hold no images, but only results such as {results[0]}")
+    return found, results
 
 
-def find_centres(given: Path | None) -> Path | dict[str, list[Path]] | None:
+def find_centres(given: Path | None) -> CentreFiles:
     """One file, or a folder's files by the name of their image."""
     if given is None or not given.is_dir() or is_zarr(given):
         return given and given.absolute()
     found: dict[str, list[Path]] = {}
     for path in images_in(given.absolute(), (*CENTRE_SUFFIXES, *IMAGE_SUFFIXES)):
-        name = _stem(path).casefold()
+        name = _comparable(_stem(path))
         for key in {name, CENTRE_ENDINGS.sub("", name).removeprefix("cellcounter_")}:
             found.setdefault(key, []).append(path)
     return found
 
 
-def scenes_of(file: Item, centres: Path | dict[str, list[Path]] | None) -> list[Item | Exception]:
+def scenes_of(file: Item, centres: CentreFiles) -> list[Item | Exception]:
     """An item for each frame of each scene of a file; an error for a scene that is unusable."""
     items: list[Item | Exception] = []
     names = scene_names(file.path)
     if len(names) > 1 and isinstance(centres, Path):
         raise ValueError(f"it holds {len(names)} images, so --centres must be a folder")
-    stamp = "" if is_zarr(file.path) else _stamp(file.path)
+    shared = "" if is_zarr(file.path) else digest(file.path)
     for scene, ending in enumerate(names):
         item = replace(file, name=f"{file.name}_{ending}", scene=scene) if ending else file
         try:
             own = _centres_for(item, centres)
-            inputs = (stamp or _stamp(file.path, scene)) + (_stamp(own) if own else "")
-            items += _frames_of(replace(item, centres=own, inputs=inputs))
+            digests = (shared or digest(file.path, scene), *([digest(own)] if own else []))
+            items += _frames_of(replace(item, centres=own, digests=digests))
         except ValueError as error:
             items.append(ValueError(f"{ending}: {error}" if ending else str(error)))
     return items
 
 
 def _frames_of(item: Item) -> list[Item]:
-    image = item.whole()[0]
-    count = math.prod(image.frames)
-    item = replace(item, voxels=math.prod(image.shape), several_frames=count > 1)
-    digits = len(str(count - 1))
-    return [
-        replace(item, frame=frame, name=item.name + f"_t{index:0{digits}}" * (count > 1))
-        for index, frame in enumerate(np.ndindex(image.frames))
-    ]
+    film = item.film(with_centres=False)
+    item = replace(item, voxels=math.prod(film.image.shape), unit=film.image.unit_label)
+    if film.count == 1:
+        return [item]
+    digits = len(str(film.count - 1))
+    return [replace(item, frame=k, name=f"{item.name}_t{k:0{digits}}") for k in range(film.count)]
 
 
-def _centres_for(item: Item, centres: Path | dict[str, list[Path]] | None) -> Path | None:
+def _centres_for(item: Item, centres: CentreFiles) -> Path | None:
     if not isinstance(centres, dict):
         return centres
-    found = [path for path in centres.get(item.name.casefold(), []) if path != item.path]
+    found = [path for path in centres.get(_comparable(item.name), []) if path != item.path]
     if not found:
         raise ValueError(f"it has no file of centres, such as {item.name}.csv")
     if len(found) > 1:
         raise ValueError(f"both {found[0].name} and {found[1].name} may be its centres")
     return found[0]
-
-
-def remove_drafts(folder: Path, items: Sequence[Item], report: Path) -> None:
-    """Those that killed processes have left of these items' outputs, and of the report."""
-    names = {path.name[-DRAFT_ENDING:] for item in items for path in (*item.present(), item.work)}
-    for path in folder.iterdir():
-        if (draft := DRAFT.fullmatch(path.name)) and (draft[1] in names or draft[1] == report.name):
-            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
 
 
 def _stem(path: Path) -> str:
@@ -222,14 +197,6 @@ def _stem(path: Path) -> str:
     return name.removesuffix(".ome")
 
 
-def _stamp(path: Path, scene: int = 0) -> str:
-    files = {file: file.stat() for file in files_of(path, scene)}
-    small = sum(each.st_size for each in files.values()) <= HASHED_BYTES
-    digest = hashlib.sha256()
-    for file, stat in files.items():
-        name = file.relative_to(path) if path.is_dir() else file.name
-        digest.update(repr((str(name), stat.st_size, 0 if small else stat.st_mtime_ns)).encode())
-        if small:
-            with file.open("rb") as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
-    return digest.hexdigest()
+def _comparable(name: str) -> str:
+    """A Mac stores an accent apart from its letter, and other systems store the two as one."""
+    return unicodedata.normalize("NFC", name).casefold()

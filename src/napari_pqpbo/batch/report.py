@@ -1,35 +1,50 @@
 """The table of what became of each item, which outlasts a rerun that is refused or stopped."""
 
+import os
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from napari_pqpbo.io.results.tables import write_table
+from napari_pqpbo.io.results.tables import as_text, write_table
 
-NAME, COLUMNS = "pqpbo-batch.csv", ["name", "objects", "error"]
+NAME = "pqpbo-batch.csv"
 
 
 class RefusedError(ValueError):
     """An item's outputs are those of another run, and stay."""
 
 
-class Report:
-    def __init__(self, folder: Path) -> None:
-        self.path, self.done, self.failed = folder / NAME, 0, 0
-        self._rows: list[tuple[str, int | None, str]] = []
-        self._refused: list[tuple[str, None, str]] = []
+class Row(NamedTuple):
+    name: str
+    objects: int | None
+    error: str = ""
+    warnings: str = ""
 
-    def add(self, name: str, objects: int) -> None:
-        self._rows.append((name, objects, ""))
+
+class Report:
+    """It is passed on with the results, so it names no folder that holds the run's `files`."""
+
+    def __init__(self, folder: Path, files: Iterable[Path]) -> None:
+        self.path, self.done, self.failed = folder / NAME, 0, 0
+        self._rows: list[Row] = []
+        self._refused: list[Row] = []
+        whole = [each for path in (self.path, *files) for each in (path.absolute(), path.resolve())]
+        above = {f"{parent}{os.sep}" for path in whole for parent in path.parents[:-1]}
+        quoted = {repr(prefix)[1:-1] for prefix in above}  # As an OSError shows them.
+        self._folders = sorted(above | quoted, key=len, reverse=True)
+
+    def add(self, name: str, objects: int, warnings: Sequence[str]) -> None:
+        self._rows.append(Row(as_text(name), objects, "", self._private("; ".join(warnings))))
         self.done += 1
 
     def fail(self, name: str, error: Exception) -> str:
         """Returns the error as one line."""
         text = " ".join(str(error).splitlines()) or type(error).__name__
-        (self._refused if isinstance(error, RefusedError) else self._rows).append(
-            (name, None, text)
-        )
+        rows = self._refused if isinstance(error, RefusedError) else self._rows
+        rows.append(Row(as_text(name), None, self._private(text)))
         self.failed += 1
         return text
 
@@ -37,17 +52,21 @@ class Report:
         """Earlier results keep their rows, unless this run has another outcome for them."""
         if not self._rows and self.path.exists():
             return
-        names = {row[0] for row in self._rows}
-        kept = [row for row in self._earlier() if row[0] not in names]
-        names.update(row[0] for row in kept)
-        rows = [*self._rows, *kept, *(row for row in self._refused if row[0] not in names)]
-        table = pd.DataFrame(sorted(rows, key=lambda row: row[0]), columns=COLUMNS)
+        names = {row.name for row in self._rows}
+        kept = [row for row in self._earlier() if row.name not in names]
+        names.update(row.name for row in kept)
+        rows = [*self._rows, *kept, *(row for row in self._refused if row.name not in names)]
+        table = pd.DataFrame(sorted(rows, key=lambda row: row.name), columns=Row._fields)
         write_table(self.path, table.astype({"objects": "Int64"}))
 
-    def _earlier(self) -> list[tuple[str, int | None, str]]:
+    def _private(self, text: str) -> str:
+        for folder in self._folders:
+            text = text.replace(folder, "")
+        return text
+
+    def _earlier(self) -> list[Row]:
         with suppress(OSError, ValueError, KeyError):
             table = pd.read_csv(self.path, dtype=str, keep_default_na=False)
-            table = table[table["error"] == ""]
-            names = table["name"].str.replace(r"^'(?= *[-=+@])", "", regex=True)
-            return [(name, int(n), "") for name, n in zip(names, table["objects"], strict=True)]
+            done = table[table["error"] == ""].to_dict("records")
+            return [Row(r["name"], int(r["objects"]), "", r.get("warnings", "")) for r in done]
         return []

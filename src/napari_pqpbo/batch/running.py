@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 from napari_pqpbo.solvers import _memory
 
 LOOK_SECONDS = 1.0  # Between looks at the cluster, while no task ends.
+FETCH_SECONDS = 20.0  # For a result to arrive, before the cluster is looked at again.
 ANSWER_SECONDS = 60.0  # For the scheduler to answer.
 # How long a cluster may be without workers: after it has had some, and in a queue before that.
 LOST_SECONDS, QUEUED_SECONDS = 90.0, 24 * 3600.0
@@ -80,11 +82,8 @@ class Runner:
                 continue
             if not owners:  # Alone, each shows whether it was the cause.
                 submit(*suspects.pop(), again=False)
-            future = self._next(finished)
-            if future.status == "pending":  # Its worker died with the result, so it runs again.
-                future.add_done_callback(finished.put)
-                continue
-            answer, (name, index, task) = self._answer(future), owners.pop(future)
+            future, answer = self._next(finished)
+            name, index, task = owners.pop(future)
             future.release()
             if isinstance(answer, MemoryError) and task:
                 suspects.append((name, index, task))
@@ -104,10 +103,15 @@ class Runner:
             raise _gone() from error
 
     def _answer(self, future: Any) -> Any:
+        """Raises TimeoutError if its worker has left with the result, so that it runs again."""
         from distributed import KilledWorker
 
+        if future.status in ("pending", "lost"):
+            raise TimeoutError
         try:
-            return future.result()
+            return future.result(timeout=FETCH_SECONDS)
+        except TimeoutError:
+            raise
         except KilledWorker:
             return MemoryError("its workers kept dying; try a smaller --tile, or more --memory")
         except (CancelledError, OSError) as error:
@@ -115,16 +119,20 @@ class Runner:
         except Exception as error:  # Of a worker that could not even load the task.
             return ValueError(f"a worker failed with {error!r}; does it have this release?")
 
-    def _next(self, finished: SimpleQueue[Any]) -> Any:
+    def _next(self, finished: SimpleQueue[Any]) -> tuple[Any, Any]:
+        """Wait for a future that has its answer, and return both."""
         last_seen, seen, most, told = time.monotonic(), set[str](), 1, False
         while True:
-            try:
+            with suppress(Empty):
                 future = finished.get(timeout=LOOK_SECONDS)
-            except Empty:
-                workers = self._workers()
-            else:
                 self._had_workers = True
-                return future
+                try:
+                    return future, self._answer(future)
+                except TimeoutError:
+                    # Dask calls a lost future done, and so would hand it back without a pause.
+                    time.sleep(LOOK_SECONDS if future.status == "lost" else 0)
+                    future.add_done_callback(finished.put)
+            workers = self._workers()
             seen, most = seen | workers, max(most, len(workers))
             if workers:
                 last_seen, self._had_workers = time.monotonic(), True

@@ -3,42 +3,42 @@
 Each task's file is written last and at once, so a task whose file exists need not run again.
 """
 
-import shutil
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from napari_pqpbo.batch import tiles
 from napari_pqpbo.batch.boxes import union
+from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.batch.items import Item
+from napari_pqpbo.batch.outlining import NO_OBJECTS, renumbered, table_of, with_found
+from napari_pqpbo.batch.outputs import write_record
 from napari_pqpbo.batch.running import Job, Task
 from napari_pqpbo.batch.tiles import Arrays, Objects
-from napari_pqpbo.io.centres.points import Centres
-from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.results.ome_zarr import LABEL_CHUNKS, create_labels, move_store, open_labels
+from napari_pqpbo.io.results.ome_zarr import LABEL_CHUNKS, create_labels, open_labels
 from napari_pqpbo.io.results.tables import write_table
-from napari_pqpbo.io.settings_files import read_settings, record_path, write_settings
+from napari_pqpbo.io.settings_files import read_settings, write_settings
 from napari_pqpbo.slg import costs, intensities, lines
 from napari_pqpbo.slg.costs.common import is_solid
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.outlines import Outlines
 from napari_pqpbo.slg.scene import REPORT, TALLY, Labels, Painting, Records, Scene
 from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.slg.settings import Settings, known
-from napari_pqpbo.slg.stored import draft_of, replacing
+from napari_pqpbo.slg.settings import known
+from napari_pqpbo.slg.stored import delete, draft_of, replacing, together
 from napari_pqpbo.slg.volume import Box, Floats, ImageVolume, grid
 
 PAINTED_AT_ONCE = 2**22  # Voxels; more write faster.
 
 
-def tiled_job(item: Item, threads: int, fingerprint: str) -> Job[tuple[int, list[str]]]:
+def tiled_job(item: Item, threads: int) -> Job[tuple[int, tuple[str, ...]]]:
     """Returns the number of objects, and warnings."""
+    fingerprint = item.fingerprint()
     # Once some labels may have left, none can be trusted.
     if (item.work / "delivering").exists() or not (item.work / fingerprint).exists():
         discard_work(item)
@@ -59,26 +59,27 @@ def tiled_job(item: Item, threads: int, fingerprint: str) -> Job[tuple[int, list
         (due,) = yield [Task(partial(_unclosed, item, list(sizes)), item.voxels)]
         if not due:
             break
-    (count,) = yield [Task(partial(_finish, item, plan, list(sizes), fingerprint), item.voxels)]
+    (count,) = yield [Task(partial(_finish, item, plan, list(sizes), notes), item.voxels)]
     (item.work / "delivering").touch()
-    item.clear(fingerprint)
-    (item.work / "table.csv").replace(item.table)
-    for surface in range(item.recipe.settings.surfaces):
-        move_store(_draft(item, surface), item.labels(surface))
-    (item.work / "record.json").replace(record_path(item.labels()))
+    ready = [_draft(item, surface) for surface in range(item.recipe.settings.surfaces)]
+    ready = [item.work / "record.json", *ready, item.work / "table.csv"]
+    with together(*item.any_outputs()):
+        for source, path in zip(ready, item.outputs.paths(), strict=True):
+            with replacing(path) as draft:
+                source.replace(draft)
     discard_work(item)
     return count, notes
 
 
-def foreign_tiles(item: Item, fingerprint: str) -> bool:
+def foreign_tiles(item: Item) -> bool:
     """Whether an unfinished run with other inputs or settings has solved tiles."""
-    return not (item.work / fingerprint).exists() and any(item.work.glob("tile-*"))
+    return any(item.work.glob("tile-*")) and not (item.work / item.fingerprint()).exists()
 
 
 def discard_work(item: Item) -> None:
     """All at once: a part of it would pass for the whole."""
     if item.work.exists():
-        shutil.rmtree(item.work.rename(draft_of(item.work)), ignore_errors=True)
+        delete(item.work.rename(draft_of(item.work)))
 
 
 def _file(item: Item, kind: str, box: Box) -> Path:
@@ -99,8 +100,8 @@ def _load(path: Path) -> Arrays:
         return dict(file)
 
 
-def _open(item: Item) -> ImageVolume:
-    return item.whole()[0].frame(item.frame).volume()
+def _open(item: Item) -> Frame:
+    return item.film(with_centres=False).frame(item.frame)
 
 
 def _objects(item: Item) -> Objects:
@@ -109,41 +110,42 @@ def _objects(item: Item) -> Objects:
 
 
 def _plan(item: Item, threads: int) -> tuple[find.Plan, list[Box]]:
-    volume = _open(item)
-    return find.make_plan(volume, item.recipe.settings, threads, None), find.blocks(volume)
+    frame = _open(item)
+    volume = frame.image.volume()
+    return find.make_plan(volume, frame.settings, threads, None), find.blocks(volume)
 
 
 def _search(item: Item, plan: find.Plan, block: Box, threads: int) -> None:
-    volume = _open(item)
+    volume = _open(item).image.volume()
     found = plan.best(volume, plan.search(volume, block, threads))
     _save(_file(item, "found", block), {"candidates": found})
 
 
-def _centres(item: Item, plan: find.Plan | None) -> tuple[Image, Centres, Settings, list[str]]:
+def _with_centres(item: Item, plan: find.Plan | None) -> Frame:
     """From the user's file, or else from the blocks' searches."""
-    (image, centres, notes), settings = item.read(), item.recipe.settings
-    if centres is not None:
-        return image, centres, settings, notes
-    assert plan is not None
-    volume = image.volume()
+    frame = item.film().frame(item.frame)
+    if plan is None:
+        return frame
+    volume = frame.image.volume()
     parts = [_load(_file(item, "found", block))["candidates"] for block in find.blocks(volume)]
-    found = plan.joined(volume, parts, settings).above(item.recipe.strictness)
-    centres = Centres(found.centres, pd.DataFrame(index=range(len(found.centres))))
-    return image, centres, found.settings, [*notes, *found.warnings]
+    found = plan.joined(volume, parts, frame.settings)
+    return with_found(frame, found.above(item.recipe.strictness))
 
 
 def _prepare(
     item: Item, plan: find.Plan | None, threads: int
-) -> tuple[dict[Box, float], list[str]]:
+) -> tuple[dict[Box, float], tuple[str, ...]]:
     """Make the estimates once, as `segment` does. Returns each tile's share of the voxels."""
-    image, centres, settings, notes = _centres(item, plan)
-    volume = image.volume()
+    frame = _with_centres(item, plan)
+    volume, centres, settings = frame.image.volume(), frame.centres, frame.settings
+    assert centres is not None
+    notes = list(frame.notes)
     clicks, radii = centres.for_shape(settings.shape)
     every = lines.Lines.of([], volume.ndim)
     if len(centres):
         every = lines.checked_lines(clicks, volume, settings.shape)
     else:
-        notes.append("it has no objects")
+        notes.append(NO_OBJECTS)
     first = lines.repeats(every, volume)
     solved = first == np.arange(len(every))
     if len(again := np.flatnonzero(~solved)):
@@ -156,7 +158,7 @@ def _prepare(
         lines.checked_radii(radii, len(every))[solved] / volume.unit,
     )
     chunks = np.array((1, *LABEL_CHUNKS[volume.ndim])[-3:])
-    if (tile := item.recipe.tile) is None:
+    if (tile := item.tile) is None:
         shape = tiles.tile_shape(volume, objects, chunks.tolist())
     elif len(tile) in (1, volume.ndim):
         # No two tiles may write to one chunk.
@@ -166,20 +168,22 @@ def _prepare(
     else:
         raise ValueError(f"--tile must be 1 or {volume.ndim} lengths, not {len(tile)}")
     if not (item.work / "objects.npz").exists():
+        numbers = renumbered(np.arange(1, len(every) + 1, dtype=np.int32), frame.numbers)
+        most = int(numbers.max(initial=0))
         for surface in range(settings.surfaces):
-            shutil.rmtree(_draft(item, surface), ignore_errors=True)
+            delete(_draft(item, surface))
             spatial = chunks[3 - volume.ndim :].tolist()
-            create_labels(_draft(item, surface), volume.shape, len(every), image, spatial)
+            create_labels(_draft(item, surface), volume.shape, most, frame.image, spatial)
         write_settings(item.work / "settings.json", settings)
         stored = {"ids": objects.ids, "radii": objects.radii, **vars(objects.stations)}
-        _save(item.work / "objects.npz", stored)
+        _save(item.work / "objects.npz", stored | {"numbers": numbers})
     homes = objects.homes(volume)
     sizes = {
         box: float(item.voxels * tiles.within(homes, box).mean())
         for box in grid(((0, 0, 0), volume.zyx), shape)
         if len(homes)
     }
-    return sizes, notes + costs.unused(volume, item.recipe.settings, settings)
+    return sizes, (*notes, *costs.unused(volume, frame.settings, settings))
 
 
 def _reported(item: Item, count: int) -> Floats:
@@ -188,7 +192,8 @@ def _reported(item: Item, count: int) -> Floats:
 
 
 def _solve(item: Item, tile: Box, threads: int) -> None:
-    objects, volume = _objects(item), _open(item)
+    objects, volume = _objects(item), _open(item).image.volume()
+    numbers = _load(item.work / "objects.npz")["numbers"]
     scene = Scene(volume, read_settings(item.work / "settings.json")[0], threads)
     found = tiles.solve_tile(scene, objects, tile, _reported(item, len(objects.ids)))
     stores = [open_labels(_draft(item, k)) for k in range(scene.settings.surfaces)]
@@ -202,7 +207,8 @@ def _solve(item: Item, tile: Box, threads: int) -> None:
         if not (len(painting.tallies) or repeated):  # The store holds zeros already.
             continue
         for store, labels in zip(stores, (painting.labels, painting.inner), strict=False):
-            store[tuple(map(slice, low, high))[3 - volume.ndim :]] = labels
+            assert labels is not None
+            store[tuple(map(slice, low, high))[3 - volume.ndim :]] = renumbered(labels, numbers)
     ids = objects.ids[found["own"]]
     reports = scene.reports(ids)
     found |= {"reports": reports, "tallies": np.concatenate(tallies)}
@@ -247,8 +253,10 @@ class _Gathered(Scene):
         return Outlines(self.joined("labels"), self.joined("frames"), self.joined("heights"), solid)
 
 
-def _finish(item: Item, plan: find.Plan | None, boxes: list[Box], fingerprint: str) -> int:
-    image, centres, _, _ = _centres(item, plan)
+def _finish(item: Item, plan: find.Plan | None, boxes: list[Box], notes: tuple[str, ...]) -> int:
+    frame = replace(_with_centres(item, plan), notes=notes)
+    image, centres = frame.image, frame.centres
+    assert centres is not None
     settings = read_settings(item.work / "settings.json")[0]
     found = [_load(_file(item, "tile", box)) for box in boxes]
     nothing = {"own": np.empty(0), "reports": np.empty(0, REPORT), "tallies": np.empty(0, TALLY)}
@@ -264,10 +272,8 @@ def _finish(item: Item, plan: find.Plan | None, boxes: list[Box], fingerprint: s
     totals = np.zeros((len(ids), image.channels, 2))
     np.add.at(totals, parts["label"] - 1, scene.joined("totals"))
     table = result.table.assign(**intensities.columns(totals))
-    write_table(item.work / "table.csv", centres.named(table, settings.shape))
-    proof = {"energy": result.energy, "lower_bound": result.lower_bound}
-    record = item.work / "record.json"
-    item.write_record(settings, image, record, fingerprint=fingerprint, objects=len(ids), **proof)
+    write_table(item.work / "table.csv", table_of(frame, table))
+    write_record(item.work / "record.json", frame, result, **item.run_record(len(ids)))
     for leftover in item.work.glob("*.zarr/**/*.partial"):  # Of a worker that was killed.
         leftover.unlink()
     return len(ids)

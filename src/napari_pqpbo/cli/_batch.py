@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,22 +12,19 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from napari_pqpbo.batch.cluster import connect
-from napari_pqpbo.batch.items import (
-    Item,
-    Recipe,
-    find_centres,
-    find_images,
-    remove_drafts,
-    scenes_of,
-)
+from napari_pqpbo.batch.cluster import check_installed, connect
+from napari_pqpbo.batch.folder import claimed, remove_drafts
+from napari_pqpbo.batch.inputs import Recipe
+from napari_pqpbo.batch.items import Item, find_centres, find_images, scenes_of
 from napari_pqpbo.batch.jobs import Done, item_job
 from napari_pqpbo.batch.report import Report
 from napari_pqpbo.batch.running import Job, Runner, Task
-from napari_pqpbo.cli._common import NewParser, add_image_flags, reading_from, warn
-from napari_pqpbo.cli._flags import add_settings, add_strictness, settings_from
+from napari_pqpbo.cli._common import NewParser, add_image_flags, recipe_from, warn
+from napari_pqpbo.cli._flags import add_settings, add_strictness, length
+from napari_pqpbo.cli._repeating import given_flags
+from napari_pqpbo.io.results.labels import check_labels_path
 from napari_pqpbo.pixelwise.boundaries import KINDS
-from napari_pqpbo.slg.finding.find import least_chance
+from napari_pqpbo.slg.lengths import LENGTHS
 from napari_pqpbo.solvers._running import thread_count
 
 SOME_FAILED = 1
@@ -62,15 +60,16 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
     add = parser.add_argument_group("from boundaries", "As for pqpbo boundaries.").add_argument
     add("--boundaries", choices=KINDS, help="segment from boundaries of this kind")
     add("--bias", type=float, help="0 to 1: higher splits more; default 0.5")
-    add("--blur", type=float, metavar="LENGTH", help="half a wall's thickness")
+    add("--blur", type=length, metavar="LENGTH", help="half a wall's thickness")
     add("--min-size", type=float, metavar="VOXELS", help="smaller objects go to their neighbours")
     add_settings(parser)
     return parser
 
 
 def run(options: argparse.Namespace) -> int:
+    check_installed()
     recipe, folder = _recipe(options), options.output.absolute()
-    images = find_images(options.inputs, options.slices)
+    images, results = find_images(options.inputs, options.slices)
     if options.centres and not options.centres.exists():
         raise ValueError(f"there is no file {options.centres}")
     centres = find_centres(options.centres)
@@ -84,23 +83,29 @@ def run(options: argparse.Namespace) -> int:
         )
     if options.scheduler and (options.workers or options.memory):
         raise ValueError("--workers and --memory are for local workers, and not for --scheduler")
-    folder.mkdir(parents=True, exist_ok=True)
+    check_labels_path(folder / f"labels.{options.format}", 3)
+    for path in results:
+        print(f"{path.name}: left out, as it is a result")
 
-    report = Report(folder)
-    with connect(options.scheduler, options.workers, options.memory) as client, _bar() as progress:
-        runner = Runner(client, lambda text: warn([text]), options.wait)
-        files = {
-            name: _listing(Item(recipe, folder, name, p), centres) for name, p in images.items()
-        }
-        try:
-            items = _items(runner.run(files, progress), report)
-            threads = thread_count(options.threads)
-            largest_first = sorted(items.values(), key=lambda item: -item.voxels)
-            jobs = {item.name: item_job(item, threads, options.overwrite) for item in largest_first}
-            _announce(runner.run(jobs, progress), items, report)
-        finally:
-            report.write()
-    remove_drafts(folder, largest_first, report.path)
+    template = Item(recipe, folder, "", folder, f".{options.format}", options.tile)
+    template = replace(template, flags=given_flags(options))
+    files = [replace(template, name=name, path=path) for name, path in images.items()]
+    report = Report(folder, [*images.values(), (options.centres or folder) / "any file"])
+    cluster = connect(options.scheduler, options.workers, options.memory)
+    with claimed(folder):
+        with cluster as client, _bar() as progress:
+            runner = Runner(client, lambda text: warn([text]), options.wait)
+            try:
+                listings = {file.name: _listing(file, centres) for file in files}
+                items = _items(runner.run(listings, progress), report)
+                _check_units(recipe, items.values())
+                threads = thread_count(options.threads)
+                by_size = sorted(items.values(), key=lambda item: -item.voxels)
+                jobs = {item.name: item_job(item, threads, options.overwrite) for item in by_size}
+                _announce(runner.run(jobs, progress), items, report)
+            finally:
+                report.write()
+        remove_drafts(folder, by_size, report.path)
     print(f"{report.done} done, {report.failed} failed: {report.path}")
     return SOME_FAILED if report.failed else 0
 
@@ -116,6 +121,22 @@ def _items(listings: Iterable[tuple[str, Any]], report: Report) -> dict[str, Ite
     return items
 
 
+def _check_units(recipe: Recipe, items: Iterable[Item]) -> None:
+    """Refuse a length without a unit where it would mean one thing here, and another there."""
+    typed = {**recipe.lengths, "blur": (recipe.boundaries or {}).get("blur", "0")}
+    bare = [name for name, text in typed.items() if text[-1].isdecimal() and float(text)]
+    if recipe.made_for is None:
+        bare += [name for name in LENGTHS if name not in typed and getattr(recipe.settings, name)]
+    examples = {item.unit: item.name for item in items}
+    if bare and len(examples) > 1:
+        listed = " and ".join(f"{name} in {unit}" for unit, name in examples.items())
+        flag = "--" + bare[0].replace("_", "-")
+        raise ValueError(
+            f"{flag} names no unit, but the images have several ({listed}); "
+            f"name one, as in {flag} 2um or {flag} 4px"
+        )
+
+
 def _announce(
     outcomes: Iterable[tuple[str, Done | Exception]], items: dict[str, Item], report: Report
 ) -> None:
@@ -126,7 +147,7 @@ def _announce(
             continue
         warn(f"{name}: {text}" for text in done.warnings if text not in said)
         said.update(text for text in done.warnings if items[name].path.name in text)
-        report.add(name, done.objects)
+        report.add(name, done.objects, done.warnings)
         print(f"{name}: {done.objects:,} objects{', done earlier' * done.earlier}", flush=True)
 
 
@@ -135,7 +156,8 @@ def _fail(report: Report, name: str, error: Exception) -> None:
 
 
 def _recipe(options: argparse.Namespace) -> Recipe:
-    settings, unit = settings_from(options)
+    recipe = recipe_from(options)
+    settings = recipe.settings
     given = {name: getattr(options, name) for name in ("boundaries", "bias", "blur", "min_size")}
     boundaries = {name: value for name, value in given.items() if value is not None}
     if boundaries and not options.boundaries:
@@ -148,18 +170,9 @@ def _recipe(options: argparse.Namespace) -> Recipe:
         raise ValueError(
             "--strictness is for finding objects: leave out --centres and --boundaries"
         )
-    least_chance(options.strictness)
-    return Recipe(
-        settings,
-        unit,
-        options.axes,
-        options.spacing,
-        reading_from(options),
-        {**boundaries, "channel": settings.channel} if boundaries else None,
-        options.tile,
-        f".{options.format}",
-        options.strictness,
-    )
+    if boundaries:
+        return replace(recipe, boundaries={**boundaries, "channel": settings.channel})
+    return recipe
 
 
 def _listing(file: Item, centres: Any) -> Job[list[Item | Exception]]:

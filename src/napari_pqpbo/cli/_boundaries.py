@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 import napari_pqpbo as pq
+from napari_pqpbo.batch.inputs import frame_of
 from napari_pqpbo.cli._common import (
     LABEL_FORMATS,
     NewParser,
     add_image,
     check_outputs,
-    frame_of,
     open_centres,
     open_image,
     read_matching,
     working,
 )
-from napari_pqpbo.cli._flags import given_flags
+from napari_pqpbo.cli._repeating import run_record
 from napari_pqpbo.cli._solve import add_device
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
@@ -91,10 +91,7 @@ def run(options: argparse.Namespace) -> None:
     if options.found_centres:
         check_table_path(options.found_centres)
     clicks = {name: _points(path, name, whole, options) for name, path in files.items() if path}
-    pieces = (
-        options.superpixels
-        and read_matching(options.superpixels, whole, options.frame, labels=True).data
-    )
+    pieces = options.superpixels and read_matching(options.superpixels, whole, options.frame).data
 
     with working("Segmenting") as progress:
         start = time.perf_counter()
@@ -120,7 +117,7 @@ def run(options: argparse.Namespace) -> None:
     print(boundary_summary(cut, time.perf_counter() - start))
     print(f"boundaries: {graph.boundaries}")
     write_labels(options.output, cut.labels, image)
-    write_settings(record_path(options.output), None, whole, flags=given_flags(options))
+    write_settings(record_path(options.output), None, whole, **run_record(options))
     print(f"labels: {options.output}")
     if options.overlay:
         write_overlay(options.overlay, image, cut.labels)

@@ -1,7 +1,6 @@
 """What the subcommands share: reading the image, guarding outputs, and reporting."""
 
 import argparse
-import math
 import os
 import sys
 import warnings
@@ -9,19 +8,19 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from napari_pqpbo.cli._flags import numbers, settings_from
+from napari_pqpbo.batch.inputs import Recipe, frame_of
+from napari_pqpbo.cli._flags import settings_from
 from napari_pqpbo.io.centres.marks import Reading
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.centres.read import read_centres
-from napari_pqpbo.io.image import Image, reading_inner_image, with_inner_image
+from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.images.ome_zarr import is_zarr
 from napari_pqpbo.io.images.read import is_part_of, read_image, read_labels
-from napari_pqpbo.io.settings_files import unit_warnings
-from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.finding.find import least_chance
+from napari_pqpbo.slg.lengths import LENGTHS
 
 NewParser = Callable[..., argparse.ArgumentParser]
 LABEL_FORMATS = ".tif, .ome.tif or .zarr; in 2D also .png, or .zip for an ImageJ ROI set"
@@ -49,7 +48,7 @@ def add_image_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     add_overwrite(parser)
     group = parser.add_argument_group("image")
     add = group.add_argument
-    add("--spacing", type=numbers, metavar="[Z,]Y,X", help="the voxel size; by default the file's")
+    add("--spacing", metavar="[Z,]Y,X[UNIT]", help="such as 2,0.5,0.5um; by default the file's")
     add("--axes", type=str.upper, help="such as ZCYX, of T, Z, C, Y, X; by default the file's")
     add = parser.add_argument_group("centres", "For what their file leaves open.").add_argument
     add("--centre-columns", metavar="NAMES", help="y,x,_ with no header; or x=NAME,y=NAME")
@@ -74,9 +73,9 @@ def reading_from(options: argparse.Namespace) -> Reading:
     )
 
 
-def open_image(options: argparse.Namespace, quietly: bool = False) -> Image:
+def open_image(options: argparse.Namespace) -> Image:
     whole, assumed = read_image(options.image, options.axes, options.spacing, options.scene)
-    warn(() if quietly else assumed)
+    warn(assumed)
     return whole
 
 
@@ -87,41 +86,22 @@ def open_centres(path: Path, whole: Image, options: argparse.Namespace) -> Centr
     return centres.in_frame(whole.axes, frame_of(whole, options.frame))
 
 
-def read_inputs(options: argparse.Namespace) -> tuple[Image, Centres | None, Settings]:
-    """One frame of the image, the centres in that frame if any were given, and the settings."""
-    settings, unit = settings_from(options)
-    whole = open_image(options)
-    warn(unit_warnings(unit, whole))
-    image, centres = whole.frame(frame_of(whole, options.frame)), None
-    if options.centres is not None:
-        centres = open_centres(options.centres, whole, options)
-        if not len(centres):
-            raise ValueError(f"{options.centres} has no centres in frame {options.frame}")
-    if options.inner_image is not None:
-        inner = read_matching(options.inner_image, whole, options.frame)
-        image, settings = (
-            with_inner_image(image, inner),
-            reading_inner_image(image, inner, settings),
-        )
-    return image, centres, settings
+def recipe_from(options: argparse.Namespace) -> Recipe:
+    settings, made_for = settings_from(options)
+    lengths = {name: text for name in LENGTHS if (text := getattr(options, name)) is not None}
+    least_chance(strictness := getattr(options, "strictness", None))
+    reading = reading_from(options)
+    return Recipe(settings, made_for, lengths, options.axes, options.spacing, reading, strictness)
 
 
-def read_matching(path: Path, image: Image, frame: int | None, labels: bool = False) -> Image:
-    """A frame of a second file. Its axes follow those of `image` where the shapes agree."""
-    other = read_labels(path, image) if labels else read_image(path)[0].like(image)
-    return other.frame(frame_of(other, frame if other.frames else None))
+def labels_in_frame(labels: Image, frame: int | None) -> Image:
+    """Labels that have no time stand for any frame."""
+    return labels.frame(frame_of(labels, frame if labels.frames else None))
 
 
-def frame_of(image: Image, frame: int | None) -> tuple[int, ...]:
-    count = math.prod(image.frames)
-    if frame is None and count > 1:
-        raise ValueError(
-            f"the image has {count} frames (axes {image.axes}): "
-            "choose one with --frame, or name the axes with --axes"
-        )
-    if not 0 <= (frame or 0) < count:
-        raise ValueError(f"--frame must be from 0 to {count - 1}, not {frame}")
-    return tuple(map(int, np.unravel_index(frame or 0, image.frames)))
+def read_matching(path: Path, image: Image, frame: int | None) -> Image:
+    """A frame of a file of labels. Its axes follow those of `image` where the shapes agree."""
+    return labels_in_frame(read_labels(path, image), frame)
 
 
 def check_outputs(
@@ -141,6 +121,8 @@ def check_outputs(
             raise ValueError(f"{path} exists; choose another name, or add --overwrite")
         if not path.parent.is_dir():
             raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise ValueError(f"cannot write {path}: it is read-only")
         if not os.access(path.parent, os.W_OK):
             raise ValueError(f"cannot write {path}: the folder is read-only")
         taken.append(path.resolve())

@@ -5,13 +5,16 @@ import os
 import sys
 from pathlib import Path
 
+from napari_pqpbo.batch.inputs import Frame
+from napari_pqpbo.batch.outputs import Outputs, inner_path
 from napari_pqpbo.cli._common import NewParser
-from napari_pqpbo.cli._segment import Outputs, inner_path, segment_to_files
+from napari_pqpbo.cli._segment import announce, outline
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.tables import write_centres
 from napari_pqpbo.io.results.tiff import write_tiff
-from napari_pqpbo.io.settings_files import read_record, record_path, write_settings
+from napari_pqpbo.io.settings_files import read_record, record_path
 from napari_pqpbo.samples._catalogue import CATALOGUE, UNIT, clicks_of
+from napari_pqpbo.slg.stored import together
 
 DEFAULT_FOLDER = Path("demo-output")
 
@@ -59,15 +62,19 @@ def _write(name: str, folder: Path) -> None:
     image = Image(sample.image, "ZYX"[-sample.image.ndim :], sample.spacing, UNIT)
     centres = clicks_of(sample)
     labels = folder / "labels.tif"
-    outputs = Outputs(labels, inner_path(labels), folder / "table.csv", folder / "overlay.png")
+    inner = inner_path(labels) if sample.settings.surfaces == 2 else None
+    outputs = Outputs(labels, inner, folder / "table.csv", folder / "overlay.png")
+    inputs = [folder / "image.tif", folder / "centres.csv"]
     record = record_path(labels)
     if not (record.is_file() and "demo" in read_record(record).get("flags", ())):
-        for path in filter(None, [folder / "image.tif", folder / "centres.csv", *outputs.paths()]):
+        for path in [*inputs, *outputs.paths(), inner_path(labels)]:
             if path.exists():
                 raise ValueError(f"{path} exists, and is not from a demo; choose another folder")
     folder.mkdir(parents=True, exist_ok=True)
-    write_settings(record, None, flags={"demo": name})
-    write_tiff(folder / "image.tif", sample.image, image)
-    write_centres(folder / "centres.csv", centres)
-    print(f"sample: {folder / 'image.tif'} and centres.csv")
-    segment_to_files(image, centres, sample.settings, None, outputs, {"demo": name})
+    done = outline(Frame(image, centres, sample.settings), None)
+    with together():
+        outputs.write(done, image, [inner_path(labels)], flags={"demo": name})
+        write_tiff(inputs[0], sample.image, image)
+        write_centres(inputs[1], centres)
+    print(f"sample: {inputs[0]} and centres.csv")
+    announce(outputs)

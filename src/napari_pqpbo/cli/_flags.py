@@ -6,13 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import napari_pqpbo as pq
-from napari_pqpbo.io.settings_files import read_settings
-from napari_pqpbo.slg.settings import Channel
+from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.units import typed_lengths
+from napari_pqpbo.io.settings_files import read_record, read_settings
+from napari_pqpbo.slg.lengths import LENGTHS
+from napari_pqpbo.slg.settings import Channel, estimated_names, with_estimated
 
 
 def add_settings(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
     group = parser.add_argument_group(
-        "settings", "Lengths are in the unit of the spacing. What is left out is estimated."
+        "settings",
+        "A length is in the image's unit, unless it names one, as in 500nm or 4px. "
+        "What is left out is estimated.",
     )
     group.add_argument(
         "--settings",
@@ -40,20 +45,30 @@ def add_strictness(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def settings_from(options: argparse.Namespace) -> tuple[pq.Settings, str | None]:
-    """The settings, and the unit that their file names."""
-    saved, unit = read_settings(options.settings) if options.settings else (pq.Settings(), None)
-    given = {setting.name: getattr(options, setting.name, None) for setting in fields(pq.Settings)}
-    if given["model"] is not None:
+def settings_from(options: argparse.Namespace) -> tuple[pq.Settings, Calibration | None]:
+    """Return the settings but for typed lengths, and the image that their file was made for."""
+    saved, made_for = pq.Settings(), None
+    if options.settings and "boundaries" not in read_record(options.settings).get("flags", ()):
+        saved, made_for = read_settings(options.settings)
+    names = [setting.name for setting in fields(pq.Settings)]
+    given = {name: value for name in names if (value := getattr(options, name, None)) is not None}
+    if "model" in given:
         given["model"] = pq.Model.load(given["model"])
-    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    return replace(saved, **chosen), unit
+    for name in given.keys() & LENGTHS:  # The number can be checked before its unit is settled.
+        number: dict[str, Any] = {name: typed_lengths(given[name])[0][0]}
+        pq.Settings(**number)
+    settings = replace(saved, **{name: given[name] for name in given.keys() - LENGTHS})
+    return with_estimated(settings, [n for n in estimated_names(saved) if n not in given]), made_for
 
 
-def given_flags(options: argparse.Namespace) -> dict[str, Any]:
-    """What the record of a run says of its command line."""
-    given = vars(options).items()
-    return {name: v for name, v in given if v is not None and v is not False and name != "run"}
+def length(text: str) -> str:
+    """Check a length, which stays text until its image is known. It is spelled in one way."""
+    try:
+        (number,), unit = typed_lengths(text)
+    except ValueError:
+        message = f"expected a length such as 2.5, 500nm or 4px, not {text!r}"
+        raise argparse.ArgumentTypeError(message) from None
+    return f"{number:.12g}{'px' if unit == '' else unit or ''}"
 
 
 def numbers(text: str) -> tuple[float, ...]:
@@ -74,7 +89,7 @@ def _parsing(rules: dict[str, Any]) -> dict[str, Any]:
         return {"choices": rules["choices"], "type": type(rules["choices"][0])}
     by_kind: dict[str, dict[str, Any]] = {
         "switch": {"action": argparse.BooleanOptionalAction},
-        "length": {"type": float, "metavar": "LENGTH"},
+        "length": {"type": length, "metavar": "LENGTH"},
         "number": {"type": float, "metavar": "NUMBER"},
         "count": {"type": int, "metavar": "N"},
         "channel": {"type": _channel, "metavar": "N|W,W,..."},

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 import napari_pqpbo as pq
+from napari_pqpbo.batch.inputs import Film, Frame, Recipe
 from napari_pqpbo.cli._common import (
     NewParser,
     add_image,
     check_outputs,
-    open_image,
-    read_inputs,
-    read_matching,
+    labels_in_frame,
+    recipe_from,
+    warn,
     working,
 )
 from napari_pqpbo.cli._flags import add_settings
-from napari_pqpbo.io.image import Image
-from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.io.images.read import read_labels
 
 
 def add_parser(new: NewParser) -> argparse.ArgumentParser:
@@ -54,29 +54,27 @@ def run(options: argparse.Namespace) -> None:
     check_outputs([options.output], [*inputs, *chain(*options.more)], options.overwrite)
     if options.more and (options.centres or options.inner_image):
         raise ValueError("--centres and --inner-image belong to one image, so they exclude --more")
-    lessons = [
-        lesson
-        for image, examples in [(options.image, options.examples), *options.more]
-        for lesson in _frames(argparse.Namespace(**vars(options) | {"image": image}), examples)
-    ]
-    (image, examples, centres, settings), *more = lessons
-    for other, *_ in more:
-        if (other.axes, other.spacing) != (image.axes, image.spacing):
+    recipe, pairs = recipe_from(options), [(options.image, options.examples), *options.more]
+    (first, examples), *more = [each for pair in pairs for each in _frames(options, recipe, *pair)]
+    image = first.image
+    for other in (frame.image for frame, _ in more):
+        if other.axes != image.axes or not other.has_voxels_of(image):
             raise ValueError(
-                f"every image needs the axes {image.axes} and the spacing {image.spacing}, "
-                f"but one has {other.axes} and {other.spacing}"
+                f"every image needs the axes {image.axes} and the spacing {image.size_text()}, "
+                f"but one has {other.axes} and {other.size_text()}"
             )
+    calibration: Any = image.calibration  # In place of the spacing, so that the model has the unit.
     with working("Learning") as progress:
         model = pq.learn(
             image.data,
             examples,
-            centres,
-            image.spacing,
+            _clicks(first),
+            calibration,
             image.channel_axis,
-            settings=settings,
+            settings=first.settings,
             threads=options.threads,
             progress=progress,
-            more=[(other.data, labels, clicks) for other, labels, clicks, _ in more],
+            more=[(frame.image.data, labels, _clicks(frame)) for frame, labels in more],
         )
     if not model.examples:
         raise ValueError("nothing was learned, so no model was written")
@@ -85,16 +83,23 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _frames(
-    options: argparse.Namespace, examples: Path
-) -> Iterator[tuple[Image, Any, Any, Settings]]:
-    """An image's chosen frame, or else each that has examples; with their labels and centres."""
-    frames = [options.frame]
-    if options.frame is None:
-        frames = list(range(math.prod(open_image(options, quietly=True).frames)))
-    for frame in frames:
-        own = argparse.Namespace(**vars(options) | {"frame": frame})
-        whole = open_image(own, quietly=True)
-        labels = np.asarray(read_matching(examples, whole, frame, labels=True).data)
-        if labels.any() or frame == frames[0]:
-            image, centres, settings = read_inputs(own)
-            yield image, labels, centres and centres.for_shape(settings.shape)[0], settings
+    options: argparse.Namespace, recipe: Recipe, image: Path, examples: Path
+) -> Iterator[tuple[Frame, Any]]:
+    """An image's chosen frame, or else each that has examples; with their labels."""
+    film = Film(recipe, image, options.scene, options.centres, options.inner_image)
+    drawn = read_labels(examples, film.image)
+    count = math.prod(drawn.frames)
+    if count != film.count and (options.frame is None or count > 1):
+        advice = "; name theirs with --frame" * (count == 1)
+        raise ValueError(f"{examples} has {count} frame(s), but the image has {film.count}{advice}")
+    indices = range(count) if options.frame is None else [options.frame]
+    for index in indices:
+        labels = np.asarray(labels_in_frame(drawn, index).data)
+        if labels.any() or index == indices[0]:
+            frame = film.frame(index)
+            warn(frame.notes if index == indices[0] else ())
+            yield frame, labels
+
+
+def _clicks(frame: Frame) -> Any:
+    return frame.centres.for_shape(frame.settings.shape)[0] if frame.centres else None

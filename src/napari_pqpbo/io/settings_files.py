@@ -1,17 +1,26 @@
 """Settings as a file. The record of a run is such a file, which also says what was run."""
 
 import json
+from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.text import decode, parse_json
-from napari_pqpbo.slg.settings import Settings, settings_from_json, settings_to_json
+from napari_pqpbo.slg.settings import (
+    Settings,
+    estimated_names,
+    settings_from_json,
+    settings_to_json,
+    with_estimated,
+)
 from napari_pqpbo.slg.stored import check_header, replacing
 
 FORMAT, VERSION = "napari-pqpbo settings", 2
+# What a record may hold beside its settings, and be read for.
+ENTRIES = {"flags": dict, "estimated": list, "warnings": list, "objects": int, "fingerprint": str}
 
 
 def record_path(labels: Path) -> Path:
@@ -19,16 +28,22 @@ def record_path(labels: Path) -> Path:
 
 
 def write_settings(
-    path: Path, settings: Settings | None, image: Image | None = None, **run: object
+    path: Path, settings: Settings | None, image: Calibration | None = None, **run: object
 ) -> None:
-    """`image` is what the settings' lengths refer to."""
+    """`image` is what the settings' lengths refer to. Of a path in `run`, no folder is written."""
     stored: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     stored["release"] = version("napari-pqpbo")
-    if image is not None:
-        stored |= {"axes": image.axes, "spacing": image.spacing, "unit": image.unit}
-    stored |= {**run, "settings": settings and settings_to_json(settings)}
+    stored |= {**(image.to_json() if image else {}), **run}
+    if settings and (estimated := estimated_names(settings)):
+        stored["estimated"] = estimated
+    stored["settings"] = settings and settings_to_json(settings)
     with replacing(path) as draft:
-        draft.write_text(json.dumps(stored, indent=1, default=str) + "\n", "ascii")
+        draft.write_text(json.dumps(stored, indent=1, default=_file_name) + "\n", "ascii")
+
+
+def _file_name(path: Path) -> str:
+    """Records are passed on with results, and even a relative path can name the user's folders."""
+    return path.absolute().name
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -36,7 +51,11 @@ def read_record(path: Path) -> dict[str, Any]:
         raise ValueError(f"there is no file {path}")
     try:
         stored = parse_json(decode(limits.read_limited(path, limits.METADATA_BYTES))[0])
-        too_new = check_header(stored, FORMAT, VERSION)
+        if not (too_new := check_header(stored, FORMAT, VERSION)):
+            for name, kind in ENTRIES.items():
+                if not isinstance(stored.get(name, kind()), kind):
+                    raise ValueError(f'its entry "{name}" is damaged')
+            calibration_in(stored)
     except ValueError as error:
         raise ValueError(f"{path} cannot be read as settings: {error}") from error
     if too_new:
@@ -44,21 +63,19 @@ def read_record(path: Path) -> dict[str, Any]:
     return dict(stored)
 
 
-def read_settings(path: Path) -> tuple[Settings, str | None]:
-    """The settings, and the unit of their lengths if the file names one; empty for pixels."""
+def calibration_in(record: dict[str, Any]) -> Calibration | None:
+    """That of the image which the record's lengths refer to, if it names one."""
+    return Calibration.from_json(record) if "spacing" in record else None
+
+
+def read_settings(path: Path) -> tuple[Settings, Calibration | None]:
+    """Return the settings, and the calibration that their lengths refer to, if the file has one."""
     stored = read_record(path)
     if not isinstance(stored.get("settings"), dict):
         raise ValueError(f"{path} holds no settings for segmenting from centres")
     try:
-        return settings_from_json(stored["settings"], stored["version"]), stored.get("unit")
-    except (ValueError, TypeError, KeyError) as error:
+        settings = settings_from_json(stored["settings"], stored["version"])
+    except (ValueError, TypeError, KeyError, OverflowError) as error:
         raise ValueError(f"{path} cannot be read as settings: {error}") from error
-
-
-def unit_warnings(saved_in: str | None, image: Image) -> list[str]:
-    if saved_in is None or saved_in == image.unit:
-        return []
-    return [
-        f"the settings were saved with lengths in {saved_in or 'pixels'}, "
-        f"but the image's are in {image.unit or 'pixels or an unnamed unit'}; none is converted"
-    ]
+    estimated = [each.name for each in fields(Settings) if each.name in stored.get("estimated", ())]
+    return with_estimated(settings, estimated), calibration_in(stored)

@@ -39,7 +39,7 @@ SOLVED_AT = 0.9  # Of the progress; painting has the rest.
 
 # Bytes, as measured: kept for each node and column, and used for each node of a block being solved.
 PER_NODE, PER_COLUMN, PER_SOLVED_NODE = 6, 80, 180
-# A solve is stopped when only this share of the free memory is left, and no more than so many bytes.
+# A solve is stopped when this share of the free memory is left, or so many bytes if that is less.
 # Less lets larger problems through, and leaves it less time to stop.
 RESERVE_SHARE, MOST_RESERVE = 0.3, 2e9
 LARGEST_BLOCK = 2**26  # Nodes of one object, so that their arcs can be numbered in 32 bits.

@@ -6,8 +6,9 @@ from typing import Any
 import imageio.v3 as iio
 import numpy as np
 
-from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.results.ome_zarr import create_labels, replacing_store
+from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.io.results.ome_zarr import check_store_path, create_labels
+from napari_pqpbo.io.results.recognising import LABELS, png_mark
 from napari_pqpbo.io.results.rois import write_rois
 from napari_pqpbo.io.results.tiff import write_ome_tiff, write_tiff
 from napari_pqpbo.io.sparse import SparseLabels, filled_parts
@@ -24,9 +25,11 @@ def check_labels_path(path: Path, ndim: int) -> None:
     allowed = LABEL_SUFFIXES + FLAT_SUFFIXES * (ndim == 2)
     if path.suffix.lower() not in allowed:
         raise ValueError(f"{ndim}D labels are written as {', '.join(allowed)}, not {path.name}")
+    if path.suffix.lower() == ".zarr":
+        check_store_path(path)
 
 
-def write_labels(path: Path, labels: Any, like: Image) -> None:
+def write_labels(path: Path, labels: Any, like: Calibration) -> None:
     """Write labels with the calibration of `like`. An axis of time may come before space."""
     check_labels_path(path, labels.ndim)
     sparse, suffix = isinstance(labels, SparseLabels), path.suffix.lower()
@@ -39,7 +42,7 @@ def write_labels(path: Path, labels: Any, like: Image) -> None:
     most = int(ends.max())
     small = most <= np.iinfo(np.uint16).max
     if suffix == ".zarr":
-        with replacing_store(path) as draft:
+        with replacing(path) as draft:
             store = create_labels(draft, labels.shape, most, like)
             for box, part in filled_parts(labels):
                 store[box] = part
@@ -47,7 +50,7 @@ def write_labels(path: Path, labels: Any, like: Image) -> None:
         write_rois(path, labels)
     elif suffix == ".png" and small:
         with replacing(path) as draft:
-            iio.imwrite(draft, labels.astype(np.uint16))
+            iio.imwrite(draft, labels.astype(np.uint16), pnginfo=png_mark(LABELS))
     elif suffix != ".png" and (sparse or path.stem.lower().endswith(".ome")):
         write_ome_tiff(path, labels, np.uint16 if small else np.uint32, like)
     elif suffix == ".png" or most > MOST_IN_FLOATS:

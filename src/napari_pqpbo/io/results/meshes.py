@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_pqpbo.core.units import UNITS
 from napari_pqpbo.slg.outlines import Mesh
 from napari_pqpbo.slg.stored import replacing
 
@@ -22,7 +23,8 @@ def write_mesh(
     vertices, faces, labels = mesh
     # Reversing the axes is a mirroring, which would turn every triangle inside out.
     turned = (vertices * spacing + (origin or 0))[:, ::-1], faces[:, ::-1], labels
-    about = f"napari-pqpbo, unit: {unit.replace('µ', 'u') or 'pixel'}".encode("ascii", "replace")
+    name = UNITS.get(unit, "pixel" if set(spacing) == {1} else "unnamed")
+    about = f"napari-pqpbo, unit: {name}".encode("ascii")
     with replacing(path) as draft, draft.open("wb") as file:
         file.writelines(WRITERS[path.suffix.lower()](turned, about))
 
@@ -43,7 +45,7 @@ def _ply(mesh: Mesh, about: bytes) -> Iterator[bytes]:
 def _obj(mesh: Mesh, about: bytes) -> Iterator[bytes]:
     vertices, faces, labels = mesh
     yield b"# %s\n" % about
-    yield from (b"v %.7g %.7g %.7g\n" % tuple(vertex) for vertex in vertices.tolist())
+    yield from (b"v %.9g %.9g %.9g\n" % tuple(vertex) for vertex in vertices.tolist())
     owners, last = labels[faces[:, 0]], None
     order = np.argsort(owners, kind="stable")
     for owner, face in zip(owners[order].tolist(), (faces[order] + 1).tolist(), strict=True):

@@ -1,24 +1,37 @@
 """Writing labels as OME-Zarr 0.4."""
 
-import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.core.units import UNITS
-from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.images.ome_zarr import is_zarr
-from napari_pqpbo.slg.stored import draft_of
 
 # By the axes of space. Larger chunks make fewer files, and are slower to view.
 LABEL_CHUNKS = {2: (1024, 1024), 3: (64, 128, 128)}
 
 
+def check_store_path(path: Path) -> None:
+    """Refuse a name where a store would destroy something else, or break its image's store."""
+    if path.exists() and not is_zarr(path):
+        raise ValueError(f"{path} exists, and is no Zarr store")
+    folder = path.resolve().parent
+    if folder.name == "labels" and is_zarr(folder.parent):
+        raise ValueError(
+            f"labels within {folder.parent.name} would need its version and all its levels, "
+            "and these have one level; write them beside it"
+        )
+
+
 def create_labels(
-    path: Path, shape: Sequence[int], most: int, like: Image, chunks: Sequence[int] | None = None
+    path: Path,
+    shape: Sequence[int],
+    most: int,
+    like: Calibration,
+    chunks: Sequence[int] | None = None,
 ) -> Any:
     """Make an OME-Zarr 0.4 label image of zeros, and return its array. Time may come first."""
     import zarr
@@ -26,9 +39,10 @@ def create_labels(
     space = len(like.spacing)
     times = len(shape) - space
     unit = {"unit": UNITS[like.unit]} if like.unit in UNITS else {}
-    axes = [{"name": "t", "type": "time"}] * times
+    axes = [{"name": "t", "type": "time", **({"unit": "second"} if like.interval else {})}] * times
     axes += [{"name": name, "type": "space", **unit} for name in "zyx"[-space:]]
-    scale = {"type": "scale", "scale": [1.0] * times + list(map(float, like.spacing))}
+    steps = [like.interval or 1] * times + list(like.spacing)
+    scale = {"type": "scale", "scale": list(map(float, steps))}
     shift = {"type": "translation", "translation": [0.0] * times + list(map(float, like.origin))}
     datasets = [{"path": "0", "coordinateTransformations": [scale, shift][: 1 + any(like.origin)]}]
     attributes = {
@@ -52,27 +66,3 @@ def open_labels(path: Path) -> Any:
     import zarr
 
     return zarr.open_array(path / "0", mode="r+")
-
-
-@contextmanager
-def replacing_store(path: Path) -> Iterator[Path]:
-    """As `replacing`, for a Zarr store."""
-    draft = draft_of(path.resolve())
-    try:
-        yield draft
-        move_store(draft, path)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-
-
-def move_store(draft: Path, path: Path) -> None:
-    """Give a store its name. Of all folders, only another store is ever deleted for that."""
-    path = path.resolve()
-    if not path.exists():
-        draft.rename(path)
-        return
-    if not is_zarr(path):
-        raise ValueError(f"{path} exists, and is no Zarr store")
-    old = path.rename(draft_of(path))
-    draft.rename(path)
-    shutil.rmtree(old)

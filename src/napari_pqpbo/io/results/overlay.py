@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from skimage.color import hsv2rgb
 
 from napari_pqpbo.io.image import Image
+from napari_pqpbo.io.results.recognising import OVERLAY, png_mark
 from napari_pqpbo.slg.stored import replacing
 
 # Small images are enlarged towards this many pixels, so that outlines hide less of them.
@@ -45,4 +46,4 @@ def write_overlay(path: Path, image: Image, *surfaces: NDArray[np.integer] | Non
         outline = outlines(large)
         picture[outline] = label_colours(large[outline])
     with replacing(path) as draft:
-        iio.imwrite(draft, (255 * picture).astype(np.uint8))
+        iio.imwrite(draft, (255 * picture).astype(np.uint8), pnginfo=png_mark(OVERLAY))

@@ -4,27 +4,35 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import tifffile
 from numpy.typing import DTypeLike, NDArray
 
-from napari_pqpbo.core.units import UNITS
-from napari_pqpbo.io.image import Image
+from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.io.results.overlay import label_colours
+from napari_pqpbo.io.results.recognising import LABELS
 from napari_pqpbo.io.sparse import SparseLabels
 from napari_pqpbo.slg.stored import replacing
 
 TILE = 512  # A whole number of the chunks of sparse labels.
+TILE_TAGS = ("TileOffsets", "TileByteCounts")
+# Where OME spells a unit in another way.
+OME_UNITS = {"inch": "in", "px": "pixel", "a.u.": "reference frame"}
 COLOUR_MAP = 320  # The tag's number.
 WIDEST_RANGE = 510  # Over a wider one, ImageJ would give the label 1 the black of 0.
 
 
-def write_tiff(path: Path, data: NDArray[Any], like: Image, most_label: int | None = None) -> None:
+def write_tiff(
+    path: Path, data: NDArray[Any], like: Calibration, most_label: int | None = None
+) -> None:
     """Write an array as ImageJ does, with the calibration of `like`. Time may come before space."""
     *depth, height, width = like.spacing
     metadata: dict[str, Any] = {"axes": _axes(data.ndim, like)}
-    if depth:
+    if like.interval and "T" in metadata["axes"]:
+        metadata["finterval"] = like.interval
+    if depth and not like.counted:
         metadata["spacing"] = depth[0]
     if like.unit:
         metadata["unit"] = like.unit.replace("µ", "u").replace("Å", "angstrom")
@@ -44,12 +52,13 @@ def write_tiff(path: Path, data: NDArray[Any], like: Image, most_label: int | No
             resolution=(1 / width, 1 / height),
             metadata=metadata,
             compression="zlib",
+            software=None if most_label is None else LABELS,
             extratags=tags,
         )
 
 
-def write_ome_tiff(path: Path, labels: Any, dtype: DTypeLike, like: Image) -> None:
-    """In tiles. Those that sparse labels leave empty take no room."""
+def write_ome_tiff(path: Path, labels: Any, dtype: DTypeLike, like: Calibration) -> None:
+    """In tiles. All those that sparse labels leave empty share the bytes of one."""
     *planes, height, width = labels.shape
     filled = None
     if isinstance(labels, SparseLabels):
@@ -59,10 +68,13 @@ def write_ome_tiff(path: Path, labels: Any, dtype: DTypeLike, like: Image) -> No
             for plane in product(*(range(part.start, part.stop) for part in box[:-2]))
         }
 
+    counts = (*planes, -(-height // TILE), -(-width // TILE))
+    empty = next((at for at in np.ndindex(counts) if filled is not None and at not in filled), None)
+
     def tiles() -> Iterator[NDArray[Any] | None]:
-        for at in np.ndindex(*planes, -(-height // TILE), -(-width // TILE)):
+        for at in np.ndindex(counts):
             box = (*at[:-2], *(slice(k * TILE, (k + 1) * TILE) for k in at[-2:]))
-            stored = filled is None or at in filled or not any(at)
+            stored = filled is None or at in filled or at == empty
             yield labels[box].astype(dtype) if stored else None
 
     with replacing(path) as draft:
@@ -76,20 +88,38 @@ def write_ome_tiff(path: Path, labels: Any, dtype: DTypeLike, like: Image) -> No
             ome=True,
             photometric="minisblack",
             compression="zlib",
+            software=LABELS,
             metadata=_ome_metadata(labels.shape, like),
         )
+        if empty is not None:
+            plane, tile = divmod(int(np.ravel_multi_index(empty, counts)), counts[-2] * counts[-1])
+            _share_tile(draft, plane, tile)
 
 
-def _axes(ndim: int, like: Image) -> str:
+def _share_tile(path: Path, plane: int, tile: int) -> None:
+    """Point every tile that has no bytes, which libtiff would refuse, at this one."""
+    with tifffile.TiffFile(path, mode="r+") as file:
+        pages = [page.aspage() for page in file.pages]
+        shared = {name: pages[plane].tags[name].value[tile] for name in TILE_TAGS}
+        for page in pages:
+            stored = np.array(page.databytecounts) > 0
+            for name, value in shared.items():
+                tag = page.tags[name]
+                tag.overwrite(np.where(stored, tag.value, value).tolist())
+
+
+def _axes(ndim: int, like: Calibration) -> str:
     return "T" * (ndim - len(like.spacing)) + "ZYX"[-len(like.spacing) :]
 
 
-def _ome_metadata(shape: tuple[int, ...], like: Image) -> dict[str, Any]:
-    stated: dict[str, Any] = {"axes": _axes(len(shape), like)}
+def _ome_metadata(shape: tuple[int, ...], like: Calibration) -> dict[str, Any]:
+    # The identifier that tifffile would make holds the address of this machine's network card.
+    stated: dict[str, Any] = {"axes": _axes(len(shape), like), "UUID": str(uuid4())}
+    if like.interval and "T" in stated["axes"]:
+        stated |= {"TimeIncrement": like.interval, "TimeIncrementUnit": "s"}
     space = "ZYX"[-len(like.spacing) :]
-    unit = {"inch": "in", "Å": "\N{ANGSTROM SIGN}"}.get(like.unit, like.unit)
-    unit = unit if like.unit in UNITS else "pixel"
-    if like.unit or set(like.spacing) != {1}:
+    unit = OME_UNITS.get(like.unit_label, like.unit)
+    if not like.counted:
         for axis, size in zip(space, like.spacing, strict=True):
             stated |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit}
     if like.origin:

@@ -16,7 +16,8 @@ from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.results.meshes import write_mesh
 from napari_pqpbo.io.results.tables import with_units, write_centres, write_table
-from napari_pqpbo.io.settings_files import read_settings, unit_warnings, write_settings
+from napari_pqpbo.io.settings_files import read_settings, write_settings
+from napari_pqpbo.slg.lengths import settings_for
 from napari_pqpbo.slg.lines import name_rows
 from napari_pqpbo.widgets.layers.centres import centre_style
 from napari_pqpbo.widgets.layers.source import ROLE, check_not_an_input
@@ -120,9 +121,7 @@ def suggest(document: Document, seeds: str) -> None:
 
 
 def load_settings(document: Document, path: Path) -> None:
-    settings, unit = read_settings(path)
-    document.configure(settings)
-    document.messages.warn(unit_warnings(unit, document.inputs.image))
+    document.configure(settings_for(document.inputs.image, *read_settings(path)))
 
 
 def load_model(document: Document, path: Path) -> None:

@@ -1,0 +1,29 @@
+from .annotation import Annotation
+from .pixelwise import Proposals, Region, ScribbleCut, alternatives, propose, scribble_cut
+from .pixelwise.boundaries import BoundaryCut, BoundaryGraph, segment_boundaries
+from .slg.finding.find import find_objects
+from .slg.learning.learn import learn
+from .slg.model import Model
+from .slg.segment import explicit_energy, segment
+from .slg.segmentation import Segmentation
+from .slg.settings import Settings
+
+__all__ = [
+    "Annotation",
+    "BoundaryCut",
+    "BoundaryGraph",
+    "Model",
+    "Proposals",
+    "Region",
+    "ScribbleCut",
+    "Segmentation",
+    "Settings",
+    "alternatives",
+    "explicit_energy",
+    "find_objects",
+    "learn",
+    "propose",
+    "scribble_cut",
+    "segment",
+    "segment_boundaries",
+]

@@ -1,0 +1,163 @@
+"""From a run's files and choices to the frame that is segmented."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.points import Centres
+from napari_pqpbo.io.centres.read import read_centres
+from napari_pqpbo.io.image import Image, reading_inner_image, with_inner_image
+from napari_pqpbo.io.images.formats import format_of
+from napari_pqpbo.io.images.read import files_of, read_image, read_inner
+from napari_pqpbo.slg.lengths import settings_for
+from napari_pqpbo.slg.settings import Settings, estimated_names, with_estimated
+
+HASHED_BYTES = 2**30  # A larger input is known by its files' sizes and dates, and not its content.
+LARGEST_LABEL = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that the results depend on, besides the files.
+
+    The lengths in `settings` are those of the image that they were `made_for`, if there was one.
+    `lengths` override them, as they were typed. `boundaries` are the arguments of that tool.
+    """
+
+    settings: Settings = field(default_factory=Settings)
+    made_for: Calibration | None = None
+    lengths: Mapping[str, str] = field(default_factory=dict)
+    axes: str | None = None
+    spacing: str | None = None
+    reading: Reading = field(default_factory=Reading)
+    strictness: float | None = None
+    boundaries: Mapping[str, Any] | None = None
+
+    def settings_for(self, image: Calibration) -> Settings:
+        settings = settings_for(image, self.settings, self.made_for, self.lengths)
+        estimated = [name for name in estimated_names(self.settings) if name not in self.lengths]
+        return with_estimated(settings, estimated)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One frame, ready to be segmented.
+
+    Attributes
+    ----------
+    centres : None if the objects are to be found.
+    settings : with lengths in the image's unit.
+    notes : what had to be assumed, and other warnings.
+    index : its place in its film, or None if the image is no film.
+    numbers : each object's label, or None if they are counted from 1.
+    """
+
+    image: Image
+    centres: Centres | None
+    settings: Settings
+    notes: tuple[str, ...] = ()
+    index: int | None = None
+    numbers: NDArray[np.int32] | None = None
+
+
+class Film:
+    """An image with any number of frames, and the files that go with it."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        image: Path,
+        scene: int | None = None,
+        centres: Path | None = None,
+        inner_image: Path | None = None,
+        *,
+        lazily: bool = False,
+    ) -> None:
+        self._recipe, self._centres_path = recipe, centres
+        self.image, self._notes = read_image(
+            image, recipe.axes, recipe.spacing, scene, lazily=lazily
+        )
+        self.count = math.prod(self.image.frames)
+        self._inner = inner_image and read_inner(inner_image, self.image, recipe.spacing)
+        if self._inner and self._inner.frames and math.prod(self._inner.frames) != self.count:
+            count = math.prod(self._inner.frames)
+            raise ValueError(f"{inner_image} has {count} frames, but the image has {self.count}")
+        if self._inner and self.image.counted:  # Centres may be given in the inner image's unit.
+            sized = replace(self._inner.calibration, axes=self.image.axes)
+            if sized.space == self.image.space and not sized.counted:
+                self.image = replace(self.image, **vars(sized))
+        self._centres: Centres | None = None
+        if centres is not None:
+            self._centres, assumed = read_centres(centres, self.image, recipe.reading)
+            self._notes += assumed
+            if self.count > 1 and self._centres.positions.shape[1] == len(self.image.shape):
+                self._notes.append(f"{centres.name} gives no time, so it is used in every frame")
+
+    def frame(self, index: int | None) -> Frame:
+        """`index` may be None only if there is one frame. Reads no voxels of a lazy image."""
+        at = frame_of(self.image, index)
+        image = single = self.image.frame(at)
+        settings = self._recipe.settings_for(image)
+        if self._inner:
+            inner = self._inner.frame(frame_of(self._inner, index if self._inner.frames else None))
+            image = with_inner_image(single, inner)
+            settings = reading_inner_image(single, inner, settings)
+        frame = Frame(image, None, settings, tuple(self._notes), index if self.count > 1 else None)
+        if self._centres is None:
+            return frame
+        if self.count == 1:
+            return replace(frame, centres=self._centres.in_frame(self.image.axes, at))
+        return self._numbered(frame, self._centres, at)
+
+    def _numbered(self, frame: Frame, every: Centres, at: tuple[int, ...]) -> Frame:
+        """An object has its number in the whole film: its row, its tube, or a tracker's label."""
+        assert self._centres_path is not None
+        rows = replace(every, features=every.features.assign(_row=np.arange(len(every))))
+        own, shape = rows.in_frame(self.image.axes, at), frame.settings.shape
+        if format_of(self._centres_path):
+            numbers = own.features["id"].to_numpy(float)
+        elif shape == "tube":
+            tubes = replace(every, positions=every.positions[:, -len(frame.image.shape) :])
+            firsts = np.unique(own.owners(shape), return_index=True)[1]
+            numbers = tubes.owners(shape)[own.features["_row"].to_numpy()[firsts]] + 1
+        else:
+            numbers = own.features["_row"].to_numpy() + 1
+        if (most := numbers.max(initial=0)) > LARGEST_LABEL:
+            raise ValueError(f"the label {most:,.0f} is above the largest, {LARGEST_LABEL:,}")
+        own = replace(own, features=own.features.drop(columns="_row"))
+        return replace(frame, centres=own, numbers=numbers.astype(np.int32))
+
+
+def frame_of(image: Image, frame: int | None) -> tuple[int, ...]:
+    """Return the index along each axis of time for a frame's number."""
+    count = math.prod(image.frames)
+    if frame is None and count > 1:
+        raise ValueError(
+            f"the image has {count} frames (axes {image.axes}): choose one with --frame, "
+            "segment all with pqpbo batch, or name the axes with --axes"
+        )
+    if not 0 <= (frame or 0) < count:
+        raise ValueError(f"--frame must be from 0 to {count - 1}, not {frame}")
+    return tuple(map(int, np.unravel_index(frame or 0, image.frames)))
+
+
+def digest(path: Path, scene: int | None = None) -> str:
+    """Return a text that changes with the content of an image, or of any other file."""
+    files = {file: file.stat() for file in files_of(path, scene)}
+    small = sum(each.st_size for each in files.values()) <= HASHED_BYTES
+    total = hashlib.sha256()
+    for file, stat in files.items():
+        name = file.relative_to(path) if path.is_dir() else file.name
+        total.update(repr((str(name), stat.st_size, 0 if small else stat.st_mtime_ns)).encode())
+        if small:
+            with file.open("rb") as stream:
+                total.update(hashlib.file_digest(stream, "sha256").digest())
+    return total.hexdigest()

@@ -1,0 +1,118 @@
+"""From a frame to its labels and its table."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from napari_pqpbo.batch.inputs import Frame
+from napari_pqpbo.io.centres.points import Centres
+from napari_pqpbo.io.results.tables import measurements, table_on_disk
+from napari_pqpbo.pixelwise.boundaries import segment_boundaries
+from napari_pqpbo.slg import intensities
+from napari_pqpbo.slg.finding.find import Found, find
+from napari_pqpbo.slg.segment import segment_any
+from napari_pqpbo.slg.segmentation import Segmentation
+from napari_pqpbo.solvers._running import Progress, thread_count
+
+NO_OBJECTS = "it has no objects"
+
+
+@dataclass(frozen=True)
+class Outlined:
+    """A segmented frame, whose settings and notes are now complete.
+
+    `surfaces` are the outer labels, and perhaps the inner ones. Boundaries give no `result`.
+    """
+
+    frame: Frame
+    surfaces: list[NDArray[Any]]
+    result: Segmentation | None = None
+    rows: pd.DataFrame | None = None
+
+    @property
+    def objects(self) -> int:
+        return int(self.surfaces[0].max()) if self.result is None else len(self.result.unlabeled)
+
+    def table(self) -> pd.DataFrame:
+        """Measure the objects, which reads the image again."""
+        rows = self.rows if self.result is None else measurements(self.result)
+        assert rows is not None
+        return table_of(self.frame, rows)
+
+
+def find_centres(
+    frame: Frame, strictness: float | None, threads: int | None, progress: Progress | None = None
+) -> Frame:
+    """Return the frame with the centres of the objects that a search finds, unless it has some."""
+    if frame.centres is not None:
+        return frame
+    found = find(frame.image.volume(), frame.settings, thread_count(threads), progress)
+    return with_found(frame, found.above(strictness))
+
+
+def with_found(frame: Frame, found: Found) -> Frame:
+    centres = Centres(found.centres, pd.DataFrame({"score": found.scores}))
+    notes = frame.notes + found.warnings
+    return replace(frame, centres=centres, settings=found.settings, notes=notes)
+
+
+def from_centres(frame: Frame, threads: int | None, progress: Progress | None = None) -> Outlined:
+    assert frame.centres is not None
+    clicks, radii = frame.centres.for_shape(frame.settings.shape)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # The result has them.
+        result = segment_any(frame.image.volume(), clicks, frame.settings, radii, threads, progress)
+    notes = frame.notes + result.warnings + (NO_OBJECTS,) * (not len(frame.centres))
+    surfaces = [each for each in (result.labels, result.inner_labels) if each is not None]
+    numbered = [renumbered(labels, frame.numbers) for labels in surfaces]
+    return Outlined(replace(frame, settings=result.settings, notes=notes), numbered, result)
+
+
+def from_boundaries(frame: Frame, arguments: Mapping[str, Any], threads: int) -> Outlined:
+    """`arguments` are those of `segment_boundaries`, with a `channel`, and `blur` as typed."""
+    options, image, volume = dict(arguments), frame.image, frame.image.volume()
+    if (channel := options.pop("channel")) is not None:
+        image = image.channel(channel)
+    elif "C" in image.axes and image.channels > 1:
+        raise ValueError(
+            f"it has {image.channels} channels; choose that of the boundaries with --channel"
+        )
+    if "blur" in options:
+        options["blur"] = image.length(options["blur"])
+    if frame.centres is not None and len(frame.centres):
+        options["centres"] = frame.centres.positions
+    cut = segment_boundaries(
+        image.data,
+        spacing=image.spacing,
+        channel_axis=image.channel_axis,
+        threads=threads,
+        **options,
+    )
+    sizes = np.bincount(cut.labels.ravel())[1:] * np.prod(image.spacing)
+    rows = pd.DataFrame(cut.centres, columns=list(image.space.lower()))
+    rows.insert(0, "label", np.arange(1, len(rows) + 1))
+    rows["area" if len(image.shape) == 2 else "volume"] = sizes
+    totals = intensities.totals(volume, cut.labels, (0, 0, 0), rows["label"].to_numpy())
+    rows = rows.assign(**intensities.columns(totals))
+    # The centres only keep objects apart, so they neither name nor number them.
+    return Outlined(replace(frame, centres=None, numbers=None), [cut.labels], rows=rows)
+
+
+def table_of(frame: Frame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the table that is written, from the measurements of objects counted from 1."""
+    if frame.centres is not None:
+        rows = frame.centres.named(rows, frame.settings.shape)
+    if frame.numbers is not None:
+        rows = rows.assign(label=frame.numbers)
+    if frame.index is not None:
+        rows = rows.assign(frame=frame.index)
+    return table_on_disk(rows, frame.image)
+
+
+def renumbered(labels: NDArray[Any], numbers: NDArray[np.int32] | None) -> NDArray[Any]:
+    """Return labels that were counted from 1 with a frame's `numbers` in their place."""
+    return labels if numbers is None else np.insert(numbers, 0, 0)[labels]
