@@ -1,3 +1,4 @@
+import gzip
 import json
 import zipfile
 from dataclasses import replace
@@ -12,8 +13,9 @@ from napari_pqpbo.io import limits
 from napari_pqpbo.io.centres.marks import Reading
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.centres.read import read_centres
-from napari_pqpbo.io.image import Image
+from napari_pqpbo.io.image import Image, Rulers
 from napari_pqpbo.io.results.tables import write_centres
+from napari_pqpbo.slg.lines import in_order
 
 CLEAN = "index,axis-0,axis-1,radius,name\n0,1.5,20.25,,Größe 1\n1,30,4,2.5,b\n"
 POINTS = [[1.5, 20.25], [30, 4]]
@@ -52,7 +54,7 @@ WAYS_OF_SAVING = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
-    "UTF-16 with no mark": CLEAN.encode("utf-16-be"),
+    "big-endian UTF-16": ("\ufeff" + CLEAN).encode("utf-16-be"),
     "Windows code page": CLEAN.encode("cp1252"),
     "title": "Noyaux, expérience 3\n\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\r\n,,,,\r\n\r\n"),
@@ -220,6 +222,10 @@ def test_labels_and_masks_give_a_point_inside_each_object(tmp_path, values, ids)
     ("content", "image", "cause"),
     [
         ("", FLAT, "no line names the coordinates"),
+        (CLEAN.encode("utf-16-le"), FLAT, "no byte-order mark"),
+        ('y,x,name\n1,2,"big\n3,4,b\n', FLAT, "quote before 'big' is not closed"),
+        ('y,x,name\n1,2,"big\n3,4,b"\n5,6,c\n', FLAT, "quote before 'big' is not closed"),
+        ("x,y,radius (nm)\n1,2,3\n", FLAT, "radius.*no voxel size"),
         pytest.param("note\n" * 1001 + "x,y\n1,2", FLAT, "limit is 1,000", id="long title"),
         ("index,axis-0,axis-1\n", FLAT, "no centres"),
         ("index,axis-0,axis-1\n0,1,nan\n", FLAT, "axis-1 on line 2"),
@@ -304,3 +310,72 @@ def test_a_frame_holds_its_own_points_without_time_or_channel():
     np.testing.assert_array_equal(centres.in_frame("TCYX", (2,)).positions, [[7, 8]])
     with pytest.raises(ValueError, match="4 coordinates, but the image is 2D"):
         centres.in_frame("YX", ())
+
+
+def test_a_name_may_start_like_a_comment(read):
+    centres = read("name,y,x\nfirst,1,2\n# a remark, in words\n# 2,3,4\n")
+    assert centres.features["name"].tolist() == ["first", "# 2"]
+
+
+def test_a_radius_is_converted_from_its_unit(read):
+    assert read("x,y,Radius [nm]\n1,2,1500\n", CALIBRATED).radii().tolist() == [1.5]
+    assert read("x,y,radius,unit\n1,2,3,px\n", CALIBRATED).radii().tolist() == [1.5]
+
+
+def test_imagej_measures_with_its_own_rulers(read):
+    def measured(ys, pixel=0.5, **rulers):
+        rows = [
+            f"1,2,{(x + 0.5) * pixel},{y * pixel}" for y, (_, x) in zip(ys, POINTS, strict=True)
+        ]
+        image = replace(FLAT if "printed" in rulers else CALIBRATED, rulers=Rulers(**rulers))
+        return " ,Area,X,Y\n" + "\n".join(rows), image
+
+    for table, image, reading in [
+        (*measured([37, 8.5], y_up=True), {}),
+        (*measured([38, 9.5], mirrored=True), {"y": "up"}),
+        (*measured([2, 30.5], mirrored=True), {"y": "down"}),
+        (*measured([2, 30.5], 1 / 64, printed=1 / 64), {}),
+    ]:
+        np.testing.assert_allclose(
+            read(table, image, units="physical", **reading).positions, POINTS
+        )
+    with pytest.raises(ValueError, match="--centre-y up"):
+        read(*measured([2, 30.5], mirrored=True))
+    with pytest.raises(ValueError, match="--centre-units"):
+        read(*measured([2, 30.5], 1 / 64, printed=1 / 64))
+    table, image = measured([2, 30.5], from_origin=False)
+    on_a_stage = read(table, replace(image, origin=(-1, 1)), units="physical")
+    np.testing.assert_allclose(on_a_stage.positions, POINTS)
+
+
+@pytest.mark.parametrize("packing", ["none", "gzip", "zip"])
+def test_qupath_exports(read, tmp_path, packing):
+    derived = {"classification": {"names": ["Tumor", "Positive"]}, "name": None}
+    cells = [
+        feature("Polygon", SQUARE, objectType="cell", **derived),
+        feature("Point", [9.5, 9.5], objectType="detection", classification=None, name="b"),
+    ]
+    region = feature("Polygon", SQUARE, objectType="annotation", childObjects=cells)
+    content = json.dumps([region, {"geometry": None, "properties": None}]).encode()
+    if packing == "zip":
+        with zipfile.ZipFile(tmp_path / "cells.zip", "w") as archive:
+            archive.writestr("cells.geojson", content)
+        content = (tmp_path / "cells.zip").read_bytes()
+    centres = read(gzip.compress(content) if packing == "gzip" else content)
+    assert centres.positions.tolist() == [[6, 5], [9, 9]]
+    assert centres.features.to_numpy().tolist() == [["", "Tumor: Positive"], ["b", ""]]
+
+
+@pytest.mark.parametrize(
+    ("clicked", "order"),
+    [
+        ([(8, 20), (48, 20), (88, 20), (98, 30), (88, 40), (48, 40), (8, 40)], None),
+        ([(8, 20), (50, 22), (98, 30), (50, 38), (8, 40)], None),
+        ([(8, 20), (88, 24), (48, 23)], [0, 2, 1]),
+        ([(48, 20), (8, 24), (88, 60), (28, 21)], [1, 3, 0, 2]),
+    ],
+    ids=["hairpin", "sharp hairpin", "one came late", "shuffled"],
+)
+def test_a_tube_keeps_the_order_of_its_points(clicked, order):
+    points = np.insert(np.array(clicked, float), 1, 16, axis=1)
+    np.testing.assert_array_equal(in_order(points, np.ones(3)), points[order or slice(None)])

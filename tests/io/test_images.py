@@ -52,7 +52,7 @@ def test_a_damaged_file_is_named(tmp_path, name):
         ("imagej_stack_nuclei_zyx.tif", "ZYX", (37, 118, 132), (4, 0.829, 0.829)),
         ("imagej_stack_no_z_spacing.tif", "ZYX", (14, 224, 305), None),
         ("imagej_membranes_nuclei_cyx_uncalibrated.tif", "CYX", (2, 354, 475), (1, 1)),
-        ("cells3d2ch_legacy.tiff", "CZYX", (2, 60, 66, 85), (1, 1, 1)),
+        ("cells3d2ch_legacy.tiff", "CZYX", (2, 60, 66, 85), None),
         ("imc_multichannel.ome.tiff", "CYX", None, (1, 1)),
         ("tubhiswt4D_sub.zarr", "TCZYX", (3, 1, 2, 512, 512), (1, 1, 1)),
     ],
@@ -147,7 +147,8 @@ def test_slices_stack_in_natural_order_and_channels_stay_apart(tmp_path, lazily)
     assert "no distance between slices" in assumed[0]
     for path in tmp_path.glob("*z5_*"):
         path.unlink()
-    assert "unevenly" in read_image(tmp_path)[1][0]
+    with pytest.raises(ValueError, match=r"missing between é z4_ch0\.png and é z6"):
+        read_image(tmp_path)
 
 
 @pytest.mark.parametrize("options", [{"byteorder": ">"}, {"compression": "lzw"}])

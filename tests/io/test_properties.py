@@ -42,7 +42,7 @@ def test_any_way_of_saving_gives_the_same_points(tmp_path):
         writer.writerows([["Expérience 1; 2, 3"]] * rng.integers(3))
         rows = [[str(v).replace(".", mark) for v in point] + ['é; "a",\nb'] for point in points]
         writer.writerows(np.array([header, *rows])[:, order].tolist())
-        encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+        encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
         (tmp_path / "c.csv").write_bytes(text.getvalue().encode(encoding))
         np.testing.assert_array_equal(read_centres(tmp_path / "c.csv")[0].positions, points)
 

@@ -10,6 +10,20 @@ from itertools import product
 NAMES = {"T": "time", "Z": "z", "C": "channel", "Y": "y", "X": "x", "S": "colour"}
 # An unnamed axis this short is taken for channels: few stacks have so few slices.
 MOST_GUESSED_CHANNELS = 4
+# Other words for an axis, in files and in napari's axis labels.
+SYNONYMS = {
+    "T": ("time", "times", "frame", "frames"),
+    "C": ("ch", "channel", "channels", "wavelength", "lambda"),
+    "Z": ("depth", "slice", "plane", "pln"),
+    "Y": ("row", "rows", "height"),
+    "X": ("col", "column", "columns", "width"),
+}
+
+
+def letter_named(name: str) -> str:
+    """Return the letter for an axis of this name, or ? if the name tells nothing."""
+    name = name.lower()
+    return next((a for a, words in SYNONYMS.items() if name in (a.lower(), *words)), "?")
 
 
 def check_axes(axes: str, shape: Sequence[int]) -> None:

@@ -9,9 +9,19 @@ import numpy as np
 
 from napari_pqpbo.core.axes import check_axes, positions_of
 from napari_pqpbo.core.calibration import Calibration
-from napari_pqpbo.io.images.lazy import Lazy
+from napari_pqpbo.io.lazy import lazy_or_numpy, picked
 from napari_pqpbo.slg.settings import Channel, Settings
 from napari_pqpbo.slg.volume import ImageVolume
+
+
+@dataclass(frozen=True)
+class Rulers:
+    """How ImageJ shows an image's file, and so what coordinates that were measured there mean."""
+
+    from_origin: bool = True  # It knows the origin only of its own TIFFs.
+    y_up: bool = False  # Its measurements count y from the bottom.
+    mirrored: bool = False  # Bio-Formats shows its first row at the bottom. Others do not.
+    printed: float | None = None  # A pixel in inches or cm on paper, which it takes for the size.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +39,11 @@ class Image(Calibration, _Voxels):
     ----------
     missing : array-like of bool, or None
         Of the data's shape, and true in the chunks that its file never stored.
-    y_up : bool
-        Whether ImageJ measures this image with y counted from the bottom.
+    rulers : Rulers
     """
 
     missing: Any = None
-    y_up: bool = False
+    rulers: Rulers = Rulers()
 
     # Two images are not the same for having the same calibration.
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -208,21 +217,3 @@ def frame_index(axes: str, frame: tuple[int, ...]) -> tuple[int | slice, ...]:
     """The index that takes one frame from an array with these axes."""
     times = iter(frame)
     return tuple(next(times) if letter == "T" else slice(None) for letter in axes)
-
-
-def picked(data: Any, index: tuple[int | slice, ...]) -> Any:
-    """Fix the axes for which `index` has an integer. Reads no voxels."""
-    return data.pick(index) if isinstance(data, Lazy) else lazy_or_numpy(data)[index]
-
-
-def lazy_or_numpy(data: Any) -> Any:
-    """The array in a form that can be indexed without reading it, which Zarr's cannot."""
-    if isinstance(data, np.ndarray):
-        return data
-    import dask.array as da  # Slow to import, and seldom needed.
-
-    if isinstance(data, da.Array):
-        return data
-    # In the stored chunks, so that a reader of a few voxels decodes no more than it must.
-    chunks = getattr(data, "chunks", None) or "auto"
-    return da.from_array(data, chunks, name=False, asarray=True, fancy=False)  # type: ignore[no-untyped-call]

@@ -1,6 +1,5 @@
 """Text, JSON and XML as people's programs save them."""
 
-import codecs
 import json
 import re
 from typing import Any
@@ -9,25 +8,13 @@ from xml.parsers import expat
 
 from napari_pqpbo.io import limits
 
-BYTE_ORDER_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),  # First: one starts as UTF-16's does.
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
-
 
 def decode(raw: bytes) -> tuple[str, bool]:
-    """The text, and whether its encoding had to be guessed to be Windows-1252."""
-    for encoding, marks in BYTE_ORDER_MARKS.items():
-        if raw.startswith(marks):
-            return raw.decode(encoding), False
-    start = raw[:400]
-    for encoding, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if 2 * high.count(0) > len(high) > 0:
-            return raw.decode(encoding), False
-    try:
-        return raw.decode("utf-8-sig"), False
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace"), True
+    """Return the text, and whether it is no Unicode, so that its encoding had to be guessed."""
+    from bs4 import UnicodeDammit  # Slow to import.
+
+    read = UnicodeDammit(raw, user_encodings=["utf-8", "windows-1252"])
+    return read.unicode_markup or "", not (read.original_encoding or "utf").startswith("utf")
 
 
 def parse_json(text: str) -> Any:

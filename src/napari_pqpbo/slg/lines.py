@@ -15,6 +15,8 @@ STATION_RADII = 0.25
 # A line that ends this near a face of the image, in voxels, is meant to run through it.
 AT_FACE = 1.0
 NAMED_ROWS = 8
+# In degrees: a line that turns by more at one point runs back, and by less is nearly straight.
+REVERSAL, GENTLE_TURN = 135, 60
 
 
 @dataclass(frozen=True)
@@ -193,10 +195,24 @@ def _paths(centres: Any, volume: ImageVolume) -> list[Floats]:
 
 
 def in_order(points: Floats, spacing: Floats) -> Floats:
-    """Points as they were clicked, unless sorting them along an axis gives a shorter line."""
+    """Return the points in their given order, unless they were plainly clicked out of order.
+
+    Those run back over themselves: more than once, or once where sorting them along an axis gives
+    a nearly straight line. A fibre that turns back keeps its order.
+    """
+
+    def turns(path: Floats) -> Floats:
+        steps = np.diff(path, axis=0) * spacing
+        steps = steps[steps.any(1)]
+        steps /= np.linalg.norm(steps, axis=1, keepdims=True)
+        return np.asarray(np.degrees(np.arccos((steps[1:] * steps[:-1]).sum(1).clip(-1, 1))))
+
     orders = [points, *(points[np.argsort(axis, kind="stable")] for axis in points.T)]
     lengths = [np.linalg.norm(np.diff(p, axis=0) * spacing, axis=1).sum() for p in orders]
-    return orders[int(np.argmin(np.round(lengths, 6)))]
+    shortest = orders[int(np.argmin(np.round(np.divide(lengths, np.min(spacing)), 6)))]
+    reversals = (turns(points) > REVERSAL).sum()
+    straight = turns(shortest).max(initial=0) < GENTLE_TURN
+    return shortest if reversals > 1 or (reversals and straight) else points
 
 
 def _resampled(path: Floats, volume: ImageVolume, pitch: float, radius: float) -> Floats:

@@ -108,7 +108,7 @@ def bare_cells(text: str, names: list[str] | None, decimal: str | None) -> Cells
     for delimiter in DELIMITERS:
         rows = _rows(text, delimiter)
         for line, row in islice(rows, limits.TITLE_LINES + 1):
-            if sum(bool(NUMBER.fullmatch(cell)) for cell in row) < 2:
+            if not _has_coordinates(row):
                 continue
             if names is None:
                 raise ValueError(
@@ -118,6 +118,10 @@ def bare_cells(text: str, names: list[str] | None, decimal: str | None) -> Cells
             _check_count(text, line - 1)
             return _table(chain([(line, row)], rows), names, delimiter, decimal)
     return None
+
+
+def _has_coordinates(row: list[str]) -> bool:
+    return sum(bool(NUMBER.fullmatch(cell.strip())) for cell in row) >= 2
 
 
 def _check_count(text: str, above: int) -> None:
@@ -134,7 +138,7 @@ def _lines(text: str) -> Iterator[str]:
 
 def _rows(text: str, delimiter: str) -> Rows:
     lines = _lines(text)
-    source = (line.strip() for line in lines) if delimiter == " " else lines
+    source = (line.strip() + "\n" for line in lines) if delimiter == " " else lines
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         cells = [cell.strip().strip("\ufeff\u200b\x1a") for cell in row]
@@ -145,8 +149,13 @@ def _rows(text: str, delimiter: str) -> Rows:
 def _table(rows: Rows, header: list[str], delimiter: str, decimal: str | None) -> Cells:
     body: dict[int, list[str]] = {}
     for line, row in rows:
-        if row[: len(header)] == header or row[0].startswith("# "):
+        is_comment = row[0].startswith("# ") and not _has_coordinates(row)
+        if row[: len(header)] == header or is_comment:
             continue
+        for cell in (cell for cell in row if "\n" in cell):
+            if any(_has_coordinates(each.split(delimiter)) for each in cell.split("\n")[1:]):
+                opened = cell.partition("\n")[0][:40]
+                raise ValueError(f"the quote before {opened!r} is not closed, and hides later rows")
         if any(row[len(header) :]):
             raise ValueError(f"line {line} has more cells than the header")
         body[line] = (row + [""] * len(header))[: len(header)]

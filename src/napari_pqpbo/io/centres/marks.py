@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.core.units import ratio
+from napari_pqpbo.io import limits
 from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.io.image import Image
 
@@ -22,6 +23,7 @@ class Reading:
     slices: Literal["z", "stack"] | None = None
     decimal: Literal["point", "comma"] | None = None
     swap_xy: bool = False
+    y: Literal["down", "up"] | None = None
 
 
 @dataclass
@@ -41,6 +43,10 @@ class Marks:
     from_origin : bool
         Whether lengths are meant to count from the image's origin, and not from its first voxel.
         The other way is taken if only that fits.
+    imagej : str or None
+        If they come from ImageJ, whether they are as "clicked" or were "measured" with its rulers.
+    radius_unit : str or None
+        That of the feature `radius`. Empty for pixels, and None for the image's.
     """
 
     along: dict[str, Floats]
@@ -50,6 +56,24 @@ class Marks:
     notes: list[str] = field(default_factory=list)
     z_corner: float = 0.0
     from_origin: bool = False
+    imagej: Literal["clicked", "measured"] | None = None
+    radius_unit: str | None = None
+
+
+def from_rows(rows: list[tuple[Any, ...]], axes: str, texts: list[str], **more: Any) -> Marks:
+    """From rows of coordinates followed by texts. A text that no row has is left out."""
+    if not rows:
+        raise ValueError("it holds no points")
+    limits.check_limit("the number of points", len(rows), limits.POINTS)
+    try:
+        numbers = np.array([row[: len(axes)] for row in rows], float)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.array([[np.nan]])
+    if numbers.ndim != 2 or not np.isfinite(numbers).all():
+        raise ValueError("a point lacks a coordinate, or has one that is no number")
+    features = pd.DataFrame([row[len(axes) :] for row in rows], columns=texts)
+    along = dict(zip(axes, numbers.T, strict=True))
+    return Marks(along, features.loc[:, features.ne("").any()], **more)
 
 
 def left_out(names: list[str]) -> list[str]:
@@ -66,6 +90,15 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
         along["X"], along["Y"] = along["Y"], along["X"]
     if image is None:
         image = _stand_in(along, marks.unit, reading)
+    features, measured = _with_radii(marks, image), marks.imagej == "measured"
+    if marks.imagej and image.rulers.mirrored and reading.y is None:
+        raise ValueError(
+            "Fiji may have shown this image with its first row at the bottom; give --centre-y up "
+            "if Bio-Formats opened it, or else --centre-y down"
+        )
+    if measured and marks.unit is None and image.counted and image.rulers.printed:
+        image = image.resized([image.rulers.printed] * len(image.shape), "")
+    meant_from_origin = marks.from_origin and (image.rulers.from_origin or not measured)
     sizes = dict(zip(image.space, image.spacing, strict=True))
     lengths = dict(zip(image.space, image.shape, strict=True))
     scaled = [axis for axis in image.space if axis in along]  # A slice's number never is.
@@ -80,7 +113,7 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
             )
         along["Z"] = np.zeros_like(along["X"])
 
-    def indices(physical: bool, from_origin: bool = marks.from_origin) -> Floats:
+    def indices(physical: bool, from_origin: bool = meant_from_origin) -> Floats:
         factor = ratio(marks.unit, image.unit) if marks.unit and image.unit else 1
         starts = dict(zip(image.space, image.origin if from_origin else (), strict=False))
         columns = [
@@ -90,6 +123,12 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
             for a in image.space
         ]
         corners = [marks.z_corner if a == "Z" else marks.corner for a in image.space]
+        if reading.y == "up":
+            columns[-2] = lengths["Y"] - 1 - columns[-2] + 2 * marks.corner
+        elif measured and image.rulers.y_up and reading.y is None:
+            # ImageJ counts up from its origin, or from the last row if that is at 0.
+            zero = -starts["Y"] / sizes["Y"] if starts.get("Y") else lengths["Y"] - 1
+            columns[-2] = zero - along["Y"] / (sizes["Y"] if physical else 1)
         return np.column_stack([at - corner for at, corner in zip(columns, corners, strict=True)])
 
     physical = reading.units == "physical" or (reading.units is None and bool(marks.unit))
@@ -100,8 +139,8 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
             "size; give --spacing, or --centre-units pixels"
         )
     lengthy = indices(True)
-    if not fits(lengthy, image) and fits(other := indices(True, not marks.from_origin), image):
-        start = "first voxel" if marks.from_origin else "origin"
+    if not fits(lengthy, image) and fits(other := indices(True, not meant_from_origin), image):
+        start = "first voxel" if meant_from_origin else "origin"
         lengthy, shifted = other, [f"the centres are counted from the image's {start}, to fit"]
     else:
         shifted = []
@@ -118,7 +157,18 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
     notes += shifted * physical
     points, other = (lengthy, indices(False)) if physical else (indices(False), lengthy)
     check_fit(points, image, other, "pixels" if physical else "physical")
-    return Centres(_with_time(points, along.get("T"), image), marks.features)
+    return Centres(_with_time(points, along.get("T"), image), features)
+
+
+def _with_radii(marks: Marks, image: Image) -> pd.DataFrame:
+    """The features, with any radius in the image's unit."""
+    unit, features = marks.radius_unit, marks.features
+    if "radius" not in features or unit is None or (unit and not image.unit and not image.counted):
+        return features
+    try:
+        return features.assign(radius=features["radius"] * image.length(f"1 {unit or 'px'}"))
+    except ValueError as error:
+        raise ValueError(f"its column radius: {error}") from None
 
 
 def fits(points: Floats, image: Image) -> bool:

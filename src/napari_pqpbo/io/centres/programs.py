@@ -102,7 +102,7 @@ def _from_one(cells: Cells, name: str) -> NDArray[np.floating]:
 
 def _imagej(marks: Marks, cells: Cells) -> None:
     """Areas are measured from a pixel's corner, and points from its middle."""
-    marks.from_origin = True
+    marks.from_origin, marks.imagej = True, "measured"
     if size := next((name for name in IMAGEJ_AREAS if name in cells), None):
         marks.corner = 0.5 * (cells.numbers(size, required=False) != 0)
     if "frame" in cells:
@@ -113,14 +113,20 @@ def _imagej(marks: Marks, cells: Cells) -> None:
 
 
 def _cell_counter(marks: Marks, cells: Cells) -> None:
-    marks.along["L"] = _from_one(cells, "z-pos")
+    marks.along["L"], marks.imagej = _from_one(cells, "z-pos"), "clicked"
     if (times := _from_one(cells, "t-pos")).any():
         marks.along["T"] = times
 
 
 def _objects_counter(marks: Marks, cells: Cells) -> None:
+    marks.imagej = "clicked"
     if marks.along.pop("Z", None) is not None:
         marks.along["L"] = _from_one(cells, "z" if "z" in cells else "zm")
+
+
+def _trackmate(marks: Marks, cells: Cells) -> None:
+    marks.imagej, marks.radius_unit = "clicked", marks.unit
+    _from_zero(marks, cells)
 
 
 def _qupath(marks: Marks, cells: Cells) -> None:
@@ -138,6 +144,7 @@ CONVENTIONS: dict[str, Callable[[Marks, Cells], None]] = {
     "ImageJ": _imagej,
     "Cell Counter": _cell_counter,
     "3D Objects Counter": _objects_counter,
+    "TrackMate": _trackmate,
     "QuPath": _qupath,
     "Imaris": _imaris,
 }

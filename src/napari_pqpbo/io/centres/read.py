@@ -2,6 +2,8 @@
 
 import csv
 import math
+import re
+import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,20 +11,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import ndimage
 
 from napari_pqpbo.core.axes import positions_of
+from napari_pqpbo.core.masks import with_zero_background
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.centres.marks import Marks, Reading, check_fit, left_out, place
-from napari_pqpbo.io.centres.points import Centres, Floats, area_middle
-from napari_pqpbo.io.centres.programs import QUPATH_OBJECTS
+from napari_pqpbo.io.centres.geojson import read_geojson
+from napari_pqpbo.io.centres.marks import Marks, Reading, check_fit, from_rows, place
+from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.io.centres.rois import read_rois
 from napari_pqpbo.io.centres.tables import read_table
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.images.formats import IMAGE_SUFFIXES, format_of
 from napari_pqpbo.io.images.read import read_labels
-from napari_pqpbo.io.text import decode, parse_json, parse_xml
+from napari_pqpbo.io.text import decode, parse_xml
 
 CENTRE_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xml", ".roi", ".zip", ".geojson")
 MOST_PARTS = 5  # For each label, on average: an image in more pieces is no label image.
@@ -45,7 +47,7 @@ def read_centres(
             centres = place(found, image, reading, notes)
         else:
             centres = _fitted(found, image, reading)
-    except (ValueError, csv.Error, EOFError, zlib.error) as error:
+    except (ValueError, csv.Error, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise ValueError(f"{path}: {error}") from error
     return centres, [f"{path.name}: {note}" for note in notes]
 
@@ -54,19 +56,35 @@ def _parse(path: Path, reading: Reading, notes: list[str]) -> Centres | Marks:
     raw = limits.read_limited(path, limits.TEXT_BYTES)
     if raw.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() in (".xlsx", ".ods"):
         raise ValueError("it is a workbook; save it as CSV")
+    raw = _unpacked(path, raw)
     if raw.startswith((b"Iout", b"PK\x03\x04", b"PK\x05\x06")):
         return read_rois(path)
     text, guessed = decode(raw)
+    if "\0" in text.rstrip("\0"):
+        raise ValueError("it is no text, or UTF-16 with no byte-order mark; save it as CSV UTF-8")
     start = text.lstrip()[:1]
     if start == "<":
         found: Centres | Marks = _cell_counter(text)
-    elif start == "{" or (start == "[" and path.suffix.lower().endswith("json")):
-        found = _geojson(text)
+    elif start == "{" or re.match(r"\s*\[\s*\{", text):
+        found = read_geojson(text)
     else:
         found = read_table(text, reading, notes)
     if guessed and not all(str(cell).isascii() for cell in found.features.to_numpy().flat):
         notes.append("it is not Unicode, so its names are read as Windows-1252")
     return found
+
+
+def _unpacked(path: Path, raw: bytes) -> bytes:
+    """QuPath offers to pack its GeoJSON as gzip, or alone in a ZIP."""
+    if raw.startswith(b"\x1f\x8b"):
+        most = min(max(limits.FREE_GROWTH, limits.GROWTH * len(raw)), limits.TEXT_BYTES)
+        return limits.unpack("gzip", raw, most)
+    if raw.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(path) as archive:
+            entries = archive.infolist()
+            if len(entries) == 1 and entries[0].filename.lower().endswith("json"):
+                return limits.read_entry(archive, entries[0])
+    return raw
 
 
 def _fitted(centres: Centres, image: Image | None, reading: Reading) -> Centres:
@@ -75,6 +93,8 @@ def _fitted(centres: Centres, image: Image | None, reading: Reading) -> Centres:
     if reading.swap_xy:
         positions[:, -2:] = positions[:, :-3:-1].copy()
     if image is not None:
+        if reading.y == "up":
+            raise ValueError("its columns are array indices, which --centre-y up cannot mirror")
         axes = image.axes.replace("S", "")
         while positions.shape[1] > len(axes):
             # A z that a flat image has lost is 0. Other spare axes come first.
@@ -94,22 +114,6 @@ def _fitted(centres: Centres, image: Image | None, reading: Reading) -> Centres:
     return replace(centres, positions=positions)
 
 
-def _marks(rows: list[tuple[Any, ...]], axes: str, texts: list[str], **more: Any) -> Marks:
-    """From rows of coordinates followed by texts. A text that no row has is left out."""
-    if not rows:
-        raise ValueError("it holds no points")
-    limits.check_limit("the number of points", len(rows), limits.POINTS)
-    try:
-        numbers = np.array([row[: len(axes)] for row in rows], float)
-    except (TypeError, ValueError, OverflowError):
-        numbers = np.array([[np.nan]])
-    if numbers.ndim != 2 or not np.isfinite(numbers).all():
-        raise ValueError("a point lacks a coordinate, or has one that is no number")
-    features = pd.DataFrame([row[len(axes) :] for row in rows], columns=texts)
-    along = dict(zip(axes, numbers.T, strict=True))
-    return Marks(along, features.loc[:, features.ne("").any()], **more)
-
-
 def _cell_counter(text: str) -> Marks:
     """Pixels from 0, and ImageJ's planes from 1."""
     limits.check_limit("the number of points", text.count("<Marker>"), limits.POINTS)
@@ -121,46 +125,11 @@ def _cell_counter(text: str) -> Marks:
         texts = [group.findtext(tag, "").strip() for tag in ("Type", "Name")]
         for marker in group.findall("Marker"):
             rows.append((*(marker.findtext(f"Marker{axis}") for axis in "XYZ"), *texts))
-    marks = _marks(rows, "XYP", ["type", "name"])
+    marks = from_rows(rows, "XYP", ["type", "name"], imagej="clicked")
     if marks.along["P"].min() < 1:
         raise ValueError("the Cell Counter counts slices from 1, but a MarkerZ is below that")
     marks.along["P"] -= 1
     return marks
-
-
-def _geojson(text: str) -> Marks:
-    """QuPath's points and areas: pixels from the image's corner, and planes from 0."""
-    rows, others = list[tuple[Any, ...]](), []
-    try:
-        stored = parse_json(text)
-        features = stored if isinstance(stored, list) else stored.get("features", [stored])
-        abouts = [feature.get("properties") or {} for feature in features]
-        detected = [about.get("objectType") in QUPATH_OBJECTS for about in abouts]
-        only_detected = any(detected)
-        for index, (feature, about) in enumerate(zip(features, abouts, strict=True)):
-            geometry = feature.get("nucleusGeometry") or feature.get("geometry", feature)
-            texts = str(about.get("name", "")), str(about.get("classification", {}).get("name", ""))
-            points = _geojson_points(geometry)
-            if not points or (
-                only_detected and not detected[index] and "Point" not in geometry["type"]
-            ):
-                others.append(texts[0] or f"{geometry['type']} {index}")
-                continue
-            plane = feature.get("geometry", feature).get("plane", {})
-            rows += [(x, y, plane.get("z", 0), plane.get("t", 0), *texts) for x, y, *_ in points]
-    except (AttributeError, KeyError, IndexError, TypeError):
-        raise ValueError("it is JSON, but no GeoJSON of points or areas") from None
-    return _marks(rows, "XYZT", ["name", "class"], corner=0.5, notes=left_out(others))
-
-
-def _geojson_points(geometry: Any) -> list[Any]:
-    kind, parts = geometry["type"], geometry.get("coordinates")
-    if kind in ("Point", "MultiPoint"):
-        return [parts] if kind == "Point" else list(parts)
-    if kind in ("Polygon", "MultiPolygon"):
-        outline = parts[0] if kind == "Polygon" else max((rings[0] for rings in parts), key=len)
-        return [area_middle(np.array(outline, float)[:, :2])]
-    return []
 
 
 def _label_image(path: Path, image: Image | None) -> Marks:
@@ -172,8 +141,8 @@ def _label_image(path: Path, image: Image | None) -> Marks:
     rows: list[tuple[Any, ...]] = []
     for time, frame in enumerate(np.ndindex(labels.frames)):
         values = np.asarray(labels.frame(frame).channels_first())[0]
-        rows += [(*point, time, label) for label, point in _middles(values)]
-    marks = _marks(rows, labels.space + "T", ["id"])
+        rows += [(*point, time, label) for label, point in _middles(with_zero_background(values))]
+    marks = from_rows(rows, labels.space + "T", ["id"])
     if math.prod(labels.frames) == 1:
         del marks.along["T"]
     return marks

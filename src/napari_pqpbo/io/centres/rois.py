@@ -51,7 +51,7 @@ def read_rois(path: Path) -> Marks:
         raise ValueError("its ROIs do not all give their slice, or not all in the same way")
     if not np.isfinite([x, y]).all():
         raise ValueError("it is damaged: a coordinate is no number")
-    return Marks(along, pd.DataFrame({"name": names}), notes=left_out(others))
+    return Marks(along, pd.DataFrame({"name": names}), notes=left_out(others), imagej="clicked")
 
 
 def _contents(path: Path) -> Iterator[tuple[str, bytes]]:

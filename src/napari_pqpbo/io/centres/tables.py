@@ -163,9 +163,20 @@ def _by_name(cells: Cells, chosen: bool) -> Marks:
     unit = "" if stated == "px" else stated or (None if program in programs.UNSTATED_UNITS else "")
     if unit and units["X"] and units.get("Z") == "" and not (along["Z"] % 1).any():
         along["L"] = along.pop("Z")  # Whole numbers with no unit, beside lengths, count slices.
-    marks = Marks(along, _features(cells), unit, notes=notes)
+    cells, radius_unit = _with_plain_radius(cells)
+    marks = Marks(along, _features(cells), unit, notes=notes, radius_unit=radius_unit)
     programs.add_conventions(marks, cells, program)
     return marks
+
+
+def _with_plain_radius(cells: Cells) -> tuple[Cells, str | None]:
+    """Return the cells, and the unit that the radius's heading or a column `unit` states."""
+    for name in cells.texts.columns:
+        unit = unit_named(name.removeprefix("radius-"))
+        if name.startswith("radius-") and unit is not None and "radius" not in cells:
+            return replace(cells, texts=cells.texts.rename(columns={name: "radius"})), unit
+    one_unit = "unit" in cells and cells.column("unit").nunique() == 1
+    return cells, unit_named(cells.column("unit").iloc[0]) if one_unit else None
 
 
 def _features(cells: Cells) -> pd.DataFrame:

@@ -4,13 +4,12 @@ import gzip
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from napari_pqpbo.io.images import hdf5, ome_zarr, tiff, vendor, volumes
-from napari_pqpbo.io.images.lazy import Stored
 from napari_pqpbo.io.images.pictures import PNG, read_picture
-from napari_pqpbo.io.images.slices import read_slices
+from napari_pqpbo.io.images.slices import arrange, read_slices
+from napari_pqpbo.io.images.stored import Stored
 from napari_pqpbo.io.text import natural_key
 
 SLICE_SUFFIXES = (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".lsm", ".png", ".jpg", ".jpeg", ".bmp")
@@ -20,6 +19,9 @@ IMAGE_SUFFIXES = (
     *(".svs", ".qptiff", ".ndpi", ".scn", ".stk", ".gif", ".zarr", ".czi", ".nd2", ".lif"),
     *(".h5", ".hdf5", ".hdf", ".nii", ".nii.gz", ".mrc", ".mrcs", ".rec"),
 )
+# These are valid pictures, but only of a slide that lies in a folder beside them.
+SLIDE_PREVIEWS = (".vsi", ".mrxs")
+THUMBNAIL = re.compile(r"(?<![a-z])(thumb(nail)?s?|preview)(?![g-z])", re.IGNORECASE)
 SUPPORTED = (
     "TIFF, OME-TIFF, OME-Zarr, PNG, JPEG, BMP, GIF, HDF5, NIfTI, MRC, CZI, ND2, LIF, "
     "or a folder of slices"
@@ -33,6 +35,7 @@ class Format:
     read: Callable[[Path, int, bool], Stored]
     scenes: Callable[[Path], list[str]] = lambda _: [""]
     files: Callable[[Path, int], Sequence[Path]] = lambda path, _: [path]  # That a scene is in.
+    coarser: Callable[[Path], list[Stored]] = lambda _: []  # The first scene's smaller levels.
 
 
 def format_of(path: Path) -> Format | None:
@@ -48,14 +51,21 @@ def format_of(path: Path) -> Format | None:
 
 
 def known_format(path: Path) -> Format:
+    if path.suffix.lower() in SLIDE_PREVIEWS:
+        raise ValueError(
+            "it holds only a preview of its slide; convert that to OME-TIFF or OME-Zarr"
+        )
     if (found := format_of(path)) is None:
-        raise ValueError(f"it is none of the supported formats: {SUPPORTED}")
+        if not vendor.bioio_reads(path):
+            raise ValueError(f"it is none of the supported formats: {SUPPORTED}")
+        return _vendor(None)
     return found
 
 
 def images_in(folder: Path, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> list[Path]:
-    """In natural order, without hidden files. Of a set of linked OME-TIFFs, only the first."""
-    named = (p for p in folder.iterdir() if p.name.lower().endswith(tuple(suffixes)))
+    """In natural order, without hidden files and thumbnails. Of linked OME-TIFFs, the first."""
+    named = [p for p in folder.iterdir() if p.name.lower().endswith(tuple(suffixes))]
+    named = [p for p in named if not THUMBNAIL.search(p.stem)] or named
     found, linked = [], set[Path]()
     for path in sorted(named, key=lambda path: natural_key(path.name)):
         if path.name[0] != "." and path not in linked:
@@ -68,27 +78,33 @@ def _numbered(count: int) -> list[str]:
     return [f"s{index}" for index in range(count)] if count != 1 else [""]
 
 
-def _vendor(maker: str) -> Format:
+def _vendor(maker: str | None) -> Format:
     return Format(
         lambda path, scene, _: vendor.read_vendor(maker, path, scene),
         lambda path: _numbered(vendor.count_vendor_scenes(maker, path)),
     )
 
 
-def _read_file(path: Path, scene: int, labels: bool) -> Stored:
-    return known_format(path).read(path, scene, labels)
+def read_folder(path: Path, scene: int | None, labels: bool) -> Stored:
+    """With no `scene`, what seem to be several fields are stacked."""
 
+    def read_file(file: Path, scene: int = 0) -> Stored:
+        try:
+            return known_format(file).read(file, scene, labels)
+        except Exception as error:  # Decoders raise errors of every kind on a damaged file.
+            raise ValueError(f"{file.name}: {error}") from error
 
-def _read_folder(path: Path, scene: int, labels: bool) -> Stored:
     files = images_in(path, SLICE_SUFFIXES)
-    if len(files) == 1:
-        return _read_file(files[0], scene, labels)
-    return read_slices(files, partial(_read_file, scene=0, labels=labels))
+    return (
+        read_file(files[0], scene or 0) if len(files) == 1 else read_slices(files, scene, read_file)
+    )
 
 
 def _folder_scenes(path: Path) -> list[str]:
     files = images_in(path, SLICE_SUFFIXES)
-    return known_format(files[0]).scenes(files[0]) if len(files) == 1 else [""]
+    if len(files) == 1:
+        return known_format(files[0]).scenes(files[0])
+    return [field.flat[0].stem for field in arrange(files)[0]]
 
 
 def _zarr_files(path: Path, scene: int) -> list[Path]:
@@ -97,18 +113,25 @@ def _zarr_files(path: Path, scene: int) -> list[Path]:
     return sorted(p for p in own if p.is_file())
 
 
+def _zarr_levels(path: Path) -> list[Stored]:
+    store = ome_zarr.zarr_scenes(path)[0]
+    return [ome_zarr.read_zarr(store, k, True) for k in range(1, ome_zarr.count_levels(store))]
+
+
 TIFF = Format(
     lambda path, scene, _: tiff.read_tiff(path, scene),
-    lambda path: _numbered(tiff.count_series(path)),
+    lambda path: _numbered(tiff.count_scenes(path)),
     lambda path, _: tiff.linked_files(path),
+    lambda path: [tiff.read_tiff(path, 0, k) for k in range(1, tiff.count_levels(path, 0))],
 )
 ZARR = Format(
     lambda path, scene, labels: ome_zarr.read_zarr(ome_zarr.zarr_scenes(path)[scene], 0, labels),
     lambda path: ["_".join(each.relative_to(path).parts) for each in ome_zarr.zarr_scenes(path)],
     _zarr_files,
+    _zarr_levels,
 )
 FOLDER = Format(
-    _read_folder,
+    read_folder,
     _folder_scenes,
     lambda path, _: sorted(p for p in path.iterdir() if p.suffix.lower() in SLICE_SUFFIXES),
 )
@@ -118,13 +141,16 @@ HDF5 = Format(
     lambda path: [name.replace("/", "_") for name in hdf5.dataset_names(path)],
 )
 NIFTI = Format(lambda path, *_: volumes.read_nifti(path))
+LIF = Format(
+    lambda path, scene, _: vendor.read_lif(path, scene), lambda path: [*vendor.lif_scenes(path)]
+)
 SIGNATURES = {
     TIFF: rb"II[*+]\0|MM\0[*+]",
     PICTURE: re.escape(PNG) + rb"|\xff\xd8\xff|BM.{4}\0{4}|GIF8[79]a",
     HDF5: rb"(.{512})?\x89HDF\r\n\x1a\n",
     _vendor("czi"): rb"ZISRAWFILE",
     _vendor("nd2"): rb"\xda\xce\xbe\x0a|\0\0\0\x0cjP  .{16}nd2",
-    _vendor("lif"): rb"p\0\0\0.{4}\*",
+    LIF: rb"p\0\0\0.{4}\*",
     NIFTI: rb".{344}n\+1\0|.{4}n\+2\0",
     Format(lambda path, *_: volumes.read_mrc(path)): rb".{208}MAP[ \0](DD|DA|\x11\x11)",
 }

@@ -1,6 +1,8 @@
-"""HDF5, with the axes that ilastik names and the voxel size that PlantSeg and Fiji give."""
+"""HDF5: each dataset that is an image, and BigDataViewer's arrangement of them."""
 
 import math
+import re
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -8,21 +10,24 @@ from typing import Any
 import numpy as np
 
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.images.lazy import Key, Lazy, Stored, from_extra
-from napari_pqpbo.io.images.voxel_size import stated
-from napari_pqpbo.io.text import parse_json
+from napari_pqpbo.io.images.attributes import described, is_image
+from napari_pqpbo.io.images.stored import Stored, from_extra
+from napari_pqpbo.io.images.voxel_size import Stated, stated
+from napari_pqpbo.io.lazy import Key, Lazy, chunk_mask, viewed_as
+from napari_pqpbo.io.text import decode, parse_xml
 
-SHORTEST_SIDE = 8  # A dataset without two axes as long is a table, and no image.
 DEFLATE = 1  # The number of HDF5's filter.
+BIGDATAVIEWER = re.compile(r"t\d+/s(?P<setup>\d+)/(?P<level>\d+)/cells")
 
 
 def dataset_names(path: Path) -> list[str]:
-    """Of the images in a file. Links to other files are not followed."""
+    """Of the images in a file, at their finest level. Links to other files are not followed."""
     h5py, names = from_extra("h5py", "volumes"), []
 
     def visit(name: str, node: Any) -> None:
         numbers = isinstance(node, h5py.Dataset) and node.dtype.kind in "buif"
-        if numbers and sum(n >= SHORTEST_SIDE for n in node.shape or ()) >= 2:
+        coarser = (found := BIGDATAVIEWER.fullmatch(name)) and int(found["level"])
+        if numbers and is_image(node.shape) and not coarser:
             names.append(name)
 
     with h5py.File(path, "r") as file:
@@ -45,29 +50,41 @@ def read_hdf5(path: Path, scene: int) -> Stored:
         if dataset.is_virtual or dataset.external:
             raise ValueError(f"the voxels of {name} lie in other files")
         data = Lazy(read, dataset.shape, dataset.dtype.newbyteorder("="), dataset.chunks)
-        listed = np.ravel(dataset.attrs.get("element_size_um", ())).astype(float).tolist()
-        sizes = dict(zip("XYZ", reversed(listed), strict=False))
-        notes = [f"a part of {name} was never written, and is read as {dataset.fillvalue}"]
-        notes *= not _is_complete(dataset)
-        return Stored(data, _axes(dataset), stated(sizes, "µm"), notes)
+        stored = described(data, dataset.attrs, [axis.label for axis in dataset.dims])
+        if found := BIGDATAVIEWER.fullmatch(name):
+            # It keeps unsigned values in a signed type, unless it names another.
+            setup = file.get(f"s{found['setup']}", file).attrs
+            if data.dtype == np.int16 and setup.get("dataType") not in ("int16", b"int16"):
+                data = viewed_as(data, np.uint16)
+            own = _bigdataviewer_size(path.with_suffix(".xml"), int(found["setup"]))
+            stored = Stored(data, "ZYX", own or stored.stated)
+        missing = _missing(dataset)
+    notes = [f"a part of {name} was never written; objects there are doubtful"]
+    return replace(stored, notes=notes * (missing is not None), missing=missing)
 
 
-def _axes(dataset: Any) -> str:
-    if "axistags" in dataset.attrs:
-        tags = dataset.attrs["axistags"]
-        tags = parse_json(tags.decode() if isinstance(tags, bytes) else tags)
-        names = [axis["key"] for axis in tags["axes"]]
-    else:
-        names = [axis.label for axis in dataset.dims]
-    letters = [name.upper() if name.upper() in tuple("TCZYX") else "?" for name in names]
-    return "".join(letters) if {"Y", "X"} <= set(letters) else "?" * dataset.ndim
+def _bigdataviewer_size(path: Path, setup: int) -> Stated | None:
+    """From the XML file beside the voxels."""
+    if not path.is_file():
+        return None
+    root = parse_xml(decode(limits.read_limited(path, limits.METADATA_BYTES))[0])
+    if (voxel := root.find(f".//ViewSetup[id='{setup}']/voxelSize")) is None:
+        return None
+    sizes = map(float, voxel.findtext("size", "").split())
+    return stated(dict(zip("XYZ", sizes, strict=False)), voxel.findtext("unit", ""))
 
 
-def _is_complete(dataset: Any) -> bool:
+def _missing(dataset: Any) -> Lazy | None:
     if dataset.chunks is None:
-        return bool(dataset.id.get_storage_size())
+        if not dataset.id.get_storage_size():
+            raise ValueError(f"its {dataset.name} was never written")
+        return None
     counts = (-(-n // m) for n, m in zip(dataset.shape, dataset.chunks, strict=True))
-    return bool(dataset.id.get_num_chunks() == math.prod(counts))
+    if dataset.id.get_num_chunks() == math.prod(counts):
+        return None
+    written, sides = set(), dataset.chunks
+    dataset.id.chunk_iter(lambda chunk: written.add(tuple(np.floor_divide(chunk[0], sides))))
+    return chunk_mask(dataset.shape, sides, lambda place: place not in written)
 
 
 def _check_chunks(dataset: Any, key: Key) -> None:

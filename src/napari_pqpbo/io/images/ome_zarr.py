@@ -1,14 +1,21 @@
-"""OME-Zarr 0.4 and 0.5: images, plates and labels. A bare Zarr array is read too."""
+"""OME-Zarr up to 0.6: images, plates and labels. Plain Zarr arrays and groups are read too."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from napari_pqpbo.core.axes import letter_named
+from napari_pqpbo.core.units import seconds
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.images import voxel_size
-from napari_pqpbo.io.images.lazy import Lazy, Stored
-from napari_pqpbo.io.text import decode, parse_json
+from napari_pqpbo.io.images.attributes import described, is_image
+from napari_pqpbo.io.images.stored import Stored
+from napari_pqpbo.io.lazy import Lazy
+from napari_pqpbo.io.text import decode, natural_key, parse_json
 
 METADATA_FILES = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 
@@ -28,40 +35,40 @@ def zarr_scenes(path: Path) -> list[Path]:
     if "bioformats2raw.layout" in stated:
         series = [child for child in path.iterdir() if child.name.isdecimal()]
         return sorted(series, key=lambda child: int(child.name))
-    return [path]
+    if "multiscales" in stated or "shape" in _array_metadata(path):
+        return [path]
+    children = sorted(path.iterdir(), key=lambda child: natural_key(child.name))
+    arrays = (child for child in children if child.is_dir())
+    return [child for child in arrays if is_image(_array_metadata(child).get("shape"))] or [path]
 
 
 def read_zarr(path: Path, level: int = 0, labels: bool = False) -> Stored:
     """An image at one level of its pyramid. In `labels`, chunks that are left out are usual."""
     stated = _attributes(path)
     if "multiscales" not in stated:
-        data, notes = _array(path, labels)
-        names = _metadata(path, "zarr.json").get("dimension_names")
-        letters = "".join(
-            _letter({"name": n}) for n in names or stated.get("_ARRAY_DIMENSIONS", ())
-        )
-        named = len(letters) == data.ndim and {"Y", "X"} <= set(letters)
-        return Stored(data, letters if named else "?" * data.ndim, notes=notes)
+        array = _array(path, labels)
+        own = described(array.data, stated, _array_metadata(path).get("dimension_names") or ())
+        return replace(own, notes=array.notes, missing=array.missing)
     pyramid = stated["multiscales"][0]
     dataset = pyramid["datasets"][level]
-    data, notes = _array(_within(path, dataset["path"]), labels or holds_labels(path))
-    # Before 0.4, axes were bare names, or always these five.
-    axes = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
-    letters = "".join(map(_letter, axes))
-    scale, shift = np.ones(len(axes)), np.zeros(len(axes))
-    for owner in (dataset, pyramid):
-        for step in owner.get("coordinateTransformations") or ():
-            factors = np.array(step.get("scale", 1), float)
-            scale, shift = scale * factors, shift * factors + step.get("translation", 0)
+    array = _array(_within(path, dataset["path"]), labels or holds_labels(path))
+    steps = dataset.get("coordinateTransformations") or []
+    if "coordinateSystems" in pyramid:
+        # From 0.6 on, a level maps into a named system. The pyramid's own steps lead out of that.
+        systems = {each["name"]: each["axes"] for each in pyramid["coordinateSystems"]}
+        output = steps[0]["output"]
+        axes = systems[output if isinstance(output, str) else output["name"]]
+    else:
+        # Before 0.4, axes were bare names, or always these five.
+        axes = [a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")]
+        steps = steps + (pyramid.get("coordinateTransformations") or [])
+    letters = _letters(axes)
+    scale, shift = _composed(steps, np.ones(len(axes)), np.zeros(len(axes)))
     units = {a: axis.get("unit") or "" for a, axis in zip(letters, axes, strict=True)}
-    sizes, origin = (
-        {a: float(value) for a, value in zip(letters, values, strict=True) if a in "ZYX"}
-        for values in (scale, shift)
-    )
-    # A scale of 1 with no unit is the format's way to say "unknown".
-    if units["X"] or set(sizes.values()) == {1}:
-        sizes = {a: size for a, size in sizes.items() if size != 1 or units[a]}
-    return Stored(data, letters, voxel_size.stated(sizes, units, origin), notes)
+    sizes, origin = (dict(zip(letters, each.tolist(), strict=True)) for each in (scale, shift))
+    interval = seconds(sizes.get("T", 0), units.get("T", ""))
+    placed = voxel_size.stated(sizes, units, origin, interval)
+    return replace(array, axes=letters, stated=placed)
 
 
 def count_levels(path: Path) -> int:
@@ -84,18 +91,37 @@ def _attributes(path: Path) -> Any:
     return stated.get("ome", stated)
 
 
-def _array(path: Path, sparse: bool) -> tuple[Lazy, list[str]]:
+def _array_metadata(path: Path) -> Any:
+    return _metadata(path, ".zarray") or _metadata(path, "zarr.json")
+
+
+def _array(path: Path, sparse: bool) -> Stored:
     from napari_pqpbo.io.images import zarr_chunks  # Slow to import.
 
-    stated = _metadata(path, ".zarray") or _metadata(path, "zarr.json")
+    stated = _array_metadata(path)
     if "shape" not in stated:
         raise ValueError(f"{path.name} is neither an OME-Zarr image nor an array")
     array = zarr_chunks.open_array(path, stated)
-    share = 0 if sparse else zarr_chunks.missing_share(path, array)
-    note = (
-        f"about {share:.1%} of its chunks are not stored, and are read as {array.fill_value or 0}"
-    )
-    return Lazy(array.__getitem__, array.shape, array.dtype, array.chunks), [note] * (share > 0)
+    data = Lazy(array.__getitem__, array.shape, array.dtype, array.chunks)
+    share, missing = (0, None) if sparse else zarr_chunks.missing_chunks(path, stated, array)
+    note = f"about {share:.1%} of its chunks are not stored; objects there are doubtful"
+    return Stored(data, "?" * data.ndim, notes=[note] * (share > 0), missing=missing)
+
+
+def _composed(
+    steps: Iterable[Any], scale: NDArray[Any], shift: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The scale and the shift after some further transformations."""
+    for step in steps:
+        if (kind := step["type"]) == "sequence":
+            scale, shift = _composed(step["transformations"], scale, shift)
+        elif kind == "scale":
+            scale, shift = scale * step[kind], shift * step[kind]
+        elif kind == "translation":
+            shift = shift + step[kind]
+        elif kind != "identity":
+            raise ValueError(f"its transformation of the type {kind} is not supported")
+    return scale, shift
 
 
 def _fields(well: Path) -> list[Path]:
@@ -112,7 +138,21 @@ def _within(path: Path, name: str) -> Path:
     return path / name
 
 
-def _letter(axis: dict[str, Any]) -> str:
-    name = str(axis["name"]).upper()
-    by_type = {"time": "T", "channel": "C"}
-    return by_type.get(axis.get("type", ""), name if name in ("T", "C", "Z", "Y", "X") else "?")
+def _letters(axes: list[dict[str, Any]]) -> str:
+    """An axis's type counts before its name. Axes of space with other names are z, y, x in turn."""
+    kinds = [axis.get("type") for axis in axes]
+    letters = [
+        letter_named(str(axis["name"]))
+        if kind in (None, "space")
+        else "T"
+        if kind == "time"
+        else "C"
+        for axis, kind in zip(axes, kinds, strict=True)
+    ]
+    space = [k for k, kind in enumerate(kinds) if kind == "space" or letters[k] in "ZYX"]
+    if not {"Y", "X"} <= set(letters) or any(letters[k] not in "ZYX" for k in space):
+        if len(space) < 2:
+            space = [k for k, letter in enumerate(letters) if letter not in "TC"]
+        for position, letter in zip(reversed(space), "XYZ", strict=False):
+            letters[position] = letter
+    return "".join(letters)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_pqpbo.io.images.lazy import Stored
+from napari_pqpbo.io.images.stored import Stored
+from napari_pqpbo.io.images.voxel_size import MICRONS_PER_INCH, is_printed, stated
 from napari_pqpbo.solvers._memory import require_memory
 
 PNG = b"\x89PNG\r\n\x1a\n"
@@ -26,6 +27,7 @@ def read_picture(path: Path, labels: bool) -> Stored:
         count = getattr(file, "n_frames", 1) if file.format in ("PNG", "GIF") else 1
         require_memory(8.0 * count * math.prod(file.size), "reading it", "save it as a TIFF")
         coloured = file.mode in ("PA", "CMYK") or (file.mode == "P" and (count > 1 or not labels))
+        dots = dict(zip("XY", file.info.get("dpi", ()), strict=False))
         if _has_deep_colours(path):  # Pillow would keep the upper 8 bits.
             import imagecodecs
 
@@ -35,8 +37,10 @@ def read_picture(path: Path, labels: bool) -> Stored:
             data = np.stack([np.asarray(f.convert("RGB") if coloured else f) for f in frames])
             data = data if count > 1 else data[0]
     samples = data.ndim - (count > 1) == 3
-    axes = "?" * (count > 1) + "YX" + "S" * samples
-    return Stored(data, axes, opacity=samples and data.shape[-1] in (2, 4))
+    axes = "T" * (count > 1) + "YX" + "S" * samples
+    specimen = (a for a, n in dots.items() if n > 0 and not is_printed(1 / n, "inch"))
+    own = stated({a: float(f"{MICRONS_PER_INCH / dots[a]:.7g}") for a in specimen}, "µm")
+    return Stored(data, axes, own, opacity=samples and data.shape[-1] in (2, 4))
 
 
 def _has_deep_colours(path: Path) -> bool:

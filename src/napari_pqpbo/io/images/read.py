@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 
 from napari_pqpbo.core.axes import check_axes, guess_axes
-from napari_pqpbo.io.image import Image, lazy_or_numpy, picked
+from napari_pqpbo.core.masks import from_colours
+from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.images import ome_zarr
-from napari_pqpbo.io.images.formats import TIFF, ZARR, format_of, known_format
-from napari_pqpbo.io.images.lazy import Key, Lazy, Stored
+from napari_pqpbo.io.images.formats import FOLDER, ZARR, format_of, known_format, read_folder
+from napari_pqpbo.io.images.stored import Stored
 from napari_pqpbo.io.images.voxel_size import Spacing, calibrated, typed_spacing
-from napari_pqpbo.slg.learning.examples import numbered
+from napari_pqpbo.io.lazy import Lazy
 
 READ_AT_ONCE = 2**27  # In bytes. A larger image stays in its file, which is slower to sample.
 OPACITY_SAMPLE = 512  # Pixels along each side.
+# An unnamed last axis that is this many times shorter than the two before it may not be x.
+NARROW = 4
 
 
 def read_image(
@@ -35,7 +38,7 @@ def read_image(
     `scene` is needed if the file holds several images. Large images are always read lazily.
     A stack with a pixel size but no step in z is refused, unless it `may_count` voxels instead.
     """
-    stored = _stored(path, scene, labels=False)
+    stored = _stored(path, scene, labels=False, named=axes is not None)
     with _reading(path):
         small = math.prod(stored.data.shape) * stored.data.dtype.itemsize <= READ_AT_ONCE
         if small and not lazily:
@@ -51,9 +54,8 @@ def read_labels(path: Path, like: Image | None) -> Image:
         if stored.axes.endswith("S"):
             colours = np.asarray(stored.data)
             colours = colours[..., [0, 0, 0, 1]] if colours.shape[-1] == 2 else colours
-            data = numbered(colours, colours.shape[:-1])
-            stored = replace(stored, data=data, axes=stored.axes[:-1])
-    labels = _settled(stored, path.name, None, None)[0]
+            stored = replace(stored, data=from_colours(colours), axes=stored.axes[:-1])
+    labels = _settled(replace(stored, missing=None), path.name, None, None)[0]
     return labels.like(like) if like else labels
 
 
@@ -64,21 +66,17 @@ def read_inner(path: Path, image: Image, spacing: Spacing | None) -> Image:
 
 
 def read_pyramid(path: Path) -> tuple[list[Image], list[str]]:
-    """The first image of a file at each of its resolutions, the finest first."""
+    """The first image of a file at each of its resolutions. Only the first is calibrated right."""
     names = scene_names(path)
     image, notes = read_image(
         path, scene=0 if len(names) > 1 else None, lazily=True, may_count=True
     )
     if len(names) > 1:
         notes.append(f"{path.name} holds {len(names)} images, of which this is the first")
-    levels = [image]
-    if ome_zarr.is_zarr(path):
-        store = ome_zarr.zarr_scenes(path)[0]
-        for level in range(1, ome_zarr.count_levels(store)):
-            with _reading(path):
-                coarse = _settled(ome_zarr.read_zarr(store, level), path.name, None, None)[0]
-            levels += [coarse] * (coarse.axes == image.axes)
-    return levels, notes
+    with _reading(path):
+        coarser = [_without_opacity(level) for level in known_format(path).coarser(path)]
+        levels = [_settled(level, path.name, None, None)[0] for level in coarser]
+    return [image, *(level for level in levels if level.axes == image.axes)], notes
 
 
 def scene_names(path: Path) -> list[str]:
@@ -114,7 +112,7 @@ def stated_axes(path: Path, shape: Sequence[int]) -> str | None:
     try:
         with _reading(path):
             kind = format_of(path)
-            stored = kind.read(path, 0, False) if kind and kind in (TIFF, ZARR) else None
+            stored = kind and kind.read(path, 0, False)
     except ValueError:
         return None
     return stored.axes if stored and stored.data.shape == tuple(shape) else None
@@ -142,11 +140,17 @@ def _reading(path: Path) -> Iterator[None]:
         raise ValueError(f"cannot read {path} as an image: {first_line}") from error
 
 
-def _stored(path: Path, scene: int | None, labels: bool) -> Stored:
+def _stored(path: Path, scene: int | None, labels: bool, named: bool = False) -> Stored:
+    """If the user has `named` the axes of a folder, that overrules its files' names."""
     names = scene_names(path)
     if scene is None and len(names) > 1:
+        is_folder = format_of(path) is FOLDER
+        if is_folder and named:
+            with _reading(path):
+                return read_folder(path, None, labels)
         listed = ", ".join(f"{index} is {name}" for index, name in enumerate(names[:6]))
         advice = "labels need a file of their own" if labels else "choose one with --scene"
+        advice += "; or give --axes, if they are slices and no fields" * (is_folder and not labels)
         raise ValueError(f"{path} holds {len(names)} images ({listed}): {advice}")
     with _reading(path):
         own = scene if scene and 0 <= scene < len(names) else 0
@@ -155,12 +159,13 @@ def _stored(path: Path, scene: int | None, labels: bool) -> Stored:
             raise ValueError(f"it holds {stored.data.dtype}, and not real numbers")
         if len(stored.data.shape) < 2 or 0 in stored.data.shape:
             raise ValueError(f"it has the shape {stored.data.shape}")
+    if isinstance(stored.data, Lazy):
+        stored = replace(stored, data=replace(stored.data, source=path.name))
     count = stored.data.shape[0] if stored.joined else len(names)
     if not 0 <= (scene or 0) < count:
         raise ValueError(f"--scene must be from 0 to {count - 1} for {path}, not {scene}")
     if stored.joined and scene is not None:
-        index: Key = (scene, *(slice(None) for _ in stored.axes[1:]))
-        return replace(stored, data=picked(stored.data, index), axes=stored.axes[1:], notes=())
+        return replace(stored.at({0: scene}), notes=())
     return stored
 
 
@@ -176,51 +181,52 @@ def _without_opacity(stored: Stored) -> Stored:
         note = "its last channel is marked as opacity, but does not look it; taking it as a channel"
         return replace(stored, axes=stored.axes[:-1] + "C", notes=[*stored.notes, note])
 
-    def read(key: Any) -> Any:
-        return data[key[:-1]][..., :colours][..., key[-1]]
+    def without_last(array: Any) -> Any:
+        if not isinstance(array, Lazy):
+            return array[..., :colours]
 
-    lazy = isinstance(data, Lazy)
-    shape = (*data.shape[:-1], colours)
-    kept = Lazy(read, shape, data.dtype, data.chunks) if lazy else data[..., :colours]
-    if colours > 1:
-        return replace(stored, data=kept)
-    grey: Key = (*(slice(None) for _ in shape[1:]), 0)
-    return replace(stored, data=picked(kept, grey), axes=stored.axes[:-1])
+        def read(key: Any) -> Any:
+            return array[key[:-1]][..., :colours][..., key[-1]]
+
+        return replace(array, read=read, shape=(*array.shape[:-1], colours))
+
+    kept = stored.rearranged(without_last, stored.axes)
+    return kept if colours > 1 else kept.at({data.ndim - 1: 0})
 
 
 def _settled(
     stored: Stored, name: str, axes: str | None, spacing: Spacing | None, may_count: bool = True
 ) -> tuple[Image, list[str]]:
     sizes, unit = (None, None) if spacing is None else typed_spacing(spacing)
-    data, notes = stored.data, [f"{name}: {note}" for note in stored.notes]
+    notes = [f"{name}: {note}" for note in stored.notes]
+    stored = stored.with_one_channel_axis()
+    shape = stored.data.shape
     if axes is None:
-        axes = guess_axes(data.shape, stored.axes)
-        if "?" in stored.axes and axes not in ("YX", "ZYX"):
-            notes.append(
-                f"{name} does not name its axes; taking {data.shape} as {axes} (see --axes)"
+        axes = guess_axes(shape, stored.axes)
+        guessed = f"{name} does not name its axes"
+        narrow = set(stored.axes) == {"?"} and len(shape) > 2 and axes.endswith("X")
+        narrow = narrow and NARROW * shape[-1] <= min(shape[-3:-1])
+        if narrow and not may_count and len(sizes or ()) != 3:
+            raise ValueError(
+                f"{guessed}, and the last of {shape} may be channels or slices; "
+                f"give --axes, such as {axes[:-3]}YXC or {axes}"
             )
-    check_axes(axes, data.shape)
-    if "Z" in axes and data.shape[axes.index("Z")] == 1:  # A flat image.
-        data = picked(data, tuple(0 if letter == "Z" else slice(None) for letter in axes))
-        axes, sizes = axes.replace("Z", ""), sizes and sizes[len(sizes) == 3 :]
-    space = "".join(letter for letter in axes if letter in "ZYX")
+        if "?" in stored.axes and axes not in ("YX", "ZYX"):
+            notes.append(f"{guessed}; taking {shape} as {axes} (see --axes)")
+    check_axes(axes, shape)
+    stored = replace(stored, axes=axes)
+    if "Z" in axes and shape[axes.index("Z")] == 1:  # A flat image.
+        stored, sizes = stored.at({axes.index("Z"): 0}), sizes and sizes[len(sizes) == 3 :]
+    space = "".join(letter for letter in stored.axes if letter in "ZYX")
     if space != "ZYX"[-len(space) :]:  # As in some HDF5 files.
-        data, axes = _in_usual_order(data, axes)
-        sizes = sizes and tuple(_sorted_like(sizes, space))
+        stored = stored.in_order()
+        if sizes and len(sizes) == len(space):
+            sizes = tuple(sizes[space.index(letter)] for letter in "ZYX" if letter in space)
     try:
         typed = None if sizes is None else (sizes, unit)
-        calibration, assumed = calibrated(stored.stated, axes, typed, may_count)
+        calibration, assumed = calibrated(stored.stated, stored.axes, typed, may_count)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    return Image.of(data, calibration), notes + [f"{name} {note}" for note in assumed]
-
-
-def _in_usual_order(data: Any, axes: str) -> tuple[Any, str]:
-    order = sorted(range(len(axes)), key=lambda axis: "TCZYXS".index(axes[axis]))
-    return np.transpose(lazy_or_numpy(data), order), "".join(axes[axis] for axis in order)
-
-
-def _sorted_like(lengths: Sequence[float], space: str) -> Sequence[float]:
-    if len(lengths) != len(space):
-        return lengths
-    return [lengths[space.index(letter)] for letter in "ZYX" if letter in space]
+    image = Image.of(stored.data, calibration)
+    image = replace(image, missing=stored.missing, rulers=stored.stated.rulers)
+    return image, notes + [f"{name} {note}" for note in assumed]

@@ -1,4 +1,4 @@
-"""TIFF, with the axes and calibration that ImageJ, OME and slide scanners give it."""
+"""TIFF: which images a file holds, their axes and their voxels. `tiff_tags` reads their sizes."""
 
 import logging
 import math
@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -13,11 +14,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from napari_pqpbo.core.units import ratio, unit_named
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.images import voxel_size
-from napari_pqpbo.io.images.lazy import Key, Lazy, Stored, mapped
-from napari_pqpbo.io.text import parse_xml
+from napari_pqpbo.io.images.stored import Stored
+from napari_pqpbo.io.images.tiff_tags import meant_values, stated_in
+from napari_pqpbo.io.lazy import Key, Lazy, chunk_mask, mapped
+from napari_pqpbo.io.text import decode, parse_xml
 
 DECODED_AT_ONCE = 2**22  # In bytes. A larger image is decoded part by part, when it is needed.
 # tifffile logs these, and goes on with zeros or with fewer planes.
@@ -26,56 +27,83 @@ LOSSES = re.compile(
     "corrupted (tag list|IFD|file)|failed to reshape",
     re.IGNORECASE,
 )
+PREVIEWS = re.compile(r"(label|macro|overview|thumbnail|preview)( image)?", re.IGNORECASE)
 OPACITY = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
 COLOURS = (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
+# tifffile's letters for stage positions and tiles, each of which is an image of its own; and ours
+# for its wavelengths, lifetimes, angles, phases, exposures and events.
+FIELDS = "RMJK"
+OUR_LETTERS = str.maketrans("EHAPLV", "CCTTTT")
 
 Series = tifffile.TiffPageSeries
 
 
-def read_tiff(path: Path, scene: int) -> Stored:
-    with _opened(path) as (file, ome):
+@dataclass(frozen=True)
+class _Tiff:
+    path: Path
+    file: tifffile.TiffFile
+    ome: Element | None
+    companion: str | None  # The OME-XML, if it lies in another file.
+
+
+def read_tiff(path: Path, scene: int, level: int = 0) -> Stored:
+    """An image at one level of its pyramid. Its calibration is always that of the finest."""
+    with _opened(path) as tiff:
+        file, ome = tiff.file, tiff.ome
         chosen, notes = _main_series(file), []
         joined = _is_one_stack(file, chosen)
-        index = chosen[0 if joined else scene]
-        series, page = file.series[index], file.series[index].keyframe
+        index, field = _scenes(file)[0 if joined else scene]
+        series = file.series[index].levels[level]
+        page = series.keyframe
         promised = (file.imagej_metadata or {}).get("images", 1)
-        if series.size < promised * page.size:
+        if series.size < promised * page.size and not series.is_multifile:
             raise ValueError(f"it is cut short, and holds fewer than its {promised} planes")
-        if _has_empty_parts(series):
-            notes.append("some of its tiles or strips are not stored, and are read as 0")
+        if (missing := _missing(series)) is not None:
+            notes.append("some of its tiles or strips are not stored; objects there are doubtful")
         if len(chosen) < len(file.series) and series.kind in ("generic", "shaped"):
             notes.append(f"{len(file.series) - len(chosen)} smaller image(s) in it are left out")
-        if ome is not None and ome.find("BinaryOnly") is not None:
-            notes.append("it is one part of a set whose description lies in another file")
-        data, axes = _voxels(path, index, series), _axes_of(file, series)
+        if ome is not None and ome.find("BinaryOnly") is not None and series.kind != "mmstack":
+            notes.append("it is one part of a set whose description is in a file that is missing")
+        data, axes = _voxels(tiff, index, level), _axes_of(file, series)
         if joined:
             notes.append(f"its {len(chosen)} separate planes are taken for a stack (see --scene)")
-            data, axes = _stack(path, chosen, series), "?" + axes
-        pixels = [] if ome is None else list(ome.iter("Pixels"))
-        own = _ome_sizes(pixels[min(index, len(pixels) - 1)]) if pixels else _other_sizes(file)
+            data, axes, missing = _stack(path, chosen, series), "?" + axes, None
+        described = [] if ome is None else list(ome.iter("Pixels"))
+        number = scene if series.kind == "mmstack" else index
+        pixels = described[min(number, len(described) - 1)] if described else None
+        data, unconverted = meant_values(data, file, pixels)
         opacity = axes.endswith("S") and len(page.extrasamples) == 1
-        return Stored(data, axes, own, notes, opacity, joined)
+        own = stated_in(file, pixels)
+        return Stored(data, axes, own, notes + unconverted, opacity, joined, missing).at(field)
 
 
-def count_series(path: Path) -> int:
-    with _opened(path) as (file, _):
-        chosen = _main_series(file)
-        return 1 if _is_one_stack(file, chosen) else len(chosen)
+def count_scenes(path: Path) -> int:
+    with _opened(path) as tiff:
+        return 1 if _is_one_stack(tiff.file, _main_series(tiff.file)) else len(_scenes(tiff.file))
+
+
+def count_levels(path: Path, scene: int) -> int:
+    with _opened(path) as tiff:
+        return len(tiff.file.series[_scenes(tiff.file)[scene][0]].levels)
 
 
 def linked_files(path: Path) -> list[Path]:
-    """The file, and those beside it that its OME-XML names."""
+    """The file, and those beside it that hold parts of its images."""
     try:
-        with _opened(path) as (_, ome):
-            links = [] if ome is None else list(ome.iter("UUID"))
+        with _opened(path) as tiff:
+            links = [] if tiff.ome is None else tiff.ome.iter("UUID")
+            names = {link.get("FileName", path.name) for link in links}
+            if tiff.file.is_mmstack:  # Often only one of its files has the OME-XML.
+                pages = filter(None, tiff.file.series[0].pages)
+                names |= {page.parent.filename for page in pages}
     except Exception:  # Reading the image will say what is wrong.
-        links = []
-    names = {link.get("FileName", path.name) for link in links} - {path.name}
-    return [path, *(each for name in sorted(names) if (each := path.parent / name).is_file())]
+        names = set()
+    others = (path.parent / name for name in sorted(names - {path.name}))
+    return [path, *(each for each in others if each.is_file())]
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[tifffile.TiffFile, Element | None]]:
+def _opened(path: Path) -> Iterator[_Tiff]:
     """The file and its OME-XML, which is checked before tifffile parses it."""
     losses, thread = [], threading.get_ident()
 
@@ -87,19 +115,59 @@ def _opened(path: Path) -> Iterator[tuple[tifffile.TiffFile, Element | None]]:
     tifffile.logger().addFilter(heed)
     try:
         with tifffile.TiffFile(path) as file:
-            xml = file.ome_metadata or ""
-            limits.check_limit("the size of its OME-XML", len(xml), limits.METADATA_BYTES)
-            yield file, parse_xml(xml) if xml else None
+            ome = _parsed(file.ome_metadata)
+            if (xml := _companion(path, ome)) is None:
+                yield _Tiff(path, file, ome, None)
+            else:
+                with tifffile.TiffFile(path, omexml=xml) as described:
+                    yield _Tiff(path, described, _parsed(xml), xml)
     finally:
         tifffile.logger().removeFilter(heed)
     if losses:
         raise ValueError(f"a part of it, or a file of its set, is missing ({losses[0]})")
 
 
+def _parsed(xml: str | None) -> Element | None:
+    limits.check_limit("the size of its OME-XML", len(xml or ""), limits.METADATA_BYTES)
+    return parse_xml(xml) if xml else None
+
+
+def _companion(path: Path, ome: Element | None) -> str | None:
+    """The OME-XML of a set, from the file beside this one that it points to."""
+    link = None if ome is None else ome.find("BinaryOnly")
+    other = path.parent / Path("" if link is None else link.get("MetadataFile", "")).name
+    if not other.is_file():
+        return None
+    if other.suffix.lower() in (".ome", ".xml"):
+        return decode(limits.read_limited(other, limits.METADATA_BYTES))[0]
+    with tifffile.TiffFile(other) as file:
+        return file.ome_metadata
+
+
 def _main_series(file: tifffile.TiffFile) -> list[int]:
-    """All of an OME-TIFF's. Otherwise those with the largest planes, as the rest are previews."""
-    areas = [each.keyframe.imagewidth * each.keyframe.imagelength for each in file.series]
-    return [index for index, area in enumerate(areas) if file.is_ome or area == max(areas)]
+    """Those that are no previews. Outside of OME-TIFF, smaller planes are previews too."""
+    named = [
+        PREVIEWS.fullmatch(each.name or "") or each.keyframe.is_reduced for each in file.series
+    ]
+    areas = {
+        index: each.keyframe.imagewidth * each.keyframe.imagelength
+        for index, each in enumerate(file.series)
+        if not named[index] or all(named)
+    }
+    largest = max(areas.values(), default=0)
+    return [index for index, area in areas.items() if file.is_ome or area == largest]
+
+
+def _scenes(file: tifffile.TiffFile) -> list[tuple[int, dict[int, int]]]:
+    """Each image's series, and its index along each axis of that which counts fields."""
+    scenes = []
+    for index in _main_series(file):
+        series = file.series[index]
+        letters = FIELDS + "P" * (series.kind == "lsm")
+        axes = [axis for axis, letter in enumerate(series.axes) if letter in letters]
+        places = np.ndindex(*(series.shape[axis] for axis in axes))
+        scenes += [(index, dict(zip(axes, place, strict=True))) for place in places]
+    return scenes
 
 
 def _is_one_stack(file: tifffile.TiffFile, chosen: list[int]) -> bool:
@@ -110,36 +178,54 @@ def _is_one_stack(file: tifffile.TiffFile, chosen: list[int]) -> bool:
     return plain and len(kinds) == 1 < len(chosen)
 
 
-def _has_empty_parts(series: Series) -> bool:
+def _missing(series: Series) -> Lazy | None:
+    """Where tiles or strips have no bytes. A lost plane or an early end is refused."""
     if series.dataoffset is not None:
-        return False
-    empty = False
+        return None
+    counts = []
     for page in series.pages:
         if page is None:
             raise ValueError("a plane, or a file of its set, is missing")
         ends = np.add(page.dataoffsets, page.databytecounts, dtype=float)
         if ends.max(initial=0) > page.parent.filehandle.size:
             raise ValueError("it is cut short")
-        empty |= not all(page.databytecounts)
-    return empty
+        counts.append(page.databytecounts)
+    if all(map(all, counts)):
+        return None
+    page = series.keyframe
+    sides = {
+        "Z": page.tiledepth,
+        "Y": page.tilelength or page.rowsperstrip,
+        "X": page.tilewidth or page.imagewidth,
+        "S": page.shaped[-1],
+    }
+    chunks = tuple(sides.get(letter, 1) for letter in series.axes)
+    grid = [-(-n // side) for n, side in zip(series.shape, chunks, strict=True)]
+    empty = np.concatenate(counts) == 0
+    if empty.size != math.prod(grid):
+        raise ValueError("some of its tiles or strips are not stored")
+    return chunk_mask(series.shape, chunks, empty.reshape(grid).__getitem__)
 
 
-def _voxels(path: Path, index: int, series: Series) -> Any:
+def _voxels(tiff: _Tiff, index: int, level: int) -> Any:
+    path, series = tiff.path, tiff.file.series[index].levels[level]
     stored = np.dtype(series.keyframe.parent.byteorder + series.dtype.char)
-    if series.dataoffset is not None and not series.is_multifile and series.transform is None:
+    here = not series.is_multifile and series.keyframe.parent is tiff.file
+    if series.dataoffset is not None and here and series.transform is None:
         return mapped(path, stored, series.dataoffset, series.shape)
     size = math.prod(series.keyframe.chunks) * stored.itemsize
     limits.check_limit("the size in bytes of one strip or tile", size, limits.CHUNK_BYTES)
-    if series.nbytes <= DECODED_AT_ONCE:
+    if series.nbytes <= DECODED_AT_ONCE and not tiff.file.series[index].is_pyramidal:
         return series.asarray()
     import zarr  # Slow to import, and small files do not need it.
 
-    shape, parts = series.shape, tifffile.imread(path, aszarr=True, series=index, level=0)
-    array: Any = zarr.open(parts, mode="r")
+    shape = series.shape
+    which: dict[str, Any] = {"series": index, "level": level, "omexml": tiff.companion}
+    array: Any = zarr.open(tifffile.imread(path, aszarr=True, **which), mode="r")
 
     def read(key: Key) -> Any:
         whole = all(part == slice(None) for part in key)  # Then tifffile alone is faster.
-        return tifffile.imread(path, series=index).reshape(shape) if whole else array[key]
+        return tifffile.imread(path, **which).reshape(shape) if whole else array[key]
 
     return Lazy(read, shape, series.dtype, array.chunks)
 
@@ -156,48 +242,14 @@ def _stack(path: Path, chosen: list[int], first: Series) -> Lazy:
 
 def _axes_of(file: tifffile.TiffFile, series: Series) -> str:
     """S stays only for colours, or for grey with opacity, in the last axis."""
-    page, axes = series.keyframe, re.sub("[^TZCYXS]", "?", series.axes)
+    page, axes = series.keyframe, re.sub("[^TZCYXS]", "?", series.axes.translate(OUR_LETTERS))
+    unnamed = series.kind == "shaped" and "axes" not in (file.shaped_metadata or [{}])[0]
+    if unnamed and "S" not in axes:
+        return "?" * len(axes)  # A script's array, which may as well end in its channels.
     extra = page.extrasamples
     own = 3 if page.photometric in COLOURS else 1
     opacity = len(extra) == 1 and extra[0] in OPACITY
     if axes.endswith("S") and series.shape[-1] == own + opacity:
         return axes
     # Unless told otherwise, tifffile stores a stack of three or four slices as planes of colour.
-    unnamed = series.kind == "shaped" and "axes" not in (file.shaped_metadata or [{}])[0]
     return axes.replace("S", "?" if unnamed and not axes.endswith("S") else "C")
-
-
-def _ome_sizes(pixels: Element) -> voxel_size.Stated:
-    stated = pixels.attrib
-    sizes = {a: float(stated[f"PhysicalSize{a}"]) for a in "ZYX" if f"PhysicalSize{a}" in stated}
-    units = {a: stated.get(f"PhysicalSize{a}Unit", "µm") for a in sizes}
-    first = next((each.attrib for each in pixels.iter("Plane") if each.get("TheZ") == "0"), {})
-    origin = {
-        axis: float(first[f"Position{axis}"])
-        * ratio(unit_named(own) or "", unit_named(units[axis]) or "")
-        for axis in sizes
-        if (own := first.get(f"Position{axis}Unit", "reference frame")) != "reference frame"
-        and f"Position{axis}" in first
-    }
-    return voxel_size.stated(sizes, units, origin)
-
-
-def _other_sizes(file: tifffile.TiffFile) -> voxel_size.Stated:
-    """Other programs' resolution tags are left alone: they mostly hold a printer's 72 dpi."""
-    page = file.pages.first
-    if lsm := file.lsm_metadata:
-        return voxel_size.stated({axis: 1e6 * lsm[f"VoxelSize{axis}"] for axis in "ZYX"}, "µm")
-    if page.is_svs and (found := re.search(r"\|\s*MPP = ([0-9.]+)", page.description)):
-        return voxel_size.stated(dict.fromkeys("YX", float(found[1])), "µm")
-    sizes = {a: 1 / count for a, count in zip("XY", page.get_resolution(), strict=True) if count}
-    if (page.is_qpi or page.is_ndpi) and page.resolutionunit == tifffile.RESUNIT.CENTIMETER:
-        return voxel_size.stated({axis: 1e4 * size for axis, size in sizes.items()}, "µm")
-    stated = file.imagej_metadata or {}
-    if not {"unit", "spacing", "xorigin", "yorigin"} & set(stated):
-        return voxel_size.Stated()
-    if "spacing" in stated:
-        sizes["Z"] = abs(float(stated["spacing"]))
-    units = {axis: str(stated.get(f"{axis.lower()}unit", stated.get("unit", ""))) for axis in sizes}
-    # ImageJ's origin is the index at which a coordinate is 0.
-    origin = {a: -float(stated.get(f"{a.lower()}origin", 0)) * sizes.get(a, 1) for a in "ZYX"}
-    return voxel_size.stated(sizes, units, origin)

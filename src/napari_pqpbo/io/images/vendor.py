@@ -1,31 +1,45 @@
-"""Microscope makers' formats, through bioio."""
+"""Microscope makers' formats: LIF through liffile, and the others through bioio's readers."""
 
 import math
+from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from napari_pqpbo.io.images.lazy import Stored, from_extra
+import numpy as np
+
+from napari_pqpbo.core.units import seconds
+from napari_pqpbo.io.images.stored import Stored, from_extra
 from napari_pqpbo.io.images.voxel_size import stated
+from napari_pqpbo.io.lazy import Key, Lazy
 from napari_pqpbo.solvers._memory import require_memory
 
+# liffile's names for channels, wavelengths of emission and excitation, and lifetimes.
+LIF_CHANNELS = "C\N{GREEK SMALL LETTER LAMDA}\N{GREEK CAPITAL LETTER LAMDA}H"
+LIF_TILES = "M"
 
-def read_vendor(maker: str, path: Path, scene: int) -> Stored:
-    """`maker` is czi, lif or nd2."""
+
+def read_vendor(maker: str | None, path: Path, scene: int) -> Stored:
+    """`maker` is czi or nd2; or None for whichever of bioio's readers takes the file."""
     image = _open(maker, path)
     image.set_scene(scene)
-    data, order = image.dask_data, image.dims.order
+    array, order = image.dask_data, image.dims.order
     if maker == "czi" and order.endswith("S"):
         # The lazy array of bioio-czi 3.0 repeats the first colour. The order is blue, green, red.
-        size = math.prod(data.shape) * data.dtype.itemsize
+        size = math.prod(array.shape) * array.dtype.itemsize
         require_memory(size, "reading a colour CZI", "export it as OME-TIFF")
         data = image.data[..., 2::-1]
-    kept = [n > 1 or letter in "YX" for n, letter in zip(data.shape, order, strict=True)]
-    axes = "".join(a if a in "TCZYXS" else "T" for a, k in zip(order, kept, strict=True) if k)
-    sizes = {a: abs(size) for a in "ZYX" if (size := getattr(image.physical_pixel_sizes, a))}
-    return Stored(data[tuple(slice(None) if k else 0 for k in kept)], axes, stated(sizes, "µm"))
+    else:
+        data = Lazy(array.__getitem__, array.shape, array.dtype, array.chunksize)
+    sizes = {a: size for a in "ZYX" if (size := getattr(image.physical_pixel_sizes, a))}
+    if sizes.get("X") == 1 and set(sizes.values()) == {1}:  # Readers give this for "unknown".
+        sizes = {}
+    interval = image.time_interval and seconds(image.time_interval.total_seconds(), "s")
+    axes = "".join(letter if letter in "TCZYXS" else "T" for letter in order)
+    return Stored(data, axes, stated(sizes, "µm", interval=interval or None)).squeezed().in_order()
 
 
-def count_vendor_scenes(maker: str, path: Path) -> int:
+def count_vendor_scenes(maker: str | None, path: Path) -> int:
     count = len(_open(maker, path).scenes)
     if maker == "czi":  # bioio sees only the scenes that the XML describes.
         with from_extra("pylibCZIrw.czi", "vendor").open_czi(str(path)) as file:
@@ -34,6 +48,64 @@ def count_vendor_scenes(maker: str, path: Path) -> int:
     return count
 
 
-def _open(maker: str, path: Path) -> Any:
-    reader = from_extra(f"bioio_{maker}", "vendor").Reader
-    return from_extra("bioio", "vendor").BioImage(path, reader=reader)
+def bioio_reads(path: Path) -> bool:
+    """Whether the user has installed a reader of bioio's for this file."""
+    if not find_spec("bioio"):
+        return False
+    try:
+        _open(None, path)
+    except from_extra("bioio_base.exceptions", "vendor").UnsupportedFileFormatError:
+        return False
+    return True
+
+
+def lif_scenes(path: Path) -> dict[str, tuple[int, int | None]]:
+    """Each image's index, and its tile, by name. Tiles overlap, so each is an image of its own."""
+    scenes: dict[str, tuple[int, int | None]] = {}
+    with from_extra("liffile", "vendor").LifFile(path) as file:
+        for index, image in enumerate(file.images):
+            tiles = range(image.sizes[LIF_TILES]) if LIF_TILES in image.sizes else [None]
+            for tile in tiles:
+                scenes[f"s{index}" + f"_tile{tile}" * (tile is not None)] = index, tile
+    return scenes
+
+
+def read_lif(path: Path, scene: int) -> Stored:
+    """bioio's reader takes every scan for planes of x and y, and drops an axis of wavelengths."""
+    liffile, (index, tile) = from_extra("liffile", "vendor"), [*lif_scenes(path).values()][scene]
+
+    def read(key: Key) -> Any:
+        with liffile.LifFile(path) as file:
+            # Mapped as a private copy, since liffile reorders colours in place.
+            return np.array(file.images[index].asarray(mode="c", out="memmap")[key])
+
+    with liffile.LifFile(path) as file:
+        image = file.images[index]
+        if image.memory_block.offset + image.nbytes > path.stat().st_size:
+            raise ValueError("it is cut short")
+        # A single section in x and z is a flat image.
+        names = [{"Z": "Z" if "Y" in image.dims else "Y"}.get(dim, dim[0]) for dim in image.dims]
+        if not {"Y", "X"} <= set(names):
+            raise ValueError(f"it is a line scan, with the axes {', '.join(image.dims)}")
+        steps = {
+            name: float(image.coords[dim][1] - image.coords[dim][0])
+            for name, dim in zip(names, image.dims, strict=True)
+            if dim in image.coords
+        }
+        data = Lazy(read, image.shape, image.dtype)
+    microns = {axis: float(f"{1e6 * steps[axis]:.7g}") for axis in "ZYX" if axis in steps}
+    own = stated(microns, "µm", interval=seconds(steps.get("T", 0), "s"))
+    axes = "".join("C" if a in LIF_CHANNELS else a if a in "ZYXS" else "T" for a in names)
+    stored = Stored(data, axes, own)
+    if tile is not None:
+        stored = stored.at({names.index(LIF_TILES): tile})
+        note = "this is one tile of a scan; to count objects in overlaps once, merge it in LAS X"
+        stored = replace(stored, notes=[note])
+    return stored.in_order()
+
+
+def _open(maker: str | None, path: Path) -> Any:
+    """The reader itself, since a BioImage drops every axis that it does not know."""
+    if maker is None:
+        return from_extra("bioio", "vendor").BioImage(path).reader
+    return from_extra(f"bioio_{maker}", "vendor").Reader(path)

@@ -2,14 +2,18 @@
 
 import gzip
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from napari_pqpbo.io.images.lazy import Stored, from_extra, mapped
+from napari_pqpbo.core.units import seconds
+from napari_pqpbo.io.image import Rulers
+from napari_pqpbo.io.images.stored import Stored, from_extra
 from napari_pqpbo.io.images.voxel_size import stated
+from napari_pqpbo.io.lazy import mapped
 from napari_pqpbo.solvers._memory import require_memory
 
 GZIP = b"\x1f\x8b"
@@ -39,10 +43,16 @@ def read_nifti(path: Path) -> Stored:
     axes = "".join(reversed("XYZTC??"[: len(shape)]))
     if dtype.names:
         data, axes = structured_to_unstructured(data), axes + "S"
-    unit = header.get_xyzt_units()[0]
-    sizes = {a: float(str(abs(n))) for a, n in zip("XYZ", header.get_zooms(), strict=False)}
+    (unit, time_unit), zooms = header.get_xyzt_units(), [float(str(n)) for n in header.get_zooms()]
+    sizes = dict(zip("XYZ", zooms, strict=False))
+    # Only an image that lies along the world's axes has an origin that we can pass on.
+    upright = header["qform_code"] + header["sform_code"] > 0 and np.allclose(
+        image.affine[:3, :3], np.diag([*zooms, 1][:3]), atol=1e-4 * min(sizes.values())
+    )
+    origin = dict(zip("XYZ", image.affine[:3, 3].tolist(), strict=True)) if upright else {}
+    interval = seconds(zooms[3], time_unit) if len(zooms) > 3 else None
     opacity = len(dtype.names or ()) == 4
-    return Stored(data, axes, stated(sizes, unit), opacity=opacity)
+    return Stored(data, axes, stated(sizes, unit, origin, interval), opacity=opacity)
 
 
 def read_mrc(path: Path) -> Stored:
@@ -57,5 +67,14 @@ def read_mrc(path: Path) -> Stored:
         with np.errstate(all="ignore"):
             voxel = file.voxel_size.item()
         sizes = {a: float(f"{voxel[k - 1]:.6g}") for a, k in zip("XYZ", order, strict=True)}
+        # The origin is a length, or else the number of the first column, row and section.
+        place, starts = header.origin.item(), (header.nxstart, header.nystart, header.nzstart)
+        origin = {
+            axis: place[k - 1] if any(place) else int(start) * sizes[axis]
+            for axis, k, start in zip("XYZ", order, starts, strict=True)
+        }
+        separate = path.suffix.lower() == ".mrcs" or (file.is_image_stack() and header.mz == 1)
     known = sizes["X"] > 0 and set(sizes.values()) != {1}
-    return Stored(data, "TZYX"[-len(shape) :], stated(sizes if known else {}, "Å"))
+    own = stated(sizes if known else {}, "Å", origin)
+    own = replace(own, rulers=Rulers(from_origin=False, mirrored=True))
+    return Stored(data, ("TTYX" if separate else "TZYX")[-len(shape) :], own)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.core.units import ratio, tidy, typed_lengths, unit_named
+from napari_pqpbo.io.image import Rulers
 
 Sizes = Mapping[str, float]  # By the letter of an axis of space.
 Spacing = str | Sequence[float]  # As text it may name a unit, as in "2,0.5,0.5um".
@@ -14,21 +15,23 @@ Spacing = str | Sequence[float]  # As text it may name a unit, as in "2,0.5,0.5u
 POSSIBLE_STEPS, LIKELY_STEPS = (0.02, 1000.0), (0.1, 100.0)
 # Bare numbers within this factor of the file's own pixel size are a correction in the file's unit.
 GREATEST_CORRECTION = 3
+MICRONS_PER_INCH = 25400.0
+# In dots per inch. Programs put these into any picture, whatever it shows.
+PRINTERS = (72, 75, 96, 100, 120, 144, 150, 180, 200, 220, 240, 300, 350, 360, 400, 600, 1200)
 
 
 @dataclass(frozen=True)
 class Stated:
     """What a file says of its calibration, which may be incomplete.
 
-    `origin` is the middle of the first voxel, and `interval` is in seconds. `y_up` says that
-    ImageJ measures this image with y counted from the bottom.
+    `origin` is the middle of the first voxel, and `interval` is in seconds.
     """
 
     sizes: Sizes = field(default_factory=dict)
     unit: str = ""
     origin: Sizes = field(default_factory=dict)
     interval: float | None = None
-    y_up: bool = False
+    rulers: Rulers = field(default=Rulers(from_origin=False))
 
 
 def stated(
@@ -47,7 +50,15 @@ def stated(
     kept = {a: tidy(abs(sizes[a]) * f) for a, f in factors.items() if a in sizes}
     kept = {a: size for a, size in kept.items() if 0 < size < math.inf}
     starts = {a: tidy(at * factors[a]) for a, at in (origin or {}).items() if a in kept}
-    return Stated(kept, unit, starts, interval)
+    mirrored = any(sizes[axis] < 0 for axis in kept)  # Then no origin can say where it lies.
+    return Stated(kept, unit, {} if mirrored else starts, interval)
+
+
+def is_printed(pixel: float, unit: str) -> bool:
+    """Whether a pixel size in inch or cm is one on paper, and not one in the specimen."""
+    if unit == "inch":
+        return pixel > 0.99 / max(PRINTERS)
+    return any(math.isclose(2.54 / pixel, dots, rel_tol=0.005) for dots in PRINTERS)
 
 
 def typed_spacing(spacing: Spacing) -> tuple[tuple[float, ...], str | None]:
@@ -83,7 +94,8 @@ def calibrated(
         return own, []
     step = file.sizes.get("Z")
     if pixel is None or own.counted:
-        return own, ["gives no distance between slices, so voxels are counted (see --spacing)"]
+        lacks = "pixel size" if step and pixel is None else "distance between slices"
+        return own, [f"gives no {lacks}, so voxels are counted (see --spacing)"]
     fault = "gives no distance between slices"
     if step is not None:
         fault = f"puts {step / pixel:.3g} pixels' width between slices"

@@ -16,6 +16,7 @@ from zarr.registry import register_codec
 from zarr.storage import LocalStore, StorePath
 
 from napari_pqpbo.io import limits
+from napari_pqpbo.io.lazy import Lazy, chunk_mask
 
 LIMITED = "napari_pqpbo.limited"
 # Codecs that neither run code nor multiply the size.
@@ -81,16 +82,31 @@ def open_array(path: Path, stated: dict[str, Any]) -> Any:
     return zarr.Array.from_dict(StorePath(LocalStore(path, read_only=True)), stated | swapped)
 
 
-def missing_share(path: Path, array: Any) -> float:
-    """Of the array's files of chunks, judged by a sample."""
+def missing_chunks(path: Path, stated: dict[str, Any], array: Any) -> tuple[float, Lazy | None]:
+    """The share of the array's files that are missing, by a sample; and a mask, unless none is."""
+
+    def lacks_file(place: tuple[int, ...]) -> bool:
+        return not (path / array.metadata.encode_chunk_key(place)).exists()
+
+    def lacks_inner_chunk(place: tuple[int, ...]) -> bool:
+        """Only the shard's index knows. A voxel that follows the fill value was not stored."""
+        voxel = tuple(np.multiply(place, array.chunks).tolist())
+        if not np.array_equal(array[voxel], array.fill_value, equal_nan=True):
+            return False
+        other = np.array(array.fill_value == 0, array.dtype).item()
+        return bool(open_array(path, stated | {"fill_value": other})[voxel] == other)
+
     grid = [-(-n // m) for n, m in zip(array.shape, array.shards or array.chunks, strict=True)]
     if 0 < math.prod(grid) <= CHUNKS_SOUGHT:
         places = list(np.ndindex(*grid))
     else:
         drawn = np.random.default_rng(0).random((CHUNKS_SOUGHT, len(grid))) * grid
         places = [tuple(map(int, place)) for place in drawn]
-    absent = [not (path / array.metadata.encode_chunk_key(place)).exists() for place in places]
-    return sum(absent) / len(absent)
+    share = sum(map(lacks_file, places)) / len(places)
+    if not (share or array.shards or len(places) < math.prod(grid)):
+        return 0, None
+    test = lacks_inner_chunk if array.shards else lacks_file
+    return share, chunk_mask(array.shape, array.chunks, test)
 
 
 def _limited_codecs(codecs: list[Any], shape: list[int], dtype: str) -> list[Any]:

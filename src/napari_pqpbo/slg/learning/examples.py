@@ -43,37 +43,6 @@ def middle_voxel(indices: NDArray[np.intp], spacing: Floats) -> Floats:
     return np.array(indices[nearest : nearest + 1], np.float64)
 
 
-def numbered(labels: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-    """Labels as people save them, with a number for each object.
-
-    In a mask, or a picture in RGB or RGBA, an object is a connected piece of one value or colour.
-    A picture's background is what is transparent; or else black, or else the commonest colour.
-    """
-    from skimage.measure import label  # Slow to import.
-
-    given = np.asarray(labels)
-    if given.dtype.kind not in "buif" or not given.size:
-        return given
-    if given.shape[:-1] == shape and given.shape[-1] in (3, 4):
-        values = _colour_codes(given)
-    elif (top := given.max()) >= 1 and ((given == 0) | (given == top)).all():
-        values = given > 0
-    else:
-        return given
-    return np.asarray(label(values))  # type: ignore[no-untyped-call]
-
-
-def _colour_codes(picture: NDArray[Any]) -> NDArray[Any]:
-    codes = np.zeros(picture.shape[:-1], np.int64)
-    for channel in np.moveaxis(picture[..., :3], -1, 0):
-        levels, level = np.unique(channel, return_inverse=True)
-        codes = codes * len(levels) + level
-    colours, counts = np.unique(codes, return_counts=True)
-    transparent, black = ~picture[..., 3:].all(-1), ~picture[..., :3].any(-1)
-    backgrounds = (transparent, black, codes == colours[counts.argmax()])
-    return np.where(next(each for each in backgrounds if each.any()), 0, codes + 1)
-
-
 def label_parts(
     labels: Any, volume: ImageVolume, name: str
 ) -> Iterator[tuple[int, tuple[int, ...], NDArray[np.bool_]]]:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_pqpbo.core.masks import numbered
 from napari_pqpbo.slg.costs import complete, is_learned
 from napari_pqpbo.slg.learning import classic, network
-from napari_pqpbo.slg.learning.examples import Example, Teacher, label_parts, numbered
+from napari_pqpbo.slg.learning.examples import Example, Teacher, label_parts
 from napari_pqpbo.slg.lines import Lines, checked_lines
 from napari_pqpbo.slg.model import Model
 from napari_pqpbo.slg.settings import Settings, checked_settings

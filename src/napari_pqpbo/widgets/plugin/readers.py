@@ -8,13 +8,13 @@ from napari.layers import Image as ImageLayer
 from napari.utils.notifications import show_warning
 
 from napari_pqpbo.io.centres.read import read_centres
-from napari_pqpbo.io.image import lazy_or_numpy
 from napari_pqpbo.io.images.ome_zarr import (
     holds_labels,
     is_zarr,
     zarr_scenes,
 )
 from napari_pqpbo.io.images.read import read_pyramid
+from napari_pqpbo.io.lazy import lazy_or_numpy
 from napari_pqpbo.widgets.layers.calibration import placement_of
 from napari_pqpbo.widgets.layers.centres import LayerData, centres_layer
 from napari_pqpbo.widgets.layers.source import Source, likely_axes
