@@ -194,6 +194,7 @@ def test_shapes_that_are_no_objects_are_left_out_with_a_warning(tmp_path, kind):
     centres, (note,) = read_centres(path, FLAT)
     np.testing.assert_allclose(centres.positions, [[6, 5]])
     assert "left out" in note
+    assert centres.rows.tolist() == [1]  # So its label is 2, as its row is the second.
 
 
 def test_a_roi_set_gives_points_and_the_middles_of_areas(tmp_path):

@@ -10,7 +10,9 @@ import tifffile
 import zarr
 from PIL import Image as Pillow
 
+from napari_pqpbo import Settings
 from napari_pqpbo.io.images.read import read_image, read_pyramid, scene_names
+from napari_pqpbo.slg.segment import segment_any
 
 STACK = np.random.default_rng(0).integers(300, 4000, (6, 40, 48), np.uint16)
 PLANE = STACK[0]
@@ -371,3 +373,16 @@ def test_real_instruments(real_data):
     ]
     assert images[2].spacing == pytest.approx((0.5002, 0.1048, 0.1048), abs=1e-4)
     assert images[2].interval == 80.91
+
+
+def test_an_object_that_touches_a_lost_chunk_is_doubtful(tmp_path):
+    centres = np.array([(32, 28), (32, 64), (80, 100)])
+    inside = (
+        np.linalg.norm(np.indices((112, 128)).T - centres[:, None, None], axis=-1).min(0).T < 13
+    )
+    picture = np.random.default_rng(0).poisson(20 + 200 * inside).astype("u2")
+    picture[:64, 64:] = 0
+    zarr.create_array(tmp_path / "i.zarr", data=picture, chunks=(64, 64))
+    volume = read_image(tmp_path / "i.zarr")[0].volume()
+    result = segment_any(volume, centres - (0, 4), Settings(), None, 1)
+    assert result.table["doubtful"].tolist() == [False, True, False]

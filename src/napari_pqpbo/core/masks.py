@@ -37,7 +37,7 @@ def from_colours(picture: NDArray[Any]) -> NDArray[Any]:
 
     transparent, black = ~picture[..., 3:].all(-1), ~picture[..., :3].any(-1)
     if (picture[..., 1:3] == picture[..., :1]).all():
-        black_is_an_object = transparent.any() and black[~transparent].any()
+        black_is_an_object = transparent.any() and (black & ~transparent).any()
         return np.where(transparent, 0, picture[..., 0] + np.int64(black_is_an_object))
     codes = np.zeros(picture.shape[:-1], np.int64)
     for channel in np.moveaxis(picture[..., :3], -1, 0):
@@ -56,13 +56,13 @@ def with_zero_background(labels: NDArray[Any]) -> NDArray[Any]:
     if value == 0 or share <= BORDER_SHARE or (around := labels == value).all():
         return labels
     if value == -1:
-        return labels + 1
+        return np.asarray(labels + 1)
     if (zero := labels == 0).any():
         pieces = _border(ndimage.label(around)[0])
         if np.bincount(pieces)[1:].max() < BORDER_SHARE_AGAINST_ZERO * len(pieces):
             return labels
         if (zero | around).all():  # A mask of black objects.
-            return zero.astype(np.uint8)
+            return np.asarray(zero, np.uint8)
     return np.where(around, 0, labels)
 
 

@@ -49,8 +49,9 @@ def ratio(unit: str, other: str) -> float:
         return 1.0
     import pint
 
+    registry = pint.get_application_registry()  # type: ignore[no-untyped-call]
     try:
-        return tidy(pint.get_application_registry().Quantity(1.0, unit).m_as(other))
+        return tidy(registry.Quantity(1.0, unit).m_as(other))
     except pint.PintError:
         raise ValueError(f"{unit or 'pixels'} cannot be converted to {other or 'pixels'}") from None
 

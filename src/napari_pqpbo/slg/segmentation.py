@@ -63,6 +63,7 @@ class Segmentation:
         self._reports = np.zeros(len(ids), reports.dtype)
         self._reports[["support", "confidence"]] = 1, np.nan
         self._reports[solved] = reports
+        self._cut_by_gap = stage.volume.touch_missing(self._reports["low"], self._reports["high"])
         self._tallies = np.zeros(len(ids), TALLY)
         self._tallies[np.searchsorted(ids, painting.tallies["label"])] = painting.tallies
         self.unlabeled: NDArray[np.int64] = self._reports["unlabeled"].copy()
@@ -164,7 +165,7 @@ class Segmentation:
             flags["weak_boundary"] | flags["cut_by_border"],
             confidence < LOW_CONFIDENCE,
         )
-        doubtful = (
+        doubtful = self._cut_by_gap | (
             unsure | flags["at_search_limit"] | (self.unlabeled > 0) | (tallies["voxels"] == 0)
         )
         return {

@@ -19,6 +19,7 @@ Box = tuple[tuple[int, ...], tuple[int, ...]]  # Two (z, y, x) corners in voxels
 LONGEST_AXIS = 2**30
 SHORTEST, LONGEST = 1e-3, 1e9  # In voxels. Other lengths act just as these do.
 GREATEST_ANISOTROPY = 1e4
+TOUCHING = 2  # In voxels: an outline may stop this short of the edge of a missing chunk.
 # A lazy image is read in pieces of about this shape: larger ones read more far from any object.
 PIECE = {2: (1, 256, 256), 3: (32, 64, 64)}
 READ_TOGETHER = 2**13  # Voxels for each group of points: with fewer, one box is read for all.
@@ -129,12 +130,23 @@ class ImageVolume:
 
     def load(self, low: Sequence[int], high: Sequence[int], voids: bool = False) -> NDArray[Any]:
         """Read between two corners, with no cache. It refuses NaN, unless `voids`."""
+        block = np.asarray(self.data[self._key(low, high)])
+        block = self._arranged(block.astype(_native_type(block.dtype), copy=False), low)
+        return block if voids else self._without_voids(block, low)
+
+    def touch_missing(self, lows: NDArray[Any], highs: NDArray[Any]) -> NDArray[np.bool_]:
+        """Whether each box, given by its corners, touches a part that the file never stored."""
+        if self.missing is None:
+            return np.zeros(len(lows), bool)
+        grown = np.maximum(lows - TOUCHING, 0).tolist(), (highs + TOUCHING).tolist()
+        parts = (self.missing[self._key(*corners)] for corners in zip(*grown, strict=True))
+        return np.array([np.asarray(part).any() for part in parts], bool)
+
+    def _key(self, low: Sequence[int], high: Sequence[int]) -> tuple[slice, ...]:
         box = [slice(a, b) for a, b in zip(low, high, strict=True)][3 - self.ndim :]
         if self.channel_axis is not None:
             box.insert(self.channel_axis, slice(None))
-        block = np.asarray(self.data[tuple(box)])
-        block = self._arranged(block.astype(_native_type(block.dtype), copy=False), low)
-        return block if voids else self._without_voids(block, low)
+        return tuple(box)
 
     @cached_property
     def _has_voids(self) -> bool:

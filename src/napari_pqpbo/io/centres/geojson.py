@@ -1,6 +1,7 @@
 """Points and areas in GeoJSON, as QuPath exports them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,23 +17,26 @@ DETECTED = ("cell", "detection", "PathCellObject", "PathDetectionObject")
 def read_geojson(text: str) -> Marks:
     """Coordinates are pixels from the image's corner, and planes count from 0."""
     rows, others = list[tuple[Any, ...]](), []
+    index: list[int] = []
     try:
         features = list(_features(parse_json(text)))
         only_detected = any(_is_detected(feature) for feature in features)
-        for index, feature in enumerate(features):
+        for number, feature in enumerate(features):
             about, outline = feature.get("properties") or {}, feature.get("geometry", feature)
             geometry = feature.get("nucleusGeometry") or outline or {"type": "feature"}
             name, points = str(about.get("name") or ""), _points(geometry)
             is_region = only_detected and not _is_detected(feature)
             if not points or (is_region and "Point" not in geometry["type"]):
-                others.append(name or f"{geometry['type']} {index}")
+                others.append(name or f"{geometry['type']} {number}")
                 continue
             plane = (outline or geometry).get("plane") or {}
             place = plane.get("z") or 0, plane.get("t") or 0
+            index += range(len(rows) + len(others), len(rows) + len(others) + len(points))
             rows += [(x, y, *place, name, _class_of(about)) for x, y, *_ in points]
     except (AttributeError, KeyError, IndexError, TypeError, RecursionError):
         raise ValueError("it is JSON, but no GeoJSON of points or areas") from None
-    return from_rows(rows, "XYZT", ["name", "class"], corner=0.5, notes=left_out(others))
+    marks = from_rows(rows, "XYZT", ["name", "class"], corner=0.5, notes=left_out(others))
+    return replace(marks, features=marks.features.set_axis(index))
 
 
 def _features(stored: Any) -> Iterator[Any]:

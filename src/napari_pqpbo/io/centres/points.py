@@ -24,6 +24,7 @@ class Centres:
     positions : ndarray, (n, ndim)
     features : DataFrame
         A row for each point. `radius` overrides an object's size, and `id` joins points into tubes.
+        Its index counts the rows of their file from 0, with those that mark no object.
     lines : bool
         Whether these are the vertices of drawn lines, in order, each line with its own `id`.
     """
@@ -49,7 +50,7 @@ class Centres:
 
     @property
     def rows(self) -> NDArray[np.integer]:
-        """Each point's row in its layer: that of its line, if it is a vertex."""
+        """Each point's row in its layer or file: that of its line, if it is a vertex."""
         return np.asarray(self.features["id"] - 1 if self.lines else self.features.index)
 
     def pick(self, keep: NDArray[np.bool_]) -> "Centres":

@@ -20,6 +20,7 @@ OVERLAYS = (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE)
 def read_rois(path: Path) -> Marks:
     """Every point of each point ROI, and the middle of each area."""
     rows, names, others, total = [], [], [], 0
+    index: list[int] = []
     for name, raw in _contents(path):
         try:
             roi = ImagejRoi.frombytes(raw)
@@ -37,6 +38,7 @@ def read_rois(path: Path) -> Marks:
             places = np.outer(own, [1, 0, 0])
         rows.append(np.column_stack([points, places]))
         names += [roi.name or Path(name).stem] * len(points)
+        index += range(total + len(others), total + len(others) + len(points))
         total += len(points)
         limits.check_limit("the number of points", total, limits.POINTS)
     if not total:
@@ -51,7 +53,9 @@ def read_rois(path: Path) -> Marks:
         raise ValueError("its ROIs do not all give their slice, or not all in the same way")
     if not np.isfinite([x, y]).all():
         raise ValueError("it is damaged: a coordinate is no number")
-    return Marks(along, pd.DataFrame({"name": names}), notes=left_out(others), imagej="clicked")
+    return Marks(
+        along, pd.DataFrame({"name": names}, index), notes=left_out(others), imagej="clicked"
+    )
 
 
 def _contents(path: Path) -> Iterator[tuple[str, bytes]]:

@@ -123,7 +123,7 @@ def _in_order(cells: Cells, columns: list[str], notes: list[str]) -> Centres:
         return Centres.from_lines(lines, types, features.iloc[first])
     notes += left_out([f"shape {k}" for k, kind in enumerate(types) if kind in LINE_TYPES])
     middles = np.array([lines[k].mean(0) for k in areas])
-    return Centres(middles, features.iloc[first].iloc[areas].reset_index(drop=True))
+    return Centres(middles, features.iloc[first].iloc[areas].set_axis(areas))
 
 
 def _by_name(cells: Cells, chosen: bool) -> Marks:
@@ -156,7 +156,7 @@ def _by_name(cells: Cells, chosen: bool) -> Marks:
     notes = left_out([f"line {line}" for line in cells.texts.index[others]])
     if gaps.any():
         lines = name_rows(cells.texts.index[gaps], "line")
-        notes.append(f"no coordinates on {lines}: left out, so later rows get lower labels")
+        notes.append(f"no coordinates on {lines}: left out, and their labels stay unused")
     cells = replace(cells, texts=cells.texts[~(gaps | others)])
 
     along = {axis: cells.numbers(column) for axis, (column,) in found.items()}
@@ -164,7 +164,8 @@ def _by_name(cells: Cells, chosen: bool) -> Marks:
     if unit and units["X"] and units.get("Z") == "" and not (along["Z"] % 1).any():
         along["L"] = along.pop("Z")  # Whole numbers with no unit, beside lengths, count slices.
     cells, radius_unit = _with_plain_radius(cells)
-    marks = Marks(along, _features(cells), unit, notes=notes, radius_unit=radius_unit)
+    features = _features(cells).set_axis(np.flatnonzero(~(gaps | others)))
+    marks = Marks(along, features, unit, notes=notes, radius_unit=radius_unit)
     programs.add_conventions(marks, cells, program)
     return marks
 

@@ -146,7 +146,7 @@ def _check_even(files: Sequence[Path], numbers: NDArray[Any]) -> None:
     if len(numbers) != len(files) and len(files) > 1:
         raise ValueError(f"more than one number in {files[0].name} counts slices")
     steps = np.diff(numbers)
-    for gap in np.flatnonzero(steps > 1.25 * steps.min(initial=np.inf)):
+    for gap in np.flatnonzero(steps > 1.25 * steps.min(initial=np.inf)).tolist():
         raise ValueError(
             f"a slice is missing between {files[gap].name} and {files[gap + 1].name}; "
             "restore it, or number the files evenly if none is"

@@ -173,7 +173,7 @@ def _electron_microscope(file: TiffFile) -> Stated | None:
         metres = 1e-9 * float(tags["PixelSizeY"]), 1e-9 * float(tags["PixelSizeX"])
     else:
         tags = file.sem_metadata or {}
-        entry = tags.get("ap_image_pixel_size") or tags.get("ap_pixel_size") or ()
+        entry: Any = tags.get("ap_image_pixel_size") or tags.get("ap_pixel_size") or ()
         return stated(dict.fromkeys("YX", entry[1]), entry[2]) if len(entry) == 3 else None
     if metres[1] >= 1:  # SIS writes this for an image that was never calibrated.
         return None
