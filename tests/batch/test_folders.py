@@ -139,6 +139,7 @@ def test_an_object_has_its_number_in_the_whole_film(flags, centres):
     labels, table = zarr.open("out/film_t1_labels.zarr/0")[:], pd.read_csv("out/film_t1_table.csv")
     assert labels[tuple(SAMPLE.centres[[1, 3]].astype(int).T)].tolist() == expected
     assert (table["label"].tolist(), table["frame"].tolist()) == (expected, [1, 1])
+    assert table["time"].tolist() == [30, 30]
     np.testing.assert_array_equal(tifffile.imread("l.tif"), labels)
     pd.testing.assert_frame_equal(pd.read_csv("t.csv"), table)
 
@@ -158,3 +159,26 @@ def test_names_in_any_script_or_none_are_listed_once():
     for _ in range(2):
         assert run("batch in --centres in -o out") == 0
         assert report()["objects"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("flags", ["--format zarr", "--tile 64"])
+def test_a_row_without_coordinates_keeps_its_number_unused(flags):
+    save("a.tif")
+    (y, x), (v, u) = SAMPLE.centres[:2].astype(int)
+    Path("a.csv").write_text(f"y,x,dose\n{y},{x},1\n,,2\n{v},{u},3\n")
+    assert run(f"batch a.tif --centres a.csv -o out {flags}") == 0
+    assert zarr.open("out/a_labels.zarr/0")[:][[y, v], [x, u]].tolist() == [1, 3]
+    assert pd.read_csv("out/a_table.csv")["label"].tolist() == [1, 3]
+
+
+def test_a_tube_has_one_label_in_all_frames():
+    sample = samples.nerve_bundle((14, 64, 64), 3)
+    save("film.tif", np.stack([sample.image] * 2), axes="TZYX")
+    points = pd.DataFrame(sample.centres, columns=["id", "z", "y", "x"])
+    later = points[points["id"] != points["id"].iloc[0]].iloc[::-1]
+    pd.concat([points.assign(t=0), later.assign(t=1)]).to_csv("c.csv", index=False)
+    assert run("batch film.tif --centres c.csv -o out --shape tube --appearance bright_rim") == 0
+    first, second = (pd.read_csv(f"out/film_t{k}_table.csv", index_col="id") for k in (0, 1))
+    assert second["label"].to_dict() == first["label"][1:].to_dict()
+    labels = [tifffile.imread(f"out/film_t{k}_labels.tif") for k in (0, 1)]
+    assert (labels[0] == labels[1])[labels[1] > 0].mean() > 0.9

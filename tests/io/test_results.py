@@ -1,19 +1,28 @@
 import pickle
 
 import dask.array as da
+import imagecodecs
 import numpy as np
+import ome_types
+import openpyxl
 import pandas as pd
 import pytest
 import roifile
 import tifffile
+import zarr
 from skimage.measure import points_in_poly
 
 import napari_pqpbo as pq
 from napari_pqpbo import samples
+from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.units import UNITS
 from napari_pqpbo.io.image import Image
+from napari_pqpbo.io.images.read import read_image
 from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.results.meshes import write_mesh
+from napari_pqpbo.io.results.recognising import is_labels
 from napari_pqpbo.io.results.tables import write_table
+from napari_pqpbo.io.sparse import SparseLabels
 from napari_pqpbo.slg import intensities
 
 
@@ -102,3 +111,49 @@ def test_an_annotation_measures_painted_objects_and_never_a_stale_result():
     notes.solve()
     with pytest.raises(ValueError, match="changed"):
         result.intensities()
+
+
+def test_names_are_text_in_a_workbook_just_as_they_were_typed(tmp_path):
+    names = ["#N/A", "=1+1", "{=A1}", "-3", "007", "https://example.org", "a\0b"]
+    write_table(tmp_path / "t.xlsx", pd.DataFrame({"=name": names, "x": np.nan}))
+    rows = list(openpyxl.load_workbook(tmp_path / "t.xlsx").active.rows)
+    assert [row[0].value for row in rows] == ["=name", *names[:-1], "a b"]
+    assert {(row[0].data_type, row[0].hyperlink) for row in rows} == {("s", None)}
+    assert {row[1].value for row in rows[1:]} == {None}
+
+
+@pytest.mark.parametrize("unit", [*UNITS, ""])
+def test_an_ome_tiff_passes_its_schema_with_its_size_place_and_time(tmp_path, unit):
+    like = Calibration("TZYX", (2, 0.25, 0.5), unit, (4, 1, -1.5), 30)
+    write_labels(tmp_path / "l.ome.tif", np.ones((2, 3, 4, 5), int), like)
+    pixels = ome_types.from_tiff(tmp_path / "l.ome.tif", validate=True).images[0].pixels
+    assert (pixels.physical_size_z, pixels.physical_size_y, pixels.physical_size_x) == like.spacing
+    assert pixels.physical_size_x_unit.name.lower() == UNITS.get(unit, "referenceframe")
+    assert (pixels.time_increment, pixels.time_increment_unit.value) == (30, "s")
+    last = pixels.planes[-1]
+    assert (last.the_t, last.position_z, last.position_y, last.position_x) == (1, 8, 1, -1.5)
+
+
+@pytest.mark.parametrize("name", ["l.tif", "l.ome.tif", "l.zarr"])
+@pytest.mark.parametrize(
+    "like",
+    [Calibration("TZYX", (2, 0.25, 0.5), "nm", (4, 1, -1.5), 0.25), Calibration("TZYX", (1, 1, 1))],
+)
+def test_labels_come_back_as_labels_with_no_more_than_was_stated(tmp_path, name, like):
+    write_labels(tmp_path / name, np.ones((2, 5, 6, 7), int), like)
+    assert is_labels(tmp_path / name)
+    assert read_image(tmp_path / name)[0].calibration == like
+
+
+def test_sparse_labels_open_with_libtiff(tmp_path):
+    labels = SparseLabels((3, 600, 1100), "ZYX")
+    labels[0, :9, :9], labels[2, 550:, 1050:] = 7, 70_000
+    write_labels(tmp_path / "l.tif", labels, Calibration("ZYX", (1, 1, 1)))
+    planes = [imagecodecs.tiff_decode((tmp_path / "l.tif").read_bytes(), index=k) for k in range(3)]
+    np.testing.assert_array_equal(planes, labels)
+
+
+def test_labels_are_refused_where_their_images_store_would_not_list_them(tmp_path):
+    zarr.create_group(tmp_path / "image.zarr").create_group("labels")
+    with pytest.raises(ValueError, match="beside it"):
+        write_labels(tmp_path / "image.zarr/labels/l.zarr", np.eye(3), Calibration("YX", (1, 1)))

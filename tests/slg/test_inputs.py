@@ -108,6 +108,7 @@ def test_a_double_click_gives_a_warning_and_one_object():
             {"image": da.from_array(np.where(IMAGE == 127, np.inf, IMAGE))},
             "image holds NaN or infinite",
         ),
+        ({"image": np.nan_to_num(np.where(IMAGE == 127, np.inf, IMAGE))}, "posinf=0"),
         ({"image": IMAGE + 0j}, "real numbers"),
         ({"image": IMAGE[0]}, "2 or 3 axes"),
         ({"image": IMAGE[:0]}, "empty"),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from napari_pqpbo.core.calibration import Calibration
@@ -81,7 +82,7 @@ class Film:
         *,
         lazily: bool = False,
     ) -> None:
-        self._recipe, self._centres_path = recipe, centres
+        self._recipe = recipe
         self.image, self._notes = read_image(
             image, recipe.axes, recipe.spacing, scene, lazily=lazily
         )
@@ -98,8 +99,15 @@ class Film:
         if centres is not None:
             self._centres, assumed = read_centres(centres, self.image, recipe.reading)
             self._notes += assumed
-            if self.count > 1 and self._centres.positions.shape[1] == len(self.image.shape):
-                self._notes.append(f"{centres.name} gives no time, so it is used in every frame")
+            self._is_tracked = self.count > 1 and format_of(centres) is not None
+
+    @property
+    def has_untimed_centres(self) -> bool:
+        """Whether it has several frames, and the same centres stand for each."""
+        centres = self._centres
+        return bool(
+            self.count > 1 and centres and centres.positions.shape[1] == len(self.image.shape)
+        )
 
     def frame(self, index: int | None) -> Frame:
         """`index` may be None only if there is one frame. Reads no voxels of a lazy image."""
@@ -113,27 +121,25 @@ class Film:
         frame = Frame(image, None, settings, tuple(self._notes), index if self.count > 1 else None)
         if self._centres is None:
             return frame
-        if self.count == 1:
-            return replace(frame, centres=self._centres.in_frame(self.image.axes, at))
-        return self._numbered(frame, self._centres, at)
+        own = self._centres.in_frame(self.image.axes, at)
+        return replace(
+            frame, centres=own, numbers=self._numbers(self._centres, own, settings.shape)
+        )
 
-    def _numbered(self, frame: Frame, every: Centres, at: tuple[int, ...]) -> Frame:
-        """An object has its number in the whole film: its row, its tube, or a tracker's label."""
-        assert self._centres_path is not None
-        rows = replace(every, features=every.features.assign(_row=np.arange(len(every))))
-        own, shape = rows.in_frame(self.image.axes, at), frame.settings.shape
-        if format_of(self._centres_path):
+    def _numbers(self, every: Centres, own: Centres, shape: str) -> NDArray[np.int32] | None:
+        """An object has its number in the whole file: its row, its tube, or a tracker's label."""
+        if self._is_tracked:
             numbers = own.features["id"].to_numpy(float)
         elif shape == "tube":
-            tubes = replace(every, positions=every.positions[:, -len(frame.image.shape) :])
-            firsts = np.unique(own.owners(shape), return_index=True)[1]
-            numbers = tubes.owners(shape)[own.features["_row"].to_numpy()[firsts]] + 1
+            firsts = own.features.index[np.unique(own.owners(shape), return_index=True)[1]]
+            tubes = pd.Series(pd.factorize(every.features["id"])[0], every.features.index)
+            numbers = tubes[firsts].to_numpy() + 1
         else:
-            numbers = own.features["_row"].to_numpy() + 1
+            numbers = own.rows + 1
         if (most := numbers.max(initial=0)) > LARGEST_LABEL:
             raise ValueError(f"the label {most:,.0f} is above the largest, {LARGEST_LABEL:,}")
-        own = replace(own, features=own.features.drop(columns="_row"))
-        return replace(frame, centres=own, numbers=numbers.astype(np.int32))
+        counted = np.array_equal(numbers, np.arange(1, len(numbers) + 1))
+        return None if counted else numbers.astype(np.int32)
 
 
 def frame_of(image: Image, frame: int | None) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from napari_pqpbo.batch.inputs import Film, Recipe, digest
+from napari_pqpbo.batch.inputs import Film, Frame, Recipe, digest
 from napari_pqpbo.batch.outputs import Outputs, inner_path
 from napari_pqpbo.io.centres.read import CENTRE_SUFFIXES
 from napari_pqpbo.io.images.formats import IMAGE_SUFFIXES, images_in
@@ -71,6 +71,13 @@ class Item:
         lazily = self.tiled or self.frame is not None or not self.voxels
         centres = self.centres if with_centres else None
         return Film(self.recipe, self.path, self.scene, centres, lazily=lazily)
+
+    def frame_of(self, film: Film) -> Frame:
+        frame = film.frame(self.frame)
+        if self.centres and film.has_untimed_centres:
+            note = f"{self.centres.name} gives no time, so it is used in every frame"
+            return replace(frame, notes=(*frame.notes, note))
+        return frame
 
     def fingerprint(self) -> str:
         """Changes with the recipe, the release and the inputs."""

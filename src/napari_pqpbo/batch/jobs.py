@@ -59,7 +59,7 @@ def _finished(item: Item) -> dict[str, Any] | None:
 
 def _whole(item: Item, threads: int) -> tuple[int, tuple[str, ...]]:
     film, recipe = item.film(), item.recipe
-    frame = film.frame(item.frame)
+    frame = item.frame_of(film)
     frame = replace(frame, image=replace(frame.image, data=np.asarray(frame.image.data)))
     if recipe.boundaries is not None:
         done = from_boundaries(frame, recipe.boundaries, threads)

@@ -123,7 +123,7 @@ def _search(item: Item, plan: find.Plan, block: Box, threads: int) -> None:
 
 def _with_centres(item: Item, plan: find.Plan | None) -> Frame:
     """From the user's file, or else from the blocks' searches."""
-    frame = item.film().frame(item.frame)
+    frame = item.frame_of(item.film())
     if plan is None:
         return frame
     volume = frame.image.volume()

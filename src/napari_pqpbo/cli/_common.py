@@ -54,6 +54,7 @@ def add_image_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     add("--centre-columns", metavar="NAMES", help="y,x,_ with no header; or x=NAME,y=NAME")
     add("--centre-units", choices=("pixels", "physical"), help="physical is the image's unit")
     add("--centre-slices", choices=("z", "stack"), help="stack counts every channel's planes")
+    add("--centre-y", choices=("down", "up"), help="up counts from the bottom, as Fiji does in MRC")
     add("--centre-decimal", choices=("point", "comma"), help="the decimal mark")
     add("--swap-xy", action="store_true", help="take x for y, and y for x")
     return group
@@ -70,6 +71,7 @@ def reading_from(options: argparse.Namespace) -> Reading:
         options.centre_slices,
         options.centre_decimal,
         options.swap_xy,
+        options.centre_y,
     )
 
 

@@ -10,7 +10,14 @@ from napari_pqpbo.io.settings_files import calibration_in, read_record
 
 # These say how to read one file. For any other they could give a wrong size or place.
 OF_THE_IMAGE = ("spacing", "axes", "scene", "frame")
-OF_THE_CENTRES = ("centre_columns", "centre_units", "centre_slices", "centre_decimal", "swap_xy")
+OF_THE_CENTRES = (
+    "centre_columns",
+    "centre_units",
+    "centre_slices",
+    "centre_decimal",
+    "centre_y",
+    "swap_xy",
+)
 OF_BOUNDARIES = ("boundaries", "bias", "blur", "min_size", "channel", "mode", "pixels")
 FILES_OF_BOUNDARIES = ("superpixels", "merge", "split")
 

@@ -26,6 +26,10 @@ class Pieces:
         self._bytes = 0
         self._lock = threading.Lock()  # Not every file reader may be called from two threads.
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy in another process starts empty, with a lock of its own."""
+        return Pieces, (self._shape, self._whole)
+
     def read(self, load: Load, low: Any, high: Any) -> NDArray[Any]:
         """The voxels between two (z, y, x) corners, with channels last."""
         axes = zip(low, high, self._shape, strict=True)

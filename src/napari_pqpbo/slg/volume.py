@@ -1,6 +1,6 @@
 """An image as the engine reads it: axes z, y, x and channels, and lengths in the finest spacing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import product
 from numbers import Integral
@@ -166,16 +166,18 @@ class ImageVolume:
         block = block[..., None] if axis is None else np.moveaxis(block, axis, -1)
         block = block[None] if self.ndim == 2 else block
         ends = (np.fmin, np.fmax) if block.dtype.kind == "f" else ()
-        if any(np.isinf(end.reduce(block, None)) for end in ends):
-            self._refuse(block, np.isinf, low)
+        if any(_is_infinite(end.reduce(block, None)) for end in ends):
+            self._refuse(block, _is_infinite, low)
         return block
 
-    def _refuse(self, block: NDArray[Any], faulty: np.ufunc, low: Sequence[int]) -> NoReturn:
+    def _refuse(
+        self, block: NDArray[Any], faulty: Callable[..., Any], low: Sequence[int]
+    ) -> NoReturn:
         first = np.unravel_index(np.argmax(faulty(block)), block.shape)
         where = tuple(int(a + b) for a, b in zip(first, low, strict=False))[3 - self.ndim :]
         raise ValueError(
             f"image holds NaN or infinite values, such as {block[first]} at {where}; "
-            "replace them first, for example with numpy.nan_to_num"
+            "replace them first, for example by numpy.nan_to_num(image, posinf=0, neginf=0)"
         )
 
 
@@ -220,6 +222,11 @@ def checked_axis(name: str, axis: int | None, ndim: int) -> int | None:
     if not -ndim <= axis < ndim:
         raise ValueError(f"{name} is {axis}, but the image has {ndim} axes")
     return int(axis) % ndim
+
+
+def _is_infinite(values: Any) -> Any:
+    """The largest float counts too: programs write it for infinity, and it would drown all else."""
+    return np.abs(values) >= np.finfo(values.dtype).max
 
 
 def _holds_nan(block: NDArray[Any]) -> bool:
