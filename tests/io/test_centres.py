@@ -59,6 +59,7 @@ WAYS_OF_SAVING = {
     "title": "Noyaux, expérience 3\n\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\r\n,,,,\r\n\r\n"),
     "old Mac lines": CLEAN.replace("\n", "\r"),
+    "padding of NULs": CLEAN.replace(",b", ",b\0\0"),
     "tabs": CLEAN.replace(",", "\t"),
     "semicolons and decimal commas": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": 'y,x,radius,name\n"1,5","20,25",,Größe 1\n30,4,"2,5",b\n',
@@ -222,7 +223,8 @@ def test_labels_and_masks_give_a_point_inside_each_object(tmp_path, values, ids)
 @pytest.mark.parametrize(
     ("content", "image", "cause"),
     [
-        ("", FLAT, "no line names the coordinates"),
+        ("", FLAT, "is empty"),
+        ("some words", FLAT, "no line names the coordinates"),
         (CLEAN.encode("utf-16-le"), FLAT, "no byte-order mark"),
         ('y,x,name\n1,2,"big\n3,4,b\n', FLAT, "quote before 'big' is not closed"),
         ('y,x,name\n1,2,"big\n3,4,b"\n5,6,c\n', FLAT, "quote before 'big' is not closed"),

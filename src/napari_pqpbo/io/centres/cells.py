@@ -141,7 +141,7 @@ def _rows(text: str, delimiter: str) -> Rows:
     source = (line.strip() + "\n" for line in lines) if delimiter == " " else lines
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        cells = [cell.strip().strip("\ufeff\u200b\x1a") for cell in row]
+        cells = [cell.strip().strip("\ufeff\u200b\x1a\0") for cell in row]
         if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
             yield reader.line_num, cells
 

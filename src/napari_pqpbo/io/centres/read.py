@@ -60,7 +60,9 @@ def _parse(path: Path, reading: Reading, notes: list[str]) -> Centres | Marks:
     if raw.startswith((b"Iout", b"PK\x03\x04", b"PK\x05\x06")):
         return read_rois(path)
     text, guessed = decode(raw)
-    if "\0" in text.rstrip("\0"):
+    if not text.strip():
+        raise ValueError("it is empty")
+    if 4 * text.rstrip("\0").count("\0") > len(text):
         raise ValueError("it is no text, or UTF-16 with no byte-order mark; save it as CSV UTF-8")
     start = text.lstrip()[:1]
     if start == "<":
