@@ -62,8 +62,15 @@ def test_settings_are_converted_or_refused():
     typed = {"gap": "4 px", "radius": "500nm", "max_radius": "9"}
     assert settings_for(MICRONS, saved, typed=typed) == Settings(radius=0.5, gap=2, max_radius=9)
     assert settings_for(COUNTED, Settings(rays=9), MICRONS) == Settings(rays=9)
-    for image, made_for in [(COUNTED, MICRONS), (UNNAMED, MICRONS), (MICRONS, UNNAMED)]:
-        with pytest.raises(ValueError, match=r"radius.*cannot be converted.*--spacing"):
+    assert settings_for(UNNAMED, saved, MICRONS) == saved == settings_for(MICRONS, saved, UNNAMED)
+    for image, made_for in [
+        (COUNTED, MICRONS),
+        (COUNTED, UNNAMED),
+        (UNNAMED, NANOMETRES),
+        (NANOMETRES, UNNAMED),
+        (Calibration("ZYX", (3, 1, 1)), MICRONS),
+    ]:
+        with pytest.raises(ValueError, match=r"radius.*cannot be converted"):
             settings_for(image, saved, made_for)
     with pytest.raises(ValueError, match=r"gap.*nm.*no voxel size"):
         settings_for(COUNTED, saved, typed={"gap": "5 nm"})

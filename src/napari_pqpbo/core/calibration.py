@@ -8,6 +8,7 @@ from typing import Any, Self
 from napari_pqpbo.core.units import UNITS, ratio, tidy, typed_lengths, unit_named
 
 SAME_SIZE = 1e-3  # Sizes this close, as a share, differ only by how their files rounded them.
+SAME_UNIT = 8  # Pixel sizes within this factor are in one unit: units differ by 10 or more.
 
 
 @dataclass(frozen=True)
@@ -91,17 +92,22 @@ class Calibration:
     def factor_to(self, other: "Calibration") -> float:
         """Return what a length of this image is multiplied by, to be one of the other image.
 
-        Pixels stay as many pixels. Raises ValueError where the units do not convert.
+        Pixels stay as many pixels. Numbers with no unit are taken to be in the other image's, if
+        the pixel sizes make that plain. Raises ValueError where the units do not convert.
         """
         if self.unit and other.unit:
             return ratio(self.unit, other.unit)
-        if not self.unit and self.spacing[-1] == 1:
+        if self.counted:
             return other.spacing[-1]
-        both_unnamed = not (self.unit or other.unit or other.counted)
-        same_pixels = math.isclose(self.spacing[-1], other.spacing[-1], rel_tol=SAME_SIZE)
-        if both_unnamed or (same_pixels and not other.counted):
+        narrow, wide = sorted(each.spacing[-1] for each in (self, other))
+        # A width of 1 with no unit, as in a spacing of (3, 1, 1), most likely counts pixels.
+        may_count = any(each.spacing[-1] == 1 and not each.unit for each in (self, other))
+        doubtful = may_count and (self.unit or other.unit or other.counted)
+        if wide < SAME_UNIT * narrow and not doubtful:
             return 1.0
-        raise ValueError(other._lacks(self.unit or "a unit with no name"))
+        if wide == narrow and not (self.unit and other.counted):
+            return 1.0
+        raise ValueError(other._lacks(self.unit or f"the unit of pixels of {self.size_text()}"))
 
     def length(self, text: str) -> float:
         """Return a typed length, such as "2", "500 nm" or "4 px", in the image's unit."""
@@ -141,8 +147,8 @@ class Calibration:
             raise ValueError(f"its voxel size is damaged: {error}") from None
 
     def _lacks(self, unit: str) -> str:
+        advice = "give its voxel size with the unit (as in --spacing 0.5,0.5um)"
+        if self.unit:
+            advice = "save them again from an image whose unit is named"
         has = "no voxel size" if self.counted else f"voxels of {self.size_text()}"
-        return (
-            f"lengths in {unit} cannot be converted for an image with {has}; "
-            "give its voxel size with the unit, as in --spacing 0.5,0.5um"
-        )
+        return f"lengths in {unit} cannot be converted for an image with {has}; {advice}"
