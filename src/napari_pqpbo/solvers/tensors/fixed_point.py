@@ -25,7 +25,8 @@ def in_integers(
     # A hard constraint would take the precision of the rest, so it is lowered to what still holds.
     terminals = np.abs(excess)
     capacities = capacities.clip(max=2 * (terminals.sum() + most_gain * len(excess)))
-    largest = np.bincount(nodes, capacities.repeat(2)).max(initial=0) + most_gain
+    at_nodes = [np.bincount(nodes[end::2], capacities, len(excess)) for end in (0, 1)]
+    largest = np.add(*at_nodes).max(initial=0) + most_gain
     excess = excess.clip(-2 * largest, 2 * largest) if largest else np.sign(excess)
 
     shift, slope_shift = BITS - math.frexp(largest)[1], 2 * HALF - math.frexp(steepest)[1]
