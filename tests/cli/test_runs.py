@@ -15,7 +15,8 @@ import tifffile
 from napari_pqpbo import samples
 from napari_pqpbo.cli import main
 
-COMMAND = [sys.executable, "-m", "napari_pqpbo.cli"]
+# With -B, since a limit on the size of files would leave Python's own caches cut short.
+COMMAND = [sys.executable, "-B", "-m", "napari_pqpbo.cli"]
 SAMPLE = samples.nuclei((96, 112), 6, seed=1)
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits and signals")
 

@@ -166,6 +166,8 @@ def _recipe(options: argparse.Namespace) -> Recipe:
         options.tile or settings.surfaces == 2 or isinstance(settings.channel, tuple)
     ):
         raise ValueError("--boundaries takes neither --tile, two surfaces nor channel weights")
+    if boundaries and settings.model:
+        raise ValueError("--boundaries uses no model; leave out one of the two")
     if options.strictness is not None and (options.centres or boundaries):
         raise ValueError(
             "--strictness is for finding objects: leave out --centres and --boundaries"

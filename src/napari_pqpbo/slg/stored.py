@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from napari_pqpbo.core.interrupts import uninterrupted
+
 DRAFT = re.compile(r"\.[0-9a-f]{8}-(.+)")
 DRAFT_ENDING = 56  # Characters of a name that its draft keeps: in any script, under 255 bytes.
 
@@ -93,7 +95,7 @@ def _swap(drafts: dict[Path, Path | None]) -> None:
     # One file replaces another in a single step, so its name is never missing.
     one_file = len(drafts) == 1 and all(each and each.is_file() for each in drafts.values())
     aside = {path: draft_of(path) for path in reversed(drafts) if path.exists() and not one_file}
-    with ExitStack() as undo:
+    with uninterrupted(), ExitStack() as undo:
         for path, old in aside.items():
             with _naming(path):
                 path.rename(old)

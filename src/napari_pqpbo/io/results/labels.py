@@ -1,5 +1,6 @@
 """Writing labels: TIFF for Fiji, OME-Zarr, PNG, and ImageJ's ROI sets."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from napari_pqpbo.io.results.rois import write_rois
 from napari_pqpbo.io.results.tiff import write_ome_tiff, write_tiff
 from napari_pqpbo.io.sparse import SparseLabels, filled_parts
 from napari_pqpbo.slg.stored import replacing
+from napari_pqpbo.slg.volume import grid
 
 LABEL_SUFFIXES = (".tif", ".tiff", ".zarr")
 FLAT_SUFFIXES = (".png", ".zip")
@@ -44,8 +46,9 @@ def write_labels(path: Path, labels: Any, like: Calibration) -> None:
     if suffix == ".zarr":
         with replacing(path) as draft:
             store = create_labels(draft, labels.shape, most, like)
-            for box, part in filled_parts(labels):
-                store[box] = part
+            # A chunk at a time: if one of many fails, Zarr goes on to write the others.
+            for box in labels.boxes() if sparse else _chunks(store):
+                store[box] = labels[box]
     elif suffix == ".zip":
         write_rois(path, labels)
     elif suffix == ".png" and small:
@@ -57,3 +60,8 @@ def write_labels(path: Path, labels: Any, like: Calibration) -> None:
         raise ValueError(f"{path.name} cannot hold the label {most:,}; write .zarr or .ome.tif")
     else:
         write_tiff(path, labels.astype(np.uint16 if small else np.float32), like, most)
+
+
+def _chunks(store: Any) -> Iterator[tuple[slice, ...]]:
+    for low, high in grid(((0,) * store.ndim, store.shape), store.chunks):
+        yield tuple(map(slice, low, high))
