@@ -182,3 +182,11 @@ def test_a_tube_has_one_label_in_all_frames():
     assert second["label"].to_dict() == first["label"][1:].to_dict()
     labels = [tifffile.imread(f"out/film_t{k}_labels.tif") for k in (0, 1)]
     assert (labels[0] == labels[1])[labels[1] > 0].mean() > 0.9
+
+
+def test_the_spacing_of_one_images_run_is_not_taken_for_the_others():
+    save("in/a.tif", pixel=1)
+    save("in/b.tif", pixel=0.5)
+    assert run("segment in/a.tif -o l.tif --spacing 2,2um") == 0
+    assert run("batch in -o out --settings l.tif.json") == 0
+    assert json.loads(Path("out/b_labels.tif.json").read_text())["spacing"] == [0.5, 0.5]

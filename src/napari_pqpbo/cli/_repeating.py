@@ -76,6 +76,8 @@ def _has_its_image(options: argparse.Namespace, record: dict[str, Any]) -> bool:
     name, scene = _name(record["flags"].get("image")), record["flags"].get("scene")
     given: list[Path] = [options.image] if "image" in options else options.inputs
     within = [path for folder in given if folder.is_dir() for path in images_in(folder)]
+    if "inputs" in options and "fingerprint" not in record and len(within or given) > 1:
+        return False  # What was said of one image is not said of all the others.
     alike = [path for path in given + within if path.absolute().name == name and path.exists()]
     if "image_digest" not in record:  # Records of release 0.2.0 know their image only by name.
         return bool(alike)
