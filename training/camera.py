@@ -51,7 +51,7 @@ def enlarged(made: Labelled, random: Random, factor: float) -> Labelled:
     ndim = made.labels.ndim
     factors = np.array([1, factor, factor])[-ndim:]
     made = rescaled(cropped(made, random, LONGEST_SIDE[ndim] / factors), factors)
-    low, high = _level(made.image, 5), _level(made.image, 95)
+    low, high = level(made.image, 5), level(made.image, 95)
     if low < high and random.chance(0.25):  # Edges may stay sharp.
         middle = (low + high) / 2
         sharp = np.clip(middle + (made.image - middle) * random.scale(1, factor), low, high)
@@ -72,15 +72,23 @@ def photographed(made: Labelled, random: Random, noise: float, colour: bool = Fa
     return _framed(made, random) if random.chance(0.06) else made
 
 
-def compressed(image: Field, quality: int) -> Field:
-    """A 2D image after it has been saved as a JPEG file."""
-    low, span = image.min(), np.ptp(image) + np.float32(1e-6)
+def compressed(image: Field, quality: int, white: float | None = None) -> Field:
+    """A 2D image after it has been saved as a JPEG file: from 0 to `white`, or else stretched."""
+    low, span = (0.0, white) if white else (float(image.min()), float(np.ptp(image)) + 1e-6)
     file = io.BytesIO()
     Image.fromarray(((image - low) / span * 255).astype(np.uint8)).save(file, "JPEG", quality=quality)
     return np.asarray(Image.open(file), np.float32) * (span / 255) + low
 
 
-def _level(image: Field, percent: float) -> float:
+def split_colours(colours: Field, random: Random) -> tuple[Field, Field]:
+    """From red, green and blue along the first axis: the channel to outline, and the rest."""
+    channel = random.pick({0: 7.5, 1: 1, 2: 0.2, "mean": 1.5})
+    if channel == "mean":
+        return colours.mean(0), colours[2]
+    return colours[channel], colours.sum(0) - colours[channel]
+
+
+def level(image: Field, percent: float) -> float:
     """A percentile, estimated from a few thousand voxels."""
     sample = np.sort(image.ravel()[:: image.size // 4000 | 1])
     return float(sample[int(percent / 100 * (len(sample) - 1))])
@@ -89,7 +97,7 @@ def _level(image: Field, percent: float) -> float:
 def _exposed(image: Field, camera: Random, random: Random, noise: float, counted: bool) -> Field:
     """`camera` chooses the faults, and `random` draws the noise itself."""
     image = image - image.min()
-    image = image / np.float32(_level(image, 99.5) + 1e-6 + 0.02 * image.max())
+    image = image / np.float32(level(image, 99.5) + 1e-6 + 0.02 * image.max())
     if camera.chance(0.3):
         image **= camera.scale(0.6, 1.6)
     if image.ndim == 3 and camera.chance(0.3):  # Slices fade with depth, or flicker.
@@ -110,9 +118,9 @@ def _exposed(image: Field, camera: Random, random: Random, noise: float, counted
     if camera.chance(0.1):
         image += (image - blurred(image, [0, 1.2, 1.2][-image.ndim :])) * camera.between(0, 1.5)
     if camera.chance(0.1):
-        image = np.minimum(image, max(_level(image, camera.between(85, 99)), 0.3))
+        image = np.minimum(image, max(level(image, camera.between(85, 99)), 0.3))
     if camera.chance(0.12 if counted else 0.03):
-        image = np.maximum(image, min(_level(image, camera.between(5, 45)), 0.3))
+        image = np.maximum(image, min(level(image, camera.between(5, 45)), 0.3))
     if camera.chance(0.1):
         image = np.round(image * camera.scale(12, 80)) / 40
     if image.ndim == 2 and camera.chance(0.1):

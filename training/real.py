@@ -2,78 +2,132 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from skimage.measure import label
 
-from training.camera import cropped, photographed, rescaled
+from training.camera import cropped, photographed, rescaled, split_colours
 from training.labelled import Labelled, read_set
 from training.noise import Random, blurred
 
-# Each set's share of the real images, in 2D and in 3D. A volume's slices serve in 2D.
-SHARES = {
-    "nuclei2d": (30, 0),
-    "nuclei2d, colour": (27, 0),
-    "nerves2d": (6, 0),
-    "particles2d": (10, 0),
-    "fibroblast_phase2d": (7, 0),
-    "yeast2d": (1.5, 0),
-    "embryo3d": (1, 20),
-    "blastocyst_dapi": (7, 22),
-    "blastocyst_lamin": (2, 16),
-    "walls3d": (2.5, 16),
-    "organoid_nuclei3d": (2, 11),
-    "organoid_cells3d": (1.5, 11),
-    "synthetic3d": (0.5, 5),
+
+class Use(NamedTuple):
+    shares: tuple[float, float]  # Of the real images, in 2D and in 3D. Slices serve in 2D.
+    zoom: float = 1  # The middle of the range by which its images are enlarged.
+
+
+SETS = {
+    "nuclei2d": Use((18, 0)),
+    "nuclei2d, colour": Use((13, 0)),
+    "tissue_nuclei2d": Use((12, 0), 0.8),
+    "spleen2d": Use((10, 0), 0.7),
+    "nerves2d": Use((5.5, 0)),
+    "nerves_tem2d": Use((3.5, 0), 0.35),
+    "axons_tem2d": Use((2.5, 0), 0.5),
+    "chloroplasts2d": Use((2, 0), 0.5),
+    "chip_ecoli2d": Use((2.5, 0), 1.5),
+    "particles2d": Use((7, 0), 0.8),
+    "fibroblast_phase2d": Use((8, 0), 0.8),
+    "yeast2d": Use((1.5, 0), 1.2),
+    "embryo3d": Use((1, 22)),
+    "blastocyst_dapi": Use((4.5, 22)),
+    "blastocyst_lamin": Use((1.5, 13)),
+    "walls3d": Use((2, 15)),
+    "organoid_nuclei3d": Use((1.5, 11)),
+    "organoid_cells3d": Use((1.5, 12)),
+    "synthetic3d": Use((0.5, 5)),
 }
-SIDE = {2: 220, 3: 110}  # Of a crop, in the finest spacing.
+SIDE = {2: 190, 3: 100}  # Of a crop, in the finest spacing.
 
 
 class RealImages:
     def __init__(self, data: Path) -> None:
         self._sets: dict[str, list[Labelled]] = {}
-        for name in SHARES:
+        for name in SETS:
             for made in read_set(data / name) if (data / name).is_dir() else ():
-                colour = made.image.ndim > made.labels.ndim
-                self._sets.setdefault(name + ", colour" * colour, []).append(made)
+                apart = made.image.ndim > made.labels.ndim and f"{name}, colour" in SETS
+                self._sets.setdefault(name + ", colour" * apart, []).append(made)
         if not self._sets:
-            raise ValueError(f"{data} holds none of the sets {', '.join(SHARES)}")
-        # The last image of the nerves is kept back, to compare costs on.
-        self._sets.get("nerves2d", [None]).pop()
+            raise ValueError(f"{data} holds none of the sets {', '.join(SETS)}")
+        self._join("blastocyst_dapi", "blastocyst_lamin", nested=False)
+        self._join("organoid_nuclei3d", "organoid_cells3d", nested=True)
 
     def draw(self, random: Random, ndim: int) -> Labelled:
-        images = self._sets[random.pick({name: SHARES[name][ndim - 2] for name in self._sets})]
-        made = images[random.integers(len(images))]
-        zoom = random.scale(0.6, 2 if ndim == 2 else 1.4) if random.chance(0.7) else 1
-        sides = SIDE[ndim] / zoom / made.spacing * random.scale(1, 2.2 if ndim == 2 else 1.1)
+        name = random.pick({name: SETS[name].shares[ndim - 2] for name in self._sets})
+        made = self._sets[name][random.integers(len(self._sets[name]))]
+        if made.second is not None and random.chance(0.5):
+            made = replace(made, second=None, outer=None, inner=None)
+        zoom = SETS[name].zoom
+        zoom *= random.scale(0.6, 2 if ndim == 2 else 1.4) if random.chance(0.7) else 1
+        sides = SIDE[ndim] / zoom / made.spacing * random.scale(1, 2 if ndim == 2 else 1.1)
         if ndim < made.labels.ndim:
             sides[0] = 1
         elif ndim == 3 and random.chance(0.08):
             sides[0] = random.integers(2, 6)
-        made = _grey(cropped(made, random, sides), random)
-        if ndim < made.labels.ndim:
-            pieces = label(made.labels[0]).astype(np.uint16)
-            made = Labelled(made.image[0], pieces, np.ones(2), made.appearance)
-        factors = np.full(ndim, float(zoom))
-        if ndim == 3:
-            factors[0] = 1 if random.chance(0.6) else random.scale(min(made.spacing[0] / 4, 1), 1)
-        made = rescaled(made, factors * np.exp(random.normal(size=ndim) * 0.03 * (factors != 1)))
-        if ndim == 2 and random.chance(0.5):  # A stretch that the spacing does not tell of.
-            stretch = random.scale(1, 1.6) ** (0.5 * random.permutation([-1, 1]))
-            made = rescaled(made, stretch)
-        if ndim == 2:
-            made = replace(made, spacing=np.ones(2))
+        colour = made.image.ndim > made.labels.ndim
+        made = _with_appearance(_channels(cropped(made, random, sides), random))
+        made = _resized(_sliced(made) if ndim < made.labels.ndim else made, random, zoom)
         if random.chance(0.25):
-            made = replace(made, image=blurred(made.image, random.between(0, 1.4) / made.spacing))
-        return photographed(made, random, 0.6) if random.chance(0.55) else made
+            blur = random.between(0, 1.4) / made.spacing
+            made = made.with_channels(lambda image: blurred(image, blur))
+        if made.second is None and random.chance(0.06):  # Other objects are a misleading channel.
+            made = replace(made, second=np.flip(made.image).copy())
+        return photographed(made, random, 0.6, colour) if random.chance(0.55) else made
+
+    def _join(self, nuclei: str, walls: str, nested: bool) -> None:
+        """Give two sets that are channels of the same volumes each other's images as evidence.
+
+        If they are `nested`, the second set's objects are the cells around those of the first.
+        """
+        if nuclei not in self._sets or walls not in self._sets:
+            return
+        for index, (one, other) in enumerate(zip(self._sets[nuclei], self._sets[walls], strict=True)):
+            one, other = replace(one, second=other.image), replace(other, second=one.image)
+            if nested:
+                overlaps = np.zeros((int(one.labels.max()) + 1, int(other.labels.max()) + 1), int)
+                np.add.at(overlaps, (one.labels, other.labels), one.labels > 0)
+                inner = other.labels * (overlaps.argmax(1)[one.labels] == other.labels)
+                other = replace(other, outer=other.labels, inner=inner)
+            self._sets[nuclei][index], self._sets[walls][index] = one, other
 
 
-def _grey(made: Labelled, random: Random) -> Labelled:
-    image, appearance = made.image.astype(np.float32), made.appearance
-    if image.ndim > made.labels.ndim:
-        image = image[..., :3] @ random.dirichlet([1.8, 0.5, 0.4]).astype(np.float32)
-    inside = made.labels > 0
-    if appearance == "auto" and inside.any() and not inside.all():
-        contrast = (np.median(image[inside]) - np.median(image[~inside])) / (image.std() + 1e-9)
-        appearance = "auto" if abs(contrast) < 0.8 else "bright" if contrast > 0 else "dark"
-    return replace(made, image=image, appearance=appearance)
+def _channels(made: Labelled, random: Random) -> Labelled:
+    """Floating-point channels. Colours are first changed as another stain would change them."""
+    made = made.with_channels(lambda image: image.astype(np.float32))
+    if made.image.ndim == made.labels.ndim:
+        return made
+    colours = np.moveaxis(made.image[..., :3], -1, 0)
+    mixing = np.eye(3) + random.normal(size=(3, 3)) * 0.12 * random.chance(0.7)
+    logs = np.log((colours + 4) / (colours.max() + 4))
+    image, second = split_colours(np.exp(np.tensordot(mixing.astype(np.float32), logs, 1)), random)
+    return replace(made, image=image, second=second if random.chance(0.75) else None)
+
+
+def _with_appearance(made: Labelled) -> Labelled:
+    """Call the objects bright or dark if they clearly are, and their set does not say."""
+    image, inside = made.image[..., ::2, ::2], made.labels[..., ::2, ::2] > 0
+    if made.appearance != "auto" or inside.all() or not inside.any():
+        return made
+    contrast = (np.median(image[inside]) - np.median(image[~inside])) / (image.std() + 1e-9)
+    return replace(made, appearance="auto" if abs(contrast) < 0.8 else "bright" if contrast > 0 else "dark")
+
+
+def _sliced(made: Labelled) -> Labelled:
+    """A volume of one slice as a 2D image, in which each connected piece is an object."""
+    made = replace(made.part(0), spacing=np.ones(2))
+    pieces = label(made.labels).astype(np.uint16)
+    return made.with_labels(lambda labels: pieces * (labels > 0))
+
+
+def _resized(made: Labelled, random: Random, zoom: float) -> Labelled:
+    ndim = made.labels.ndim
+    factors = np.full(ndim, float(zoom))
+    if ndim == 3:
+        factors[0] = 1 if random.chance(0.6) else random.scale(min(made.spacing[0] / 4, 1), 1)
+    factors *= np.exp(random.normal(size=ndim) * 0.03 * (factors != 1))
+    if ndim == 3:
+        return rescaled(made, factors)
+    if random.chance(0.5):  # A stretch that the spacing does not tell of.
+        factors *= random.scale(1, 1.6) ** (0.5 * random.permutation([-1, 1]))
+    return replace(rescaled(made, factors), spacing=np.ones(2))

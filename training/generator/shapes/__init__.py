@@ -1,0 +1,1 @@
+"""The shapes of generated objects, and how they are arranged."""

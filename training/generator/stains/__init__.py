@@ -1,0 +1,1 @@
+"""How generated objects look. Each stain takes a layout, and returns a labelled image of it."""
