@@ -38,6 +38,7 @@ SETS = {
     "organoid_cells3d": Use((1.5, 12)),
     "synthetic3d": Use((0.5, 5)),
 }
+ONE_VOLUME = ("blastocyst_dapi", "blastocyst_lamin")  # Each serves as a second channel of the other.
 SIDE = {2: 190, 3: 100}  # Of a crop, in the finest spacing.
 
 
@@ -50,14 +51,14 @@ class RealImages:
                 self._sets.setdefault(name + ", colour" * apart, []).append(made)
         if not self._sets:
             raise ValueError(f"{data} holds none of the sets {', '.join(SETS)}")
-        self._join("blastocyst_dapi", "blastocyst_lamin", nested=False)
-        self._join("organoid_nuclei3d", "organoid_cells3d", nested=True)
+        if all(name in self._sets for name in ONE_VOLUME):
+            [one], [other] = (self._sets[name] for name in ONE_VOLUME)
+            self._sets[ONE_VOLUME[0]].append(replace(one, second=other.image))
+            self._sets[ONE_VOLUME[1]].append(replace(other, second=one.image))
 
     def draw(self, random: Random, ndim: int) -> Labelled:
         name = random.pick({name: SETS[name].shares[ndim - 2] for name in self._sets})
         made = self._sets[name][random.integers(len(self._sets[name]))]
-        if made.second is not None and random.chance(0.5):
-            made = replace(made, second=None, outer=None, inner=None)
         zoom = SETS[name].zoom
         zoom *= random.scale(0.6, 2 if ndim == 2 else 1.4) if random.chance(0.7) else 1
         sides = SIDE[ndim] / zoom / made.spacing * random.scale(1, 2 if ndim == 2 else 1.1)
@@ -74,22 +75,6 @@ class RealImages:
         if made.second is None and random.chance(0.06):  # Other objects are a misleading channel.
             made = replace(made, second=np.flip(made.image).copy())
         return photographed(made, random, 0.6, colour) if random.chance(0.55) else made
-
-    def _join(self, nuclei: str, walls: str, nested: bool) -> None:
-        """Give two sets that are channels of the same volumes each other's images as evidence.
-
-        If they are `nested`, the second set's objects are the cells around those of the first.
-        """
-        if nuclei not in self._sets or walls not in self._sets:
-            return
-        for index, (one, other) in enumerate(zip(self._sets[nuclei], self._sets[walls], strict=True)):
-            one, other = replace(one, second=other.image), replace(other, second=one.image)
-            if nested:
-                overlaps = np.zeros((int(one.labels.max()) + 1, int(other.labels.max()) + 1), int)
-                np.add.at(overlaps, (one.labels, other.labels), one.labels > 0)
-                inner = other.labels * (overlaps.argmax(1)[one.labels] == other.labels)
-                other = replace(other, outer=other.labels, inner=inner)
-            self._sets[nuclei][index], self._sets[walls][index] = one, other
 
 
 def _channels(made: Labelled, random: Random) -> Labelled:
@@ -116,8 +101,7 @@ def _with_appearance(made: Labelled) -> Labelled:
 def _sliced(made: Labelled) -> Labelled:
     """A volume of one slice as a 2D image, in which each connected piece is an object."""
     made = replace(made.part(0), spacing=np.ones(2))
-    pieces = label(made.labels).astype(np.uint16)
-    return made.with_labels(lambda labels: pieces * (labels > 0))
+    return replace(made, labels=label(made.labels).astype(np.uint16))
 
 
 def _resized(made: Labelled, random: Random, zoom: float) -> Labelled:
