@@ -67,7 +67,9 @@ def photographed(made: Labelled, random: Random, noise: float, colour: bool = Fa
     counted = made.appearance.startswith("bright")
     settings = int(random.integers(2**62))
     made = made.with_channels(
-        lambda image: _exposed(image, Random(settings) if colour else random, random, noise, counted)
+        lambda image: _exposed(
+            image, Random(settings) if colour else random, random, noise, counted
+        )
     )
     return _framed(made, random) if random.chance(0.06) else made
 
@@ -76,7 +78,9 @@ def compressed(image: Field, quality: int, white: float | None = None) -> Field:
     """A 2D image after it has been saved as a JPEG file: from 0 to `white`, or else stretched."""
     low, span = (0.0, white) if white else (float(image.min()), float(np.ptp(image)) + 1e-6)
     file = io.BytesIO()
-    Image.fromarray(((image - low) / span * 255).astype(np.uint8)).save(file, "JPEG", quality=quality)
+    Image.fromarray(((image - low) / span * 255).astype(np.uint8)).save(
+        file, "JPEG", quality=quality
+    )
     return np.asarray(Image.open(file), np.float32) * (span / 255) + low
 
 

@@ -15,12 +15,13 @@ from training.noise import Random, blurred
 class Use(NamedTuple):
     shares: tuple[float, float]  # Of the real images, in 2D and in 3D. Slices serve in 2D.
     zoom: float = 1  # The middle of the range by which its images are enlarged.
+    crowding: float = 0  # The share of its 2D crops into which more of their objects are pasted.
 
 
 SETS = {
-    "nuclei2d": Use((18, 0)),
-    "nuclei2d, colour": Use((13, 0)),
-    "tissue_nuclei2d": Use((12, 0), 0.8),
+    "nuclei2d": Use((18, 0), crowding=0.3),
+    "nuclei2d, colour": Use((13, 0), crowding=0.12),
+    "tissue_nuclei2d": Use((12, 0), 0.8, crowding=0.3),
     "spleen2d": Use((10, 0), 0.7),
     "nerves2d": Use((5.5, 0)),
     "nerves_tem2d": Use((3.5, 0), 0.35),
@@ -28,7 +29,7 @@ SETS = {
     "chloroplasts2d": Use((2, 0), 0.5),
     "chip_ecoli2d": Use((2.5, 0), 1.5),
     "particles2d": Use((7, 0), 0.8),
-    "fibroblast_phase2d": Use((8, 0), 0.8),
+    "fibroblast_phase2d": Use((8, 0), 0.8, crowding=0.2),
     "yeast2d": Use((1.5, 0), 1.2),
     "embryo3d": Use((1, 22)),
     "blastocyst_dapi": Use((4.5, 22)),
@@ -38,7 +39,10 @@ SETS = {
     "organoid_cells3d": Use((1.5, 12)),
     "synthetic3d": Use((0.5, 5)),
 }
-ONE_VOLUME = ("blastocyst_dapi", "blastocyst_lamin")  # Each serves as a second channel of the other.
+ONE_VOLUME = (
+    "blastocyst_dapi",
+    "blastocyst_lamin",
+)  # Each serves as a second channel of the other.
 SIDE = {2: 190, 3: 100}  # Of a crop, in the finest spacing.
 
 
@@ -69,6 +73,8 @@ class RealImages:
         colour = made.image.ndim > made.labels.ndim
         made = _with_appearance(_channels(cropped(made, random, sides), random))
         made = _resized(_sliced(made) if ndim < made.labels.ndim else made, random, zoom)
+        if ndim == 2 and random.chance(SETS[name].crowding):
+            made = _crowded(made, random)
         if random.chance(0.25):
             blur = random.between(0, 1.4) / made.spacing
             made = made.with_channels(lambda image: blurred(image, blur))
@@ -95,7 +101,38 @@ def _with_appearance(made: Labelled) -> Labelled:
     if made.appearance != "auto" or inside.all() or not inside.any():
         return made
     contrast = (np.median(image[inside]) - np.median(image[~inside])) / (image.std() + 1e-9)
-    return replace(made, appearance="auto" if abs(contrast) < 0.8 else "bright" if contrast > 0 else "dark")
+    return replace(
+        made, appearance="auto" if abs(contrast) < 0.8 else "bright" if contrast > 0 else "dark"
+    )
+
+
+def _crowded(made: Labelled, random: Random) -> Labelled:
+    """Paste mirrored and shifted copies of a 2D image's objects wherever they hide little."""
+    source, shape = made, made.labels.shape
+    rim = np.concatenate([source.labels[[0, -1]].ravel(), source.labels[:, [0, -1]].ravel()])
+    sizes = np.bincount(source.labels.ravel())
+    for _ in range(random.integers(2, 7)):
+        rows, columns = (
+            (np.arange(size) * random.choice([-1, 1]) + random.integers(size)) % size
+            for size in shape
+        )
+        copy = source.part(rows).part((slice(None), columns))
+        hiding = np.bincount(copy.labels[made.labels > 0], minlength=len(sizes))
+        fits = hiding <= 0.2 * sizes
+        # The shift wraps round, so objects that it cuts in two are left out, like those cut before.
+        seams = np.concatenate([copy.labels[[0, -1]].ravel(), copy.labels[:, [0, -1]].ravel()])
+        fits[np.r_[0, rim, seams]] = False
+        pasted = fits[copy.labels]
+        weight = np.minimum(blurred(pasted, 0.9) * 1.3, 1)
+        labels = np.where(pasted, label(copy.labels * pasted) + made.labels.max(), made.labels)
+        made = replace(
+            made,
+            image=made.image + (copy.image - made.image) * weight,
+            labels=labels.astype(np.uint16),
+        )
+        if made.second is not None and copy.second is not None:
+            made = replace(made, second=made.second + (copy.second - made.second) * weight)
+    return made
 
 
 def _sliced(made: Labelled) -> Labelled:

@@ -4,15 +4,18 @@ A shape (`shapes/`) lays objects out, and a stain (`stains/`) draws them; `kinds
 The image then passes through the optics, gathers clutter, and is taken by the camera.
 """
 
-from training.camera import enlarged, photographed
+import numpy as np
+
+from training.camera import enlarged, level, photographed
 from training.generator.clutter import captioned, cluttered, empty_field, with_decoy
-from training.generator.kinds import KINDS, Kind
+from training.generator.kinds import COLOUR, GLOW, KINDS, Kind
 from training.generator.optics import focused
 from training.labelled import Labelled
 from training.noise import Random
 
 EMPTY = 0.05  # The share of the fields that hold no objects.
 DECOYS = 0.1  # The share of the images with one channel that get a useless second one.
+LARGEST_RADIUS = {2: 150, 3: 45}  # Of enlarged objects. Larger ones would not fit in the field.
 FRESH = 0.45  # The share of the layouts that are new. Making one takes longer than staining it.
 
 
@@ -29,11 +32,20 @@ def generate(random: Random, ndim: int, kind: Kind | None = None) -> Labelled:
     if made.second is None and random.chance(DECOYS):
         made = with_decoy(made, layout)
     if not random.chance(kind.flawless):
-        made = focused(made, layout, kind.softness, kind.light == "emitted")
+        made = focused(made, layout, kind.softness, kind.light == GLOW)
     made = cluttered(made, layout)
+    noise = kind.noise * _clarity(made)
     if random.chance(0.13 + kind.flawless / 2):
         factor = random.scale(1.5, 4) if ndim == 3 or random.chance(0.7) else random.scale(4, 14)
-        made = enlarged(made, random, factor)
+        made = enlarged(made, random, min(factor, LARGEST_RADIUS[ndim] / layout.radius))
     if not random.chance(kind.flawless):
-        made = photographed(made, random, kind.noise, kind.light == "colour")
-    return captioned(made, random) if random.chance(0.04) else made
+        made = photographed(made, random, noise, kind.light == COLOUR)
+    return captioned(made, random) if random.chance(0.03 if ndim == 2 else 0.005) else made
+
+
+def _clarity(made: Labelled) -> float:
+    """From 0.15 to 1: how well the outlines stand out. Faint ones would drown in the usual noise."""
+    image, labels = made.image[..., ::3, :], made.labels[..., ::3, :]
+    steps = np.abs(image[..., 3:] - image[..., :-3])[labels[..., 3:] != labels[..., :-3]]
+    contrast = level(image, 99.5) - image.min() + 1e-6
+    return float(np.clip(5 * steps.mean() / contrast, 0.15, 1)) if len(steps) else 1

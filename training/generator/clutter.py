@@ -12,14 +12,32 @@ from training.generator.stains.textures import patchy, ridges, streaks
 from training.labelled import Labelled
 from training.noise import Field, Random, blurred
 
-CAPTIONS = ("{} um", "{} nm", "00:{:02}:30", "t = {} min", "z = {}", "Day {}", "DAPI", "GFP", "A", "b", "x{}0")
+CAPTIONS = (
+    "{} um",
+    "{} nm",
+    "00:{:02}:30",
+    "t = {} min",
+    "z = {}",
+    "Day {}",
+    "DAPI",
+    "GFP",
+    "A",
+    "b",
+    "x{}0",
+)
 
 
-def cluttered(made: Labelled, layout: Layout, often: float = 1) -> Labelled:
-    """Add each sort of clutter by chance. `often` scales the chances."""
-    random = layout.random
+def cluttered(made: Labelled, layout: Layout) -> Labelled:
+    """Add each sort of clutter by chance. Stacks are small, and so get less."""
+    random, often = layout.random, 1 if made.labels.ndim == 2 else 0.4
     contrast = level(made.image, 99) - level(made.image, 1) + 1e-3
-    for add, share in ((_dust, 0.14), (_scratches, 0.05), (_vessels, 0.05), (_mosaic, 0.04), (_well, 0.06)):
+    for add, share in (
+        (_dust, 0.14),
+        (_scratches, 0.04),
+        (_vessels, 0.04),
+        (_mosaic, 0.035),
+        (_well, 0.05),
+    ):
         if random.chance(share * often):
             made = add(made, layout, contrast)
     return made
@@ -27,10 +45,15 @@ def cluttered(made: Labelled, layout: Layout, often: float = 1) -> Labelled:
 
 def empty_field(random: Random, ndim: int) -> Labelled:
     """No objects: only noise, uneven light, clutter, or blank glass in a JPEG file."""
-    canvas = Canvas.sized(random, ndim, random.scale(7, 16), 11 if ndim == 2 else 4, random.scale(1, 4))
+    canvas = Canvas.sized(
+        random, ndim, random.scale(7, 16), 11 if ndim == 2 else 4, random.scale(1, 4)
+    )
     layout = canvas.layout()
     if ndim == 2 and random.chance(0.2):
-        glass = np.rint(layout.noise(random.scale(0.1, 1)) * random.scale(0.5, 3) + layout.grain(3, 20) * random.between(0, 2))
+        glass = np.rint(
+            layout.noise(random.scale(0.1, 1)) * random.scale(0.5, 3)
+            + layout.grain(3, 20) * random.between(0, 2)
+        )
         return layout.labelled(compressed(glass + 200, int(random.integers(40, 95)), 255), "auto")
     image = layout.grain(3, 20) * random.scale(0.01, 1) * random.chance(0.6)
     image += layout.noise(random.scale(0.1, 1.2)) * random.chance(0.95)
@@ -49,19 +72,29 @@ def empty_field(random: Random, ndim: int) -> Labelled:
 def with_decoy(made: Labelled, layout: Layout) -> Labelled:
     """Give an image a second channel that says little about its objects, or misleads."""
     random = layout.random
-    kind = random.pick({"noise": 2, "spots": 2, "others": 2.5, "fibres": 1, "bleed": 1.5, "marker": 2})
+    kind = random.pick(
+        {"noise": 2, "spots": 2, "others": 2.5, "fibres": 1, "bleed": 1.5, "marker": 2}
+    )
     if kind == "noise":
         second = layout.noise(0.1) + layout.grain(0.5, 8) * random.scale(0.05, 3)
     elif kind == "spots":
-        second = layout.spots(0.04, 0.15, random.between(1.5, 2.8)) * (layout.inside + random.random())
+        second = layout.spots(0.04, 0.15, random.between(1.5, 2.8)) * (
+            layout.inside + random.random()
+        )
     elif kind == "others":
-        second = np.flip(made.image if random.chance(0.5) else layout.levels(0.4) * (layout.core > 0.3))
+        second = np.flip(
+            made.image if random.chance(0.5) else layout.levels(0.4) * (layout.core > 0.3)
+        )
     elif kind == "fibres":
         second = ridges(layout, 0.8, 3) * patchy(layout, 1, 3, 0.8) + 0.1 * streaks(layout)
     elif kind == "bleed":
         second = made.image + layout.grain(0.1, 2) * float(made.image.std()) * random.scale(0.1, 2)
     else:
-        second = layout.some(random.between(0.1, 0.7)) * layout.levels(0.5) * patchy(layout, 0.05, 0.4, 0.5)
+        second = (
+            layout.some(random.between(0.1, 0.7))
+            * layout.levels(0.5)
+            * patchy(layout, 0.05, 0.4, 0.5)
+        )
     return replace(made, second=second.astype(np.float32))
 
 
@@ -74,16 +107,28 @@ def captioned(made: Labelled, random: Random) -> Labelled:
         size = int(random.scale(9, 34))
         x, y = random.between(-0.05, 0.7) * width, random.between(0, 0.9) * height
         text = str(random.choice(CAPTIONS)).format(random.choice([1, 2, 5, 8, 10, 20, 36, 50, 100]))
-        pen.text((x, y), text, 255, ImageFont.load_default(size), stroke_width=int(size > 18 and random.chance(0.3)))
+        pen.text(
+            (x, y),
+            text,
+            255,
+            ImageFont.load_default(size),
+            stroke_width=int(size > 18 and random.chance(0.3)),
+        )
         if random.chance(0.5):
             top = y + 1.3 * size
             pen.rectangle((x, top, x + size * random.between(2, 5), top + random.scale(1, 7)), 255)
-    ink, white, beyond = np.asarray(page, np.float32) / 255, random.chance(0.75), random.between(0, 1)
+    ink, white, beyond = (
+        np.asarray(page, np.float32) / 255,
+        random.chance(0.75),
+        random.between(0, 1),
+    )
 
     def burnt(image: Field) -> Field:
         known = np.nan_to_num(image)
         low, high = level(known, 0.5), level(known, 99.5)
-        shade = high + (high - low + 0.1) * beyond if white else low - (high - low + 0.1) * beyond / 2
+        shade = (
+            high + (high - low + 0.1) * beyond if white else low - (high - low + 0.1) * beyond / 2
+        )
         return image + (shade - image) * ink
 
     return made.with_channels(burnt)
@@ -130,10 +175,14 @@ def _vessels(made: Labelled, layout: Layout, contrast: float) -> Labelled:
     if random.chance(0.6):  # They are as round as the objects, and as large.
         holes = np.flip(layout.inside * layout.some(0.7)) * np.clip(-layout.depth / 2 - 0.5, 0, 1)
     else:
-        holes = np.clip(2 - np.abs(layout.grain(2, 4)) * 10, 0, 1) * np.clip(-layout.depth / 2, 0, 1)
+        holes = np.clip(2 - np.abs(layout.grain(2, 4)) * 10, 0, 1) * np.clip(
+            -layout.depth / 2, 0, 1
+        )
     glow = contrast * random.between(0.25, 0.9)
     holes = layout.blur(holes, random.between(0.5, 1.3))
-    return replace(made, image=made.image + glow * (1 - holes if made.appearance == "bright" else holes))
+    return replace(
+        made, image=made.image + glow * (1 - holes if made.appearance == "bright" else holes)
+    )
 
 
 def _mosaic(made: Labelled, layout: Layout, contrast: float) -> Labelled:
@@ -152,7 +201,9 @@ def _well(made: Labelled, layout: Layout, contrast: float) -> Labelled:
     random, (height, width) = layout.random, made.labels.shape[-2:]
     if random.chance(0.5):
         rows, columns = np.ogrid[:height, :width]
-        beyond = np.hypot(rows - height / 2, columns - width / 2) - width * random.between(0.4, 0.62)
+        beyond = np.hypot(rows - height / 2, columns - width / 2) - width * random.between(
+            0.4, 0.62
+        )
     else:
         beyond = _beyond_circle(layout, width * random.scale(0.6, 5))
         beyond = beyond if beyond.mean() < 0 else -beyond

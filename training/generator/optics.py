@@ -19,9 +19,11 @@ def focused(made: Labelled, layout: Layout, softness: float, glowing: bool) -> L
     random, ndim = layout.random, made.labels.ndim
     blur = np.full(ndim, random.scale(0.35, max(0.8, layout.radius * softness)))
     blur[:-2] *= random.scale(1, 3.5)
-    if glowing and ndim == 3 and random.chance(0.25):
+    if glowing and ndim == 3 and random.chance(0.35 if layout.inside.mean() < 0.3 else 0.08):
         cone, reach = random.between(0.35, 1.1), layout.radius * random.scale(1, 20)
-        made = made.with_channels(lambda image: widefield(image, layout.spacing[0] * cone, reach * cone))
+        made = made.with_channels(
+            lambda image: widefield(image, layout.spacing[0] * cone, reach * cone)
+        )
         blur[0] = blur[1]
     made = made.with_channels(lambda image: blurred(image, blur / layout.spacing))
     if ndim == 2 and random.chance(0.12):  # Part of the field is out of focus.
@@ -31,7 +33,10 @@ def focused(made: Labelled, layout: Layout, softness: float, glowing: bool) -> L
     unevenness = random.between(0, 0.25 if glowing else 0.1)
     light = np.exp(layout.noise(layout.radius * random.scale(3, 8)) * unevenness)
     if random.chance(0.12):  # Vignetting.
-        rows, columns = (np.linspace(-1, 1, size, dtype=np.float32) + random.between(-0.6, 0.6) for size in light.shape[-2:])
+        rows, columns = (
+            np.linspace(-1, 1, size, dtype=np.float32) + random.between(-0.6, 0.6)
+            for size in light.shape[-2:]
+        )
         light *= np.exp(-(np.square(rows)[:, None] + np.square(columns)) * random.scale(0.05, 0.5))
     return made.with_channels(lambda image: image * light)
 
@@ -42,9 +47,13 @@ def widefield(image: Field, spread: float, reach: float) -> Field:
     Light that has widened to `reach` is mostly lost, as behind a wide pinhole.
     """
     slices = len(image)
-    widths = (np.abs(fft.fftfreq(2 * slices)) * 2 * slices * spread).astype(np.float32)[:, None, None]
+    widths = (np.abs(fft.fftfreq(2 * slices)) * 2 * slices * spread).astype(np.float32)[
+        :, None, None
+    ]
     cones = np.exp(-np.minimum(0.5 * widths**2 * _squared_frequencies(image) + widths / reach, 30))
-    spectrum = fft.rfft(fft.dctn(image, axes=PLANE), 2 * slices, axis=0) * fft.rfft(cones, axis=0).real
+    spectrum = (
+        fft.rfft(fft.dctn(image, axes=PLANE), 2 * slices, axis=0) * fft.rfft(cones, axis=0).real
+    )
     hazy = fft.idctn(fft.irfft(spectrum, axis=0)[:slices], axes=PLANE)
     return (hazy * (image.max() / (hazy.max() + 1e-9))).astype(np.float32)
 
@@ -66,7 +75,9 @@ def interference_contrast(delay: Field, angle: float, bias: float) -> Field:
     """DIC: two copies of the wave interfere, one shifted by a pixel in the direction `angle`."""
     down, across = np.gradient(delay, axis=PLANE)
     shear = down * float(np.sin(angle)) + across * float(np.cos(angle))
-    return (1.05 - np.cos(np.clip(shear, -1.2 * bias, 2 * bias) + bias)) / (1.05 - float(np.cos(bias)))
+    return (1.05 - np.cos(np.clip(shear, -1.2 * bias, 2 * bias) + bias)) / (
+        1.05 - float(np.cos(bias))
+    )
 
 
 def bright_field(delay: Field, absorbed: Field, defocus: float) -> Field:
@@ -78,7 +89,9 @@ def bright_field(delay: Field, absorbed: Field, defocus: float) -> Field:
 
 
 def _squared_frequencies(image: Field) -> Field:
-    rows, columns = (np.linspace(0, np.pi, size, False, dtype=np.float32) for size in image.shape[-2:])
+    rows, columns = (
+        np.linspace(0, np.pi, size, False, dtype=np.float32) for size in image.shape[-2:]
+    )
     return np.square(rows)[:, None] + np.square(columns)
 
 

@@ -45,15 +45,15 @@ def worms(random: Random, ndim: int) -> Layout:
 def spread_cells(random: Random, ndim: int) -> Layout:
     """Bodies with tapering arms or broad lamellae: spindles, stars and fans, and a few round."""
     radius = random.scale(5, 19) if ndim == 2 else random.scale(5, 9)
-    across = random.between(10, 15) if ndim == 2 else random.between(6.5, 8)
+    across = random.between(11, 17) if ndim == 2 else random.between(6.5, 8)
     canvas = Canvas.sized(random, ndim, radius, across, max(random.scale(0.7, 4), 1))
     canvas.warp(random.between(0.6, 1.3), random.scale(0.05, 0.22))
     if ndim == 2 and random.chance(0.6):
         canvas.warp(random.between(0.12, 0.3), random.scale(0.015, 0.06))
-    apart = radius * random.scale(1.6, 4)
-    most_arms, reach = random.pick({2: 3, 3: 3, 5: 3}), random.scale(1.3, 3.6)
+    apart = radius * random.scale(1.8, 4.2)
+    most_arms, reach = random.pick({2: 3, 3: 3, 5: 3}), random.scale(1.6, 4.2)
     order = random.directions(1, ndim)[0] * random.pick({0: 2, 4: 1})
-    rounded, broad = random.scale(0.03, 0.4), random.between(0, 0.6)
+    rounded, broad, webbed = random.scale(0.03, 0.4), random.between(0, 0.6), random.between(0.3, 1)
     places = random.uniform(0, canvas.extent, (int(random.scale(10, 120)), ndim))
     along = np.array([0, 0.3, 0.62, 1])
     for label in range(1, 50):
@@ -62,24 +62,33 @@ def spread_cells(random: Random, ndim: int) -> Layout:
         middle, size = places[0], radius * np.exp(random.normal() * 0.2) * 0.85
         way = unit(order + random.normal(size=ndim))
         offsets = places - middle
-        places = places[np.linalg.norm(offsets - np.outer(offsets @ way, way) * 0.3, axis=1) > apart * 0.85]
+        places = places[
+            np.linalg.norm(offsets - np.outer(offsets @ way, way) * 0.3, axis=1) > apart * 0.85
+        ]
         arms = 0 if random.chance(rounded) else int(random.integers(2, most_arms + 1))
         size *= 0.75 if arms <= 2 else 1
         chains = [np.array([[*middle, size], [*(middle + way * size * 0.2), size]])]
         for arm in range(arms):
-            angles = 2 * np.pi * (arm + random.normal() * 0.04 * arms) / arms + along * random.normal() * 0.35
+            angles = (
+                2 * np.pi * (arm + random.normal() * 0.04 * arms) / arms
+                + along * random.normal() * 0.35
+            )
             length = size * reach * random.scale(0.6, 1.5) * (1.4 if arms == 2 else 1)
             tip, hollow = random.scale(0.07, 0.3), random.between(0.9, 2)
             if random.chance(broad):
                 tip, length = random.between(0.4, 0.9), length * 0.6
             radii = np.maximum(size * (tip + (0.95 - tip) * (1 - along) ** hollow), 0.9)
             chains.append(np.column_stack([middle + _bent(random, way, angles, length), radii]))
+        if arms > 2 and random.chance(webbed):  # Cytoplasm spans the angles between the arms.
+            chains.append(np.array([arm[1] for arm in chains[1:] + chains[1:2]]))
         canvas.add_chains(label, chains)
     return canvas.layout(random.between(0, 0.15), whole=True)
 
 
 def _bent(random: Random, way: Floats, angles: Floats, length: float) -> Floats:
     """The joints of a line from the origin, whose steps make these angles with `way`."""
-    aside = np.array([way[1], -way[0]]) if len(way) == 2 else unit(np.cross(way, random.normal(size=3)))
+    aside = (
+        np.array([way[1], -way[0]]) if len(way) == 2 else unit(np.cross(way, random.normal(size=3)))
+    )
     steps = np.outer(np.cos(angles), way) + np.outer(np.sin(angles), aside)
     return (np.cumsum(steps, axis=0) - steps[0]) * length / (len(angles) - 1)

@@ -9,7 +9,7 @@ from training.generator.layout import Layout
 from training.noise import Field, Floats, Random
 
 Box = tuple[slice, ...]
-LONGEST_SIDE = 208  # Longer sides only slow the generator.
+LONGEST_SIDE = 224  # Longer sides only slow the generator.
 
 
 class Ellipsoid(NamedTuple):
@@ -36,7 +36,7 @@ class Canvas:
         cls, random: Random, ndim: int, radius: float, across: float, step: float = 1
     ) -> "Canvas":
         """A square field, `across` radii wide. A stack's slices lie `step` apart."""
-        side = int(np.clip(radius * across, 48 if ndim == 2 else 32, LONGEST_SIDE)) // 4 * 4
+        side = int(np.clip(radius * across, 56 if ndim == 2 else 36, LONGEST_SIDE)) // 4 * 4
         slices = int(max(side / step * random.between(0.5, 0.8), 4))
         slices = int(random.integers(2, 7)) if random.chance(0.12) else slices
         return cls(random, (slices, side, side)[-ndim:], np.array([step, 1.0, 1.0])[-ndim:], radius)
@@ -84,18 +84,21 @@ class Canvas:
         for notch in range(notches):
             angle = 2 * np.pi * (notch / notches + random.normal() * 0.04)
             place = reach * random.between(0.9, 1.15) * np.float32([np.sin(angle), np.cos(angle)])
-            apart = np.hypot(along - place[0], across - place[1]) - random.between(0.3, 0.6)
+            apart = np.hypot(along - place[0], across - place[1]) - random.between(0.3, 0.6) * min(
+                1, 2.2 / notches
+            )
             depth = np.minimum(depth, apart * float(axes[1]))
         self._add(label, box, depth, 1 - distance / reach, front)
 
     def add_chains(self, label: int, chains: list[Floats], front: float = 1) -> None:
         """One object of tapering tubes. Each row of a chain is a joint's place and its radius."""
         joints = np.concatenate(chains)
-        box = self._box((joints[:, :-1] - joints[:, -1:]).min(0), (joints[:, :-1] + joints[:, -1:]).max(0))
+        lows, highs = _bounds(joints)
+        box = self._box(lows.min(0), highs.max(0))
         depth = np.full(self._labels[box].shape, -self.radius, np.float32)
         for chain in chains:
             places, radii = chain[:, :-1].astype(np.float32), chain[:, -1].tolist()
-            lows, highs = places - chain[:, -1:], places + chain[:, -1:]
+            lows, highs = _bounds(chain)
             for joint in range(len(chain) - 1):
                 ends = slice(joint, joint + 2)
                 part = self._box(lows[ends].min(0), highs[ends].max(0))
@@ -104,9 +107,7 @@ class Canvas:
                 share = (offsets @ (way / (way @ way + 1e-6))).clip(0, 1)
                 offsets -= share[..., None] * way
                 apart = np.sqrt(np.square(offsets) @ np.ones(self.ndim, np.float32))
-                within = depth[
-                    tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(part, box, strict=True))
-                ]
+                within = depth[_relative(part, box)]
                 own = radii[joint] + share * (radii[joint + 1] - radii[joint]) - apart
                 np.maximum(within, own, out=within)
         self._add(label, box, depth, depth / float(joints[:, -1].max()), front)
@@ -151,3 +152,13 @@ class Canvas:
         np.copyto(self._labels[box], label, where=wins)
         np.copyto(self._core[box], core, where=wins)
         np.copyto(self._front[box], front, where=wins)
+
+
+def _bounds(joints: Floats) -> tuple[Floats, Floats]:
+    """The low and high corners of the box around each joint's ball."""
+    return joints[:, :-1] - joints[:, -1:], joints[:, :-1] + joints[:, -1:]
+
+
+def _relative(part: Box, whole: Box) -> Box:
+    pairs = zip(part, whole, strict=True)
+    return tuple(slice(own.start - outer.start, own.stop - outer.start) for own, outer in pairs)

@@ -10,12 +10,17 @@ from training.noise import Field, Floats
 
 
 def nuclei_within(
-    cells: Layout, share: float | None = None, lobed: float = 0, twins: float = 0
+    cells: Layout,
+    share: float | None = None,
+    lobed: float = 0,
+    twins: float = 0,
+    lacking: float = 0.4,
 ) -> Layout:
     """A nucleus in most cells, under the cell's label.
 
     `share` is a nucleus's radius over the cell's inradius. `lobed` and `twins` are the shares of
-    the cells whose nucleus is a string of lobes, and that have two.
+    the cells whose nucleus is a string of lobes, and that have two. `lacking` is the chance that
+    some cells show none.
     """
     random, ndim = cells.random, cells.labels.ndim
     share = share or random.between(0.38, 0.8)
@@ -23,27 +28,33 @@ def nuclei_within(
     usual = float(np.quantile(cells.inradii[ids], 0.6)) if len(ids) else 2
     canvas = Canvas.like(cells, max(usual * share, 1.5))
     canvas.warp(random.between(0.5, 1), random.scale(0.015, 0.12))
-    missing = random.scale(0.03, 0.3) * random.chance(0.4) * (len(ids) > 6)
+    missing = random.scale(0.03, 0.3) * random.chance(lacking) * (len(ids) > 6)
     notched = max(lobed, random.scale(0.05, 0.5) * random.chance(0.2))
     elongation, eccentric = random.between(0.1, 0.55), random.between(0.1, 0.7)
     middles, turns = _middles_and_axes(cells)
     for label in ids[random.random(len(ids)) >= missing].tolist():
         room, turn = cells.inradii[label], turns[label]
         size = min(share * np.sqrt(room * usual) * random.scale(0.87, 1.15), 0.88 * room)
-        centre = middles[label] + random.normal(size=ndim).clip(-1.5, 1.5) * (room - size) * eccentric
+        centre = (
+            middles[label] + random.normal(size=ndim).clip(-1.5, 1.5) * (room - size) * eccentric
+        )
         logs = np.eye(ndim)[0] * elongation * random.between(0.2, 1.5)
         axes = np.maximum(size * np.exp(logs - logs.mean() * 0.85), 1.3)
         if random.chance(lobed):
             canvas.add_chains(label, [_lobes(canvas, middles[label], turn, room)])
         elif random.chance(twins):
             for side in (-0.8, 0.8):
-                canvas.add_ellipsoid(label, Ellipsoid(centre + turn[:, 0] * size * side, turn, axes * 0.7))
+                canvas.add_ellipsoid(
+                    label, Ellipsoid(centre + turn[:, 0] * size * side, turn, axes * 0.7)
+                )
         else:
             notches = int(random.choice([1, 1, 1, 2, 3])) * random.chance(notched)
             canvas.add_ellipsoid(label, Ellipsoid(centre, turn, axes), skew=0.06, notches=notches)
     free = canvas.layout()
     walled = np.minimum(free.depth, cells.depth - cells.length(0.02, 0.1))
-    return _within(cells, free, np.where(free.labels == cells.labels, walled, np.minimum(walled, -0.5)))
+    return _within(
+        cells, free, np.where(free.labels == cells.labels, walled, np.minimum(walled, -0.5))
+    )
 
 
 def axons_within(fibres: Layout) -> Layout:
@@ -52,7 +63,9 @@ def axons_within(fibres: Layout) -> Layout:
     growth = random.between(0.4, 1)
     walls = fibres.inradii**growth * fibres.radius ** (1 - growth) * random.between(0.15, 0.48)
     walls *= np.exp(random.normal(size=len(walls)) * random.between(0, 0.18))
-    wall = np.clip(walls, 1.1, np.maximum(0.62 * fibres.inradii, 1.1)).astype(np.float32)[fibres.labels]
+    wall = np.clip(walls, 1.1, np.maximum(0.62 * fibres.inradii, 1.1)).astype(np.float32)[
+        fibres.labels
+    ]
     if random.chance(0.6):
         wall *= np.exp(fibres.grain(0.2, 0.6) * random.between(0, 0.22))
     return _within(fibres, fibres, fibres.depth - wall)
@@ -71,7 +84,9 @@ def _middles_and_axes(cells: Layout) -> tuple[Floats, Floats]:
     totals = np.bincount(owners, weights, count) + 1e-9
 
     def means(values: Floats) -> Floats:
-        return np.column_stack([np.bincount(owners, each * weights, count) / totals for each in values.T])
+        return np.column_stack(
+            [np.bincount(owners, each * weights, count) / totals for each in values.T]
+        )
 
     middles = means(points)
     offsets = points - middles[owners]

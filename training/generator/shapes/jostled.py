@@ -16,8 +16,10 @@ MOST_OBJECTS = 260
 def rods(random: Random, ndim: int) -> Layout:
     """Bacteria and fission yeast: alone, in colonies, or filling the field."""
     width = random.scale(1.8, 8) if ndim == 2 else random.scale(2, 4.5)
-    aspect = random.pick({random.scale(2, 5): 7, random.scale(5, 11): 1.5, random.between(1.1, 2): 1})
-    across = random.between(9, 14) * aspect**0.5 if ndim == 2 else random.between(10, 14)
+    aspect = random.pick(
+        {random.scale(2, 5): 7, random.scale(5, 11): 1.5, random.between(1.1, 2): 1}
+    )
+    across = random.between(10, 17) * aspect**0.5 if ndim == 2 else random.between(10, 14)
     canvas = Canvas.sized(random, ndim, width * 1.2, across, max(random.scale(0.6, 2.5), 1))
     canvas.warp(random.between(2.5, 6), random.scale(0.08, 0.6))
     centres = _colonies(canvas, (4 * aspect - 0.9) * width**2 * (1.6 * width) ** (ndim - 2))
@@ -33,7 +35,11 @@ def rods(random: Random, ndim: int) -> Layout:
         along = ways[row] * halves[row]
         middle = centres[row] + random.normal(size=ndim) * min(curl * halves[row], 0.3 * width)
         start, end, neck = centres[row] - along, centres[row] + along, ways[row] * 0.85 * width
-        parts = [[start, middle - neck], [middle + neck, end]] if divided[row] else [[start, middle, end]]
+        parts = (
+            [[start, middle - neck], [middle + neck, end]]
+            if divided[row]
+            else [[start, middle, end]]
+        )
         for half, joints in enumerate(parts):
             chain = np.column_stack([joints, np.full(len(joints), radii[row] * swelling)])
             canvas.add_chains(2 * row + half + 1, [chain])
@@ -59,7 +65,7 @@ def yeast(random: Random, ndim: int) -> Layout:
 
 def white_cells(random: Random, ndim: int) -> Layout:
     """A few large round cells, or just one in the middle of a small field."""
-    radius, across = random.scale(11, 42), random.scale(3.3, 10)
+    radius, across = random.scale(11, 42), random.scale(3.3, 13)
     canvas = Canvas.sized(random, ndim, radius, across, 4)
     canvas.warp(random.between(0.3, 0.9), random.scale(0.015, 0.09))
     count = max(int((canvas.extent[-1] / radius) ** 2 * random.between(0.05, 0.12)), 1)
@@ -159,7 +165,9 @@ def _jostle(centres: Floats, ways: Floats, halves: Floats, radii: Floats) -> NDA
         return np.column_stack([np.bincount(rows, column, count) for column in values.T])
 
     for step in range(STEPS):
-        points = centres[owners] + ways[owners] * (levers * min(0.3 + 1.3 * step / STEPS, 1))[:, None]
+        points = (
+            centres[owners] + ways[owners] * (levers * min(0.3 + 1.3 * step / STEPS, 1))[:, None]
+        )
         pairs = KDTree(points).query_pairs(2 * radii.max(), output_type="ndarray")
         pairs = pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]]
         own, other = np.concatenate([pairs, pairs[:, ::-1]]).T

@@ -27,34 +27,36 @@ def blobs(random: Random, ndim: int, packing: str) -> Layout:
     small = random.chance(0.08)
     if ndim == 2:
         radius = random.scale(2, 5) if small else random.scale(5, 22)
-        return scattered(Canvas.sized(random, 2, radius, random.between(7, 12)), packing)
+        return scattered(Canvas.sized(random, 2, radius, random.between(8, 13)), packing)
     step = max(random.scale(0.7, 7), 1)
     radius = (random.scale(2.2, 5) if small else random.scale(5, 11)) * step**0.42
     step = radius * random.between(0.8, 2.6) if random.chance(0.1) else min(step, radius / 1.5)
-    canvas = Canvas.sized(random, 3, radius, random.between(5, 6.8), step)
-    return scattered(canvas, packing, monolayer=random.chance(0.14))
+    canvas = Canvas.sized(random, 3, radius, random.between(5.5, 7.8), step)
+    return scattered(canvas, packing, monolayer=random.chance(0.17))
 
 
 def cells(random: Random, ndim: int, packing: str) -> Layout:
     """Round or polygonal cells, large enough to hold a nucleus."""
     if ndim == 2:
-        canvas = Canvas.sized(random, 2, random.scale(5, 22), random.between(8, 13))
+        canvas = Canvas.sized(random, 2, random.scale(5.5, 25), random.between(8, 13))
         if random.chance(0.4):  # Ruffled edges, or the jigsaw of a leaf's cells.
             canvas.warp(random.between(0.12, 0.35), random.scale(0.02, 0.08))
         return scattered(canvas, packing)
     step = max(random.scale(0.7, 7), 1)
     radius = random.scale(6, 12) * step**0.42
-    canvas = Canvas.sized(random, 3, radius, random.between(4.8, 6.2), min(step, radius / 2))
+    canvas = Canvas.sized(random, 3, radius, random.between(5, 6.6), min(step, radius / 2))
     return scattered(canvas, packing, monolayer=random.chance(0.12))
 
 
 def sections(random: Random, ndim: int, packing: str) -> Layout:
     """The large objects of electron microscopy, in serial sections that are a little askew."""
     if ndim == 2:
-        return scattered(Canvas.sized(random, 2, random.scale(9, 26), random.between(7, 10)), packing)
+        return scattered(
+            Canvas.sized(random, 2, random.scale(9, 26), random.between(7, 10)), packing
+        )
     step = random.scale(4, 12) if random.chance(0.65) else max(random.scale(0.7, 4), 1)
     radius = random.scale(7, 11) * step**0.4
-    canvas = Canvas.sized(random, 3, radius, random.between(4.5, 5.8), step)
+    canvas = Canvas.sized(random, 3, radius, random.between(5, 6.8), step)
     shifts = random.normal(size=(canvas.shape[0], 1, 1, 2)) * (step - 1) * random.between(0, 0.2)
     canvas.points[..., 1:] += shifts
     return scattered(canvas, packing, elongation=random.between(0.2, 1.3))
@@ -120,10 +122,12 @@ def _candidates(
     ways = random.normal(size=(tries, ndim)) + order * unit(flow)
     turns = frames(random, ways)
     if monolayer:  # Flat objects lie side by side on the glass.
-        places[:, 0] = extent[0] * random.between(0.3, 0.6) + random.normal(size=tries) * radius * 0.15
+        places[:, 0] = (
+            extent[0] * random.between(0.3, 0.6) + random.normal(size=tries) * radius * 0.15
+        )
         turns[:] = 0
         turns[:, 1:, :2], turns[:, 0, 2] = frames(random, ways[:, 1:]), 1
-        logs[:, 2] -= random.between(0.2, 1.2)
+        logs[:, 2] -= random.between(0, 1.2)
     axes = np.maximum(sizes[:, None] * np.exp(logs - logs.mean(1, keepdims=True)), 1.3)
     kept[0] = True
     return Ellipsoid(places[kept], turns[kept], axes[kept])

@@ -15,7 +15,10 @@ def organelles(layout: Layout) -> Labelled:
     ground = neuropil(layout, width) if random.chance(0.85) else cytosol(layout)
     cristae = streaks(layout, 0.035, 0.1) if random.chance(0.55) else layout.grain(0.03, 0.12)
     if random.chance(0.5):  # They run differently in each organelle, and are sharp.
-        cristae = np.tanh(1.5 * np.where(layout.some(0.5) > 0, cristae, np.swapaxes(cristae, -1, -2))) * 1.3
+        cristae = (
+            np.tanh(1.5 * np.where(layout.some(0.5) > 0, cristae, np.swapaxes(cristae, -1, -2)))
+            * 1.3
+        )
     density = random.between(0.15, 0.55) if random.chance(0.9) else random.between(0.55, 0.8)
     body = 1 - layout.levels(0.18) * density + cristae * random.between(0.04, 0.17)
     body *= patchy(layout, 0.2, 0.6, 0.1)
@@ -24,13 +27,29 @@ def organelles(layout: Layout) -> Labelled:
     return layout.labelled(image, "dark")
 
 
+def pale_bodies(layout: Layout) -> Labelled:
+    """Nuclei lined with heterochromatin, or vacuoles and droplets, in crowded cytoplasm."""
+    random = layout.random
+    width = layout.length(0.025, 0.06, 0.5)
+    body = layout.levels(0.08) * random.between(0.85, 1.35) * patchy(layout, 0.02, 0.06, 0.1)
+    if random.chance(0.65):
+        clumps = layout.grain(0.06, 0.2) + layout.rim(0.15 * layout.radius) * random.between(0, 2)
+        body *= 1 - np.clip(2 * clumps - random.between(0, 2), 0, 1) * random.between(0.2, 0.6)
+    image = np.where(layout.labels > 0, body, neuropil(layout, width) * random.between(0.75, 1))
+    return layout.labelled(image * (1 - layout.rim(width) * random.between(0.2, 0.6)), "auto")
+
+
 def profiles(layout: Layout) -> Labelled:
     """Whole cells within dark membranes, with vesicles and mitochondria in them."""
     random = layout.random
-    membranes = layout.rim(layout.length(0.025, 0.1, 0.55)) * np.minimum(patchy(layout, 0.2, 0.8, 0.4), 1.3)
+    membranes = layout.rim(layout.length(0.025, 0.1, 0.55)) * np.minimum(
+        patchy(layout, 0.2, 0.8, 0.4), 1.3
+    )
     inside = cytosol(layout) + layout.each(-0.2, 0.1)
     if random.chance(0.5):
-        dense = layout.spots(0.2, 0.4, random.between(0.9, 1.6)) * (layout.depth > 0.12 * layout.radius)
+        dense = layout.spots(0.2, 0.4, random.between(0.9, 1.6)) * (
+            layout.depth > 0.12 * layout.radius
+        )
         inside *= 1 - dense * random.between(0.25, 0.55)
     return layout.labelled(inside * (1 - membranes * random.between(0.4, 0.75)), "dark_rim")
 
@@ -38,8 +57,10 @@ def profiles(layout: Layout) -> Labelled:
 def neuropil(layout: Layout, width: float) -> Field:
     """The cells around the objects, with membranes of this width. Its brightness is about 1."""
     random = layout.random
-    walls, shades = mesh(layout, layout.length(0.5, 1.8), width * random.between(1.1, 2.4))
-    walls *= np.clip(-layout.depth / (3 * width), 0, 1) * np.minimum(patchy(layout, 0.3, 1, 0.3), 1.2)
+    walls, shades = mesh(layout, layout.length(0.35, 1.5), width * random.between(1.1, 2.4))
+    walls *= np.clip(-layout.depth / (3 * width), 0, 1) * np.minimum(
+        patchy(layout, 0.3, 1, 0.3), 1.2
+    )
     ground = cytosol(layout) + shades * random.between(0.02, 0.12)
     if random.chance(0.3):  # Synapses and glia are dark too, but have no envelope.
         ground *= 1 - layout.spots(0.12, 0.35, random.between(1.4, 2.2)) * random.between(0.2, 0.6)

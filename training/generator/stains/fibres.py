@@ -26,11 +26,15 @@ def bright_myelin(fibres: Layout) -> Labelled:
     """Scanning electron microscopy, fluorescence, or Raman scattering."""
     random, axons = fibres.random, axons_within(fibres)
     edges = axons.rim(fibres.length(0.03, 0.07), -0.7) * random.between(0, 0.5)
-    between = patchy(fibres, 0.05, 0.3, 0.5) * patchy(fibres, 0.5, 2, 0.5) * random.scale(0.03, 0.45)
+    between = (
+        patchy(fibres, 0.05, 0.3, 0.5) * patchy(fibres, 0.5, 2, 0.5) * random.scale(0.03, 0.45)
+    )
     within = fibres.levels(0.4) * patchy(fibres, 0.05, 0.2, 0.4) * random.scale(0.03, 0.4)
     image = np.where(fibres.labels > 0, _sheaths(fibres) + edges, between + debris(fibres))
     second = axons.inside * fibres.levels(0.4) if random.chance(0.12) else None
-    return fibres.labelled(np.where(axons.labels > 0, within, image), "bright_rim", second, (fibres, axons))
+    return fibres.labelled(
+        np.where(axons.labels > 0, within, image), "bright_rim", second, (fibres, axons)
+    )
 
 
 def dark_myelin(fibres: Layout) -> Labelled:
@@ -39,15 +43,23 @@ def dark_myelin(fibres: Layout) -> Labelled:
     sheaths = _sheaths(fibres) * (fibres.inside - axons.inside)
     if random.chance(0.5):
         organelles = fibres.spots(0.1, 0.25, random.between(0.9, 2)) * (axons.depth > 1)
-        within = (cytosol(fibres) + fibres.each(-0.15, 0.15)) * (1 - organelles * random.between(0.3, 0.7))
+        within = (cytosol(fibres) + fibres.each(-0.15, 0.15)) * (
+            1 - organelles * random.between(0.3, 0.7)
+        )
         between = neuropil(fibres, fibres.length(0.02, 0.05, 0.5)) * random.between(0.7, 1)
         ground = np.where(axons.labels > 0, within, np.where(fibres.labels > 0, 0.9, between))
         image = ground * np.exp(-sheaths * random.between(0.8, 2))
         return fibres.labelled(image, "dark_rim", pair=(fibres, axons))
-    between = np.maximum(1 + streaks(fibres) * 0.2, 0) * patchy(fibres, 0.08, 0.4, 0.4) * (1 - fibres.inside)
+    between = (
+        np.maximum(1 + streaks(fibres) * 0.2, 0)
+        * patchy(fibres, 0.08, 0.4, 0.4)
+        * (1 - fibres.inside)
+    )
     within = axons.inside * fibres.levels(0.3) * patchy(fibres, 0.08, 0.3, 0.3)
     dye = sheaths + between * random.between(0.1, 0.5) + within * random.between(0.03, 0.4)
-    made = dyed(fibres, [(fibres.blur(dye, fibres.length(0.02, 0.09, 0.3)), METHYLENE_BLUE)], "dark_rim")
+    made = dyed(
+        fibres, [(fibres.blur(dye, fibres.length(0.02, 0.09, 0.3)), METHYLENE_BLUE)], "dark_rim"
+    )
     second = made.second if random.chance(0.5) else None
     return replace(made, second=second, outer=fibres.labels, inner=axons.labels)
 

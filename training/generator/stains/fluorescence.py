@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from training.generator.layout import Layout
 from training.generator.shapes.inner import nuclei_within
-from training.generator.stains.textures import central_spots, debris, patchy, streaks
+from training.generator.stains.textures import central_spots, debris, patchy, ridges, streaks
 from training.labelled import Labelled
 from training.noise import Field
 
@@ -21,7 +21,9 @@ def nuclei(layout: Layout) -> Labelled:
         around = layout.depth + radius * (random.between(0.3, 0.8) + 0.15 * layout.grain(0.4, 1))
         image += (around > 0) * patchy(layout, 0.05, 0.3, 0.35) * random.between(0.08, 0.4)
     elif random.chance(0.15):  # The tissue glows by itself.
-        tissue = np.clip(layout.grain(1, 3) * 2 + 1, 0, 1) * np.maximum(1 + 0.3 * streaks(layout), 0)
+        tissue = np.clip(layout.grain(1, 3) * 2 + 1, 0, 1) * np.maximum(
+            1 + 0.3 * streaks(layout), 0
+        )
         image += tissue * random.scale(0.08, 0.5)
     return layout.labelled(image + debris(layout), "bright")
 
@@ -33,15 +35,22 @@ def nuclei_in_cells(cells: Layout) -> Labelled:
     other = cytoplasm(cells, inner) if random.chance(0.65) else membranes(cells, inner)
     other /= other.sum() / (cells.inside.sum() + 1) + 1e-3
     if random.chance(0.25):
-        return inner.labelled(image + other * random.between(0.12, 0.35), "bright", pair=(cells, inner))
+        return inner.labelled(
+            image + other * random.between(0.12, 0.35), "bright", pair=(cells, inner)
+        )
     image += other * random.scale(0.01, 0.15) * random.chance(0.4)
     return inner.labelled(image, "bright", other, (cells, inner))
 
 
 def whole_cells(cells: Layout) -> Labelled:
     """A stain of the cytoplasm, mostly with the nuclei in another channel."""
-    inner = nuclei_within(cells, twins=0.12 * cells.random.chance(0.3))
-    return _beside_nuclei(cells, inner, cytoplasm(cells, inner) + debris(cells) * 0.6, "bright", 0.7)
+    random = cells.random
+    inner = nuclei_within(cells, twins=0.12 * random.chance(0.3))
+    image = cytoplasm(cells, inner) + debris(cells) * 0.6
+    if random.chance(0.12):  # Neurons lie among glowing processes.
+        neuropil = patchy(cells, 0.05, 0.2, 0.4) + ridges(cells, 0.8, 2.5) * random.between(0, 2)
+        image += neuropil * (1 - cells.inside) * random.scale(0.06, 0.3)
+    return _beside_nuclei(cells, inner, image, "bright", 0.7)
 
 
 def walls(cells: Layout) -> Labelled:
@@ -141,7 +150,9 @@ def cytoplasm(cells: Layout, inner: Layout) -> Field:
     if random.chance(0.15):
         body *= 1 - cells.spots(0.07, 0.2, random.between(1, 1.8)) * random.between(0.3, 0.8)
     nucleus = np.clip(inner.depth / cells.length(0.03, 0.15) + 0.5, 0, 1)
-    body *= 1 + nucleus * random.pick({random.between(-0.9, -0.3): 6, random.between(-0.2, 0.2): 2, random.between(0.3, 1): 2})
+    body *= 1 + nucleus * random.pick(
+        {random.between(-0.9, -0.3): 6, random.between(-0.2, 0.2): 2, random.between(0.3, 1): 2}
+    )
     edge = cells.rim(cells.length(0.03, 0.12), 0.5) * patchy(cells, 0.2, 0.8, 0.7)
     if random.chance(0.45):
         body += edge * random.scale(0.2, 1.6)
@@ -185,9 +196,13 @@ def _beside_nuclei(
     random = cells.random
     if random.chance(stained):
         second = dna(inner) + image * random.scale(0.02, 0.3) * random.chance(0.3)
-        return cells.labelled(image, appearance, second, (cells, inner) if random.chance(0.65) else None)
+        return cells.labelled(
+            image, appearance, second, (cells, inner) if random.chance(0.5) else None
+        )
     # With one channel, the nucleus is an outline to learn only where it shows.
     around = (inner.depth > -0.25 * cells.radius) & (cells.depth > 1) & (inner.labels == 0)
-    ratio = (image[inner.labels > 0].sum() / (inner.inside.sum() + 1) + 1e-3) / (image[around].sum() / (around.sum() + 1) + 1e-3)
+    ratio = (image[inner.labels > 0].sum() / (inner.inside.sum() + 1) + 1e-3) / (
+        image[around].sum() / (around.sum() + 1) + 1e-3
+    )
     shows = appearance == "bright" and not 0.75 < ratio < 1.6
     return cells.labelled(image, appearance, pair=(cells, inner) if shows else None)

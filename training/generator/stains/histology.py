@@ -56,13 +56,16 @@ def stained_cells(cells: Layout) -> Labelled:
         body = cells.levels(0.5) * patchy(cells, 0.05, 0.3, 0.5) * random.scale(0.01, 0.25)
         matter, appearance = np.maximum(border, between * random.between(0, 0.8)) + body, "dark_rim"
     dye = random.pick({(0.4, 1, 0.5): 3, DAB: 1, METHYLENE_BLUE: 1})
-    return dyed(cells, [(matter * 0.7, dye), (dots * random.between(0, 1), HAEMATOXYLIN)], appearance)
+    return dyed(
+        cells, [(matter * 0.7, dye), (dots * random.between(0, 1), HAEMATOXYLIN)], appearance
+    )
 
 
 def smear(cells: Layout) -> Labelled:
     """White blood cells with their nuclei, among red cells and platelets that are no objects."""
     random = cells.random
-    inner = nuclei_within(cells, random.between(0.58, 0.9), lobed=random.pick({0: 1, 0.4: 2, 0.8: 1}))
+    lobed = random.pick({0: 1, 0.4: 2, 0.8: 1})
+    inner = nuclei_within(cells, random.between(0.6, 0.92), lobed, lacking=0)
     canvas = Canvas.like(cells, cells.length(0.5, 0.85, 3))
     canvas.warp(1, random.scale(0.02, 0.1))
     reds = _haemoglobin(discs(canvas, random.scale(0.2, 1.1), 0.08, 0.25))
@@ -72,7 +75,7 @@ def smear(cells: Layout) -> Labelled:
     granules = cells.spots(0.02, 0.05, random.between(0.2, 1.5)) * cells.each(-0.3, 0.6).clip(0)
     blue = cells.each(0.2, 1)
     nucleus = np.clip(inner.depth / cells.length(0.02, 0.07) + 0.5, 0, 1)
-    chromatin = patchy(cells, 0.04, 0.12, 0.25) * random.between(0.7, 1.3)
+    chromatin = patchy(cells, 0.03, 0.12, 0.3) * random.between(0.6, 1.2)
     platelets = cells.spots(0.08, 0.15, random.between(2.3, 3.5)) * (1 - cells.inside)
     dyes = [
         (nucleus * chromatin + (granules + platelets * 0.6) * (1 - nucleus), AZURE),
@@ -96,7 +99,7 @@ def dyed(layout: Layout, dyes: Dyed, appearance: str) -> Labelled:
     amounts = np.stack([amount for amount, _ in dyes]).astype(np.float32)
     absorbed = np.tensordot(hues.T.astype(np.float32), amounts, 1) * random.scale(0.5, 2)
     image, second = split_colours(np.exp(-np.maximum(absorbed, 0)), random)
-    return layout.labelled(image, appearance, second if random.chance(0.75) else None)
+    return layout.labelled(image, appearance, second if random.chance(0.68) else None)
 
 
 def _tissue(nuclei: Layout, stroma: Field, cells: Layout) -> Dyed:
@@ -106,7 +109,9 @@ def _tissue(nuclei: Layout, stroma: Field, cells: Layout) -> Dyed:
     if random.chance(0.4):  # Slivers of nuclei from above and below the section.
         ghosts = np.flip(nuclei.inside) * np.clip(nuclei.grain(0.5, 1.2), 0, 1)
         ground += nuclei.blur(ghosts, 0.15 * radius) * random.between(0.1, 0.45)
-    softness = nuclei.length(0.03, 0.18, 0.5) * np.exp(nuclei.grain(0.5, 1.5) * random.between(0, 0.6))
+    softness = nuclei.length(0.03, 0.18, 0.5) * np.exp(
+        nuclei.grain(0.5, 1.5) * random.between(0, 0.6)
+    )
     # People draw on the dark edge, and not around it.
     spill = random.between(0, 0.4 + 0.05 * radius)
     share = np.clip((nuclei.depth + spill) / softness * 0.5 + 0.5, 0, 1)
@@ -120,7 +125,10 @@ def _tissue(nuclei: Layout, stroma: Field, cells: Layout) -> Dyed:
         blue = (ground * 0.6 * (1 - share) + own * share) * random.between(0.4, 0.9)
         return [(blue, HAEMATOXYLIN), (brown, DAB)]
     pink = stroma * patchy(nuclei, 0.6, 2.5, 0.4) * (1 - share * random.between(0.3, 0.9))
-    dyes = [(ground + (own - 0.75 * ground) * share, HAEMATOXYLIN), (pink * random.scale(0.2, 1.1), EOSIN)]
+    dyes = [
+        (ground + (own - 0.75 * ground) * share, HAEMATOXYLIN),
+        (pink * random.scale(0.2, 1.1), EOSIN),
+    ]
     if random.chance(0.25):  # Red cells lie in vessels, and pigment lies about.
         blobs = nuclei.spots(0.15, 0.35, 0.6) * np.clip(nuclei.grain(1.5, 3) * 2 - 1, 0, 1)
         dyes.append((blobs * (1 - share) * random.between(0.4, 1.1), HAEMOGLOBIN))

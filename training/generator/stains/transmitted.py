@@ -15,30 +15,40 @@ def cultured_cells(cells: Layout) -> Labelled:
     """Flat cells with nuclei, nucleoli and granules; a few have rounded up, and are thick."""
     random, inner = cells.random, nuclei_within(cells)
     height = np.clip(cells.depth, 0, None) / (cells.inradii[cells.labels] + 1)
-    delay = cells.dome(cells.length(0.05, 0.4)) * random.between(0.25, 0.8) + height * random.between(0.2, 1)
+    delay = cells.dome(cells.length(0.05, 0.4)) * random.between(0.25, 0.8)
+    delay *= patchy(cells, 0.4, 1.2, 0.5)  # Lamellae are so thin that parts of the edge fade out.
+    delay += height * random.between(0.2, 1)
     delay *= cells.levels(0.2) * (1 - inner.inside * random.between(-0.1, 0.3))
-    granules = cells.grain(0.03, 0.1) * np.minimum(height * 2 + 0.2, 1) * (cells.inside - 0.7 * inner.inside)
-    delay += granules * random.scale(0.03, 0.25) * cells.each(0.4, 1.4)
+    granules = (
+        cells.grain(0.03, 0.1)
+        * np.minimum(height * 2 + 0.2, 1)
+        * (cells.inside - 0.7 * inner.inside)
+    )
+    delay += granules * random.scale(0.04, 0.3) * cells.each(0.4, 1.4)
     delay += inner.spots(0.12, 0.22, 1.2) * (inner.depth > 1) * random.between(0, 0.6)
-    delay += cells.rim(cells.length(0.04, 0.1), 1) * cells.spots(0.2, 0.5, 0.3) * random.between(0, 0.5)
+    delay += (
+        cells.rim(cells.length(0.04, 0.1), 1) * cells.spots(0.2, 0.5, 0.3) * random.between(0, 0.5)
+    )
     if random.chance(0.25):
         delay += streaks(cells, 0.03, 0.08) * cells.inside * random.between(0.02, 0.1)
     thick = cells.some(random.scale(0.02, 0.5) * random.chance(0.6))
     delay += thick * cells.dome(0.7 * cells.radius) * random.between(1, 3)
     contrast = random.pick({"phase": 6, "interference": 2, "bright": 2.5, "quantitative": 0.5})
-    image = _seen(cells, delay * random.scale(0.4, 1.3), contrast, cells.length(0.12, 0.7, 1.5))
+    image = _seen(cells, delay * random.scale(0.4, 1.3), contrast, cells.length(0.1, 0.55, 1.5))
     if random.chance(0.7):
         return cells.labelled(image, "auto")
     if random.chance(0.35):
         return cells.labelled(image, "auto", _marker(cells))
-    return cells.labelled(image, "auto", dna(inner), (cells, inner))
+    return cells.labelled(image, "auto", dna(inner), (cells, inner) if random.chance(0.6) else None)
 
 
 def walled_cells(layout: Layout) -> Labelled:
     """Yeast and other round, thick cells, which act as lenses. Many hold a vacuole."""
     random = layout.random
     delay = layout.dome(layout.length(0.35, 1)) * layout.levels(0.12)
-    vacuoles = layout.spots(0.2, 0.4, random.between(0.3, 1.5)) * np.clip(layout.core * 4 - 0.8, 0, 1)
+    vacuoles = layout.spots(0.2, 0.4, random.between(0.3, 1.5)) * np.clip(
+        layout.core * 4 - 0.8, 0, 1
+    )
     delay -= vacuoles * random.between(0, 0.25)
     delay += layout.grain(0.05, 0.15) * layout.inside * random.scale(0.01, 0.08)
     delay += layout.spots(0.05, 0.1, 1.8) * layout.inside * random.between(0, 0.25)
@@ -79,12 +89,19 @@ def _seen(layout: Layout, delay: Field, contrast: str, halo: float) -> Field:
     specks = layout.spots(0.04, 0.15, random.between(2, 3.8)) * random.between(0, 0.4)
     if random.chance(0.1):  # The pillars and traps of a microfluidic chip.
         room = layout.blur(layout.inside, layout.radius) < 0.03
-        specks += layout.spots(1.5, 3, random.between(0.5, 1.3)) * room * float(delay.max()) * random.between(0.5, 1.5)
+        specks += (
+            layout.spots(1.5, 3, random.between(0.5, 1.3))
+            * room
+            * float(delay.max())
+            * random.between(0.5, 1.5)
+        )
     delay = layout.blur(delay + specks + debris(layout) * 0.15, 0.6)
     if contrast == "phase":
-        image = optics.phase_contrast(delay, halo, min(random.between(0.4, 1.4), 1), random.between(0.4, 1))
+        # A narrow ring gives wide, weak halos; a wide one leaves only the edges of large cells.
+        strength = min(random.between(0.4 if halo > layout.radius else 0.8, 1.4), 1)
+        image = optics.phase_contrast(delay, halo, strength, random.between(0.35, 0.9))
         # The camera's range is set for the cells, so the brightest halos are compressed.
-        return np.log1p(image * random.scale(0.2, 2)) + random.between(0.05, 0.5)
+        return np.log1p(image * random.scale(0.1, 1)) + random.between(0.05, 0.5)
     if contrast == "interference":
         shear = delay * layout.length(0.05, 0.2, 1)
         image = optics.interference_contrast(shear, random.between(0, 7), random.between(0.6, 1.4))
