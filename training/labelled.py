@@ -53,9 +53,9 @@ def read_set(folder: Path) -> Iterator[Labelled]:
     spacing = np.divide(meta["spacing"], min(meta["spacing"]))
     read: Any = io.imread
     for path in sorted(folder.glob("*_image.*")):
-        labels = read(str(path).replace("_image.", "_labels.")).astype(np.uint16)
+        labels = read(path.with_name(path.name.replace("_image", "_labels"))).astype(np.uint16)
         made = Labelled(read(path), labels, spacing, meta["appearance"])
         if meta.get("surfaces") == 2:
-            inner = read(str(path).replace("_image.", "_inner."))
+            inner = read(path.with_name(path.name.replace("_image", "_inner")))
             made = replace(made, outer=labels, inner=labels * (inner > 0))
         yield made

@@ -48,11 +48,6 @@ class Random(np.random.Generator):
     def directions(self, count: int, ndim: int) -> Floats:
         return unit(self.normal(size=(count, ndim)))
 
-    def rotation(self, ndim: int) -> NDArray[np.float64]:
-        """It may also mirror."""
-        turn = np.linalg.qr(self.normal(size=(ndim, ndim)))[0]
-        return np.asarray(turn * self.choice([-1, 1], ndim))
-
     def field(self, shape: tuple[int, ...], sigma: ArrayLike) -> Field:
         """Smooth noise of unit variance. It is made small and then stretched, which is quicker."""
         sigmas = np.maximum(np.broadcast_to(sigma, len(shape)), 0.01)

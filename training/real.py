@@ -109,7 +109,6 @@ def _with_appearance(made: Labelled) -> Labelled:
 def _crowded(made: Labelled, random: Random) -> Labelled:
     """Paste mirrored and shifted copies of a 2D image's objects wherever they hide little."""
     source, shape = made, made.labels.shape
-    rim = np.concatenate([source.labels[[0, -1]].ravel(), source.labels[:, [0, -1]].ravel()])
     sizes = np.bincount(source.labels.ravel())
     for _ in range(random.integers(2, 7)):
         rows, columns = (
@@ -119,9 +118,10 @@ def _crowded(made: Labelled, random: Random) -> Labelled:
         copy = source.part(rows).part((slice(None), columns))
         hiding = np.bincount(copy.labels[made.labels > 0], minlength=len(sizes))
         fits = hiding <= 0.2 * sizes
-        # The shift wraps round, so objects that it cuts in two are left out, like those cut before.
-        seams = np.concatenate([copy.labels[[0, -1]].ravel(), copy.labels[:, [0, -1]].ravel()])
-        fits[np.r_[0, rim, seams]] = False
+        # The shift wraps round, so objects that either image's border cuts are left out.
+        fits[0] = False
+        for each in (source.labels, copy.labels):
+            fits[each[[0, -1]]] = fits[each[:, [0, -1]]] = False
         pasted = fits[copy.labels]
         weight = np.minimum(blurred(pasted, 0.9) * 1.3, 1)
         labels = np.where(pasted, label(copy.labels * pasted) + made.labels.max(), made.labels)

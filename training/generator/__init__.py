@@ -44,7 +44,7 @@ def generate(random: Random, ndim: int, kind: Kind | None = None) -> Labelled:
 
 
 def _clarity(made: Labelled) -> float:
-    """From 0.15 to 1: how well the outlines stand out. Faint ones would drown in the usual noise."""
+    """From 0.15 to 1: how well the outlines stand out. The usual noise would drown faint ones."""
     image, labels = made.image[..., ::3, :], made.labels[..., ::3, :]
     steps = np.abs(image[..., 3:] - image[..., :-3])[labels[..., 3:] != labels[..., :-3]]
     contrast = level(image, 99.5) - image.min() + 1e-6

@@ -13,6 +13,7 @@ from training.generator.stains import (
     fibres,
     fluorescence,
     histology,
+    smears,
     textures,
     transmitted,
 )
@@ -76,8 +77,8 @@ KINDS = (
     Kind(histology.section, (15.5, 1.5), SECTIONED, COLOUR, noise=0.7),
     Kind(histology.section_with_cells, (2.5, 0.3), CELLS, COLOUR, 0.06, 0.6),
     Kind(histology.stained_cells, (1.7, 0.5), TISSUES, COLOUR, 0.07, 0.6),
-    Kind(histology.smear, (3.2, 0), {white_cells: 1}, COLOUR, 0.05, 0.4),
-    Kind(histology.red_cells, (0.6, 0), APART | {yeast: 6, white_cells: 2}, COLOUR, 0.08, 0.5),
+    Kind(smears.leukocytes, (3.2, 0), {white_cells: 1}, COLOUR, 0.05, 0.4),
+    Kind(smears.red_cells, (0.6, 0), APART | {yeast: 6, white_cells: 2}, COLOUR, 0.08, 0.5),
     Kind(transmitted.cultured_cells, (7.5, 0.5), CULTURED, SHADE, 0.07, 0.6),
     Kind(transmitted.walled_cells, (3.3, 0.6), APART | {yeast: 7, rods: 1}, SHADE, 0.08, 0.6),
     Kind(transmitted.bacteria, (4.5, 0.3), {rods: 9, worms: 0.7, yeast: 0.3}, SHADE, 0.19, 0.6),

@@ -83,7 +83,11 @@ class Canvas:
         depth = (reach - distance) * (round_distance + 1e-4) / (slope + 1e-4 / float(axes.min()))
         for notch in range(notches):
             angle = 2 * np.pi * (notch / notches + random.normal() * 0.04)
-            place = reach * random.between(0.9, 1.15) * np.float32([np.sin(angle), np.cos(angle)])
+            place = (
+                reach
+                * random.between(0.9, 1.15)
+                * np.array([np.sin(angle), np.cos(angle)], np.float32)
+            )
             apart = np.hypot(along - place[0], across - place[1]) - random.between(0.3, 0.6) * min(
                 1, 2.2 / notches
             )

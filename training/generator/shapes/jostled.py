@@ -1,5 +1,7 @@
 """Objects that push each other aside until they just touch: colonies, and bundles of fibres."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -80,7 +82,7 @@ def thin_fibres(random: Random, ndim: int) -> Layout:
     radius = random.scale(1.5, 4) if random.chance(0.65) else random.scale(4, 12)
     radius = radius if ndim == 2 else random.scale(2.5, 7)
     canvas = Canvas.sized(random, ndim, radius, random.between(11, 20) if ndim == 2 else 7)
-    filling = random.between(0.55, 0.95) * (1 if ndim == 2 else 0.7)
+    filling = random.between(0.55, 1.1) * (1 if ndim == 2 else 0.7)
     return discs(canvas, filling, random.scale(0.02, 0.15), random.scale(0.01, 0.25))
 
 
@@ -131,7 +133,9 @@ def _extruded(flat: Layout) -> Layout:
     drift = np.rint(drift - drift.min(0)).astype(int).clip(0, side // 3)
     width = side - drift.max()
     fields = flat.labels, flat.depth, flat.core, flat.clump_depth, flat.front, flat.cover
-    stacks = [np.stack([each[y : y + width, x : x + width] for y, x in drift]) for each in fields]
+    stacks: list[Any] = [
+        np.stack([each[y : y + width, x : x + width] for y, x in drift]) for each in fields
+    ]
     return Layout(random, np.array([step, 1, 1]), flat.radius, *stacks)
 
 

@@ -1,6 +1,9 @@
 """Electron micrographs of cells and organelles."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from training.generator.layout import Layout
 from training.generator.stains.textures import mesh, patchy, ridges, streaks
@@ -13,7 +16,9 @@ def organelles(layout: Layout) -> Labelled:
     random = layout.random
     width = layout.length(0.025, 0.08, 0.5)
     ground = neuropil(layout, width) if random.chance(0.85) else cytosol(layout)
-    cristae = streaks(layout, 0.035, 0.1) if random.chance(0.55) else layout.grain(0.03, 0.12)
+    cristae: NDArray[Any] = (
+        streaks(layout, 0.035, 0.1) if random.chance(0.55) else layout.grain(0.03, 0.12)
+    )
     if random.chance(0.5):  # They run differently in each organelle, and are sharp.
         cristae = (
             np.tanh(1.5 * np.where(layout.some(0.5) > 0, cristae, np.swapaxes(cristae, -1, -2)))

@@ -6,8 +6,8 @@ import numpy as np
 
 from training.generator.layout import Layout
 from training.generator.shapes.inner import axons_within
+from training.generator.stains.dyes import METHYLENE_BLUE, dyed
 from training.generator.stains.electron import cytosol, neuropil
-from training.generator.stains.histology import METHYLENE_BLUE, dyed
 from training.generator.stains.textures import debris, patchy, streaks
 from training.labelled import Labelled
 from training.noise import Field

@@ -137,7 +137,9 @@ def cytoplasm(cells: Layout, inner: Layout) -> Field:
     """Cytoplasm that thins towards the edge, with fibres, granules, ruffles and junctions."""
     random = cells.random
     around_nucleus = np.clip(cells.depth, 0, None) / (cells.inradii[cells.labels] + 1)
-    body = 1 + around_nucleus ** random.between(0.7, 2) * random.scale(0.15, 5) * random.chance(0.8)
+    body: Field = around_nucleus ** np.float32(random.between(0.7, 2))
+    body *= random.scale(0.15, 5) * random.chance(0.8)
+    body += 1
     body /= float(body.max()) ** 0.6
     body *= patchy(cells, 0.03, 0.15, 0.25) * patchy(cells, 0.2, 0.6, 0.25)
     if random.chance(0.3):  # Stress fibres or microtubules, which run differently in each cell.
@@ -150,9 +152,8 @@ def cytoplasm(cells: Layout, inner: Layout) -> Field:
     if random.chance(0.15):
         body *= 1 - cells.spots(0.07, 0.2, random.between(1, 1.8)) * random.between(0.3, 0.8)
     nucleus = np.clip(inner.depth / cells.length(0.03, 0.15) + 0.5, 0, 1)
-    body *= 1 + nucleus * random.pick(
-        {random.between(-0.9, -0.3): 6, random.between(-0.2, 0.2): 2, random.between(0.3, 1): 2}
-    )
+    contrasts = random.pick({(-0.9, -0.3): 6, (-0.2, 0.2): 2, (0.3, 1): 2})
+    body *= 1 + nucleus * random.between(*contrasts)
     edge = cells.rim(cells.length(0.03, 0.12), 0.5) * patchy(cells, 0.2, 0.8, 0.7)
     if random.chance(0.45):
         body += edge * random.scale(0.2, 1.6)
@@ -196,13 +197,10 @@ def _beside_nuclei(
     random = cells.random
     if random.chance(stained):
         second = dna(inner) + image * random.scale(0.02, 0.3) * random.chance(0.3)
-        return cells.labelled(
-            image, appearance, second, (cells, inner) if random.chance(0.5) else None
-        )
+        pair = (cells, inner) if random.chance(0.55) else None
+        return cells.labelled(image, appearance, second, pair)
     # With one channel, the nucleus is an outline to learn only where it shows.
     around = (inner.depth > -0.25 * cells.radius) & (cells.depth > 1) & (inner.labels == 0)
-    ratio = (image[inner.labels > 0].sum() / (inner.inside.sum() + 1) + 1e-3) / (
-        image[around].sum() / (around.sum() + 1) + 1e-3
-    )
-    shows = appearance == "bright" and not 0.75 < ratio < 1.6
+    nucleus, beside = (image[part].sum() / (part.sum() + 1) for part in (inner.labels > 0, around))
+    shows = appearance == "bright" and not 0.75 * beside < nucleus < 1.6 * beside
     return cells.labelled(image, appearance, pair=(cells, inner) if shows else None)

@@ -1,29 +1,24 @@
-"""Stained sections and smears, in colour: each dye absorbs red, green and blue in its own way."""
+"""Stained sections of tissue: H&E, and antibodies stained brown."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from training.camera import split_colours
 from training.generator.layout import Layout
-from training.generator.shapes.canvas import Canvas
 from training.generator.shapes.inner import nuclei_within
-from training.generator.shapes.jostled import discs
+from training.generator.stains.dyes import (
+    DAB,
+    EOSIN,
+    HAEMATOXYLIN,
+    HAEMOGLOBIN,
+    METHYLENE_BLUE,
+    Dyed,
+    dyed,
+)
 from training.generator.stains.textures import mesh, patchy, ridges, streaks
 from training.labelled import Labelled
 from training.noise import Field
-
-# How much red, green and blue light each dye absorbs.
-Dye = tuple[float, float, float]
-HAEMATOXYLIN = (1, 1.15, 0.52)
-EOSIN = (0.1, 1, 0.3)
-DAB = (0.65, 1.05, 1.45)
-AZURE = (1, 1.7, 0.6)
-METHYLENE_BLUE = (1, 0.75, 0.3)
-HAEMOGLOBIN = (0.35, 1, 0.7)
-
-Dyed = list[tuple[Field, Dye]]
 
 
 def section(layout: Layout) -> Labelled:
@@ -59,47 +54,6 @@ def stained_cells(cells: Layout) -> Labelled:
     return dyed(
         cells, [(matter * 0.7, dye), (dots * random.between(0, 1), HAEMATOXYLIN)], appearance
     )
-
-
-def smear(cells: Layout) -> Labelled:
-    """White blood cells with their nuclei, among red cells and platelets that are no objects."""
-    random = cells.random
-    lobed = random.pick({0: 1, 0.4: 2, 0.8: 1})
-    inner = nuclei_within(cells, random.between(0.6, 0.92), lobed, lacking=0)
-    canvas = Canvas.like(cells, cells.length(0.5, 0.85, 3))
-    canvas.warp(1, random.scale(0.02, 0.1))
-    reds = _haemoglobin(discs(canvas, random.scale(0.2, 1.1), 0.08, 0.25))
-    reds *= np.clip(random.between(-1, 0.5) - cells.depth, 0, 1) * random.pick({1: 4, 0.25: 1})
-    body = cells.levels(0.3) * random.scale(0.12, 0.5) * patchy(cells, 0.03, 0.2, 0.25)
-    body *= 1 + cells.rim(0.15 * cells.radius) * random.between(-0.2, 0.9)
-    granules = cells.spots(0.02, 0.05, random.between(0.2, 1.5)) * cells.each(-0.3, 0.6).clip(0)
-    blue = cells.each(0.2, 1)
-    nucleus = np.clip(inner.depth / cells.length(0.02, 0.07) + 0.5, 0, 1)
-    chromatin = patchy(cells, 0.03, 0.12, 0.3) * random.between(0.6, 1.2)
-    platelets = cells.spots(0.08, 0.15, random.between(2.3, 3.5)) * (1 - cells.inside)
-    dyes = [
-        (nucleus * chromatin + (granules + platelets * 0.6) * (1 - nucleus), AZURE),
-        (body * blue, METHYLENE_BLUE),
-        (body * (1 - blue) + reds * random.between(0.35, 0.9), HAEMOGLOBIN),
-    ]
-    return replace(dyed(cells, dyes, "auto"), outer=cells.labels, inner=inner.labels)
-
-
-def red_cells(layout: Layout) -> Labelled:
-    """A smear in which the red cells, with their pale middles, are the objects."""
-    random = layout.random
-    parasites = layout.spots(0.08, 0.15, 1.6) * layout.some(random.between(0, 0.3))
-    return dyed(layout, [(_haemoglobin(layout), HAEMOGLOBIN), (parasites * 0.6, AZURE)], "dark")
-
-
-def dyed(layout: Layout, dyes: Dyed, appearance: str) -> Labelled:
-    """Light that has passed through these amounts of dyes, whose hues vary from slide to slide."""
-    random = layout.random
-    hues = np.array([dye for _, dye in dyes]) * np.exp(random.normal(size=(len(dyes), 3)) * 0.15)
-    amounts = np.stack([amount for amount, _ in dyes]).astype(np.float32)
-    absorbed = np.tensordot(hues.T.astype(np.float32), amounts, 1) * random.scale(0.5, 2)
-    image, second = split_colours(np.exp(-np.maximum(absorbed, 0)), random)
-    return layout.labelled(image, appearance, second if random.chance(0.68) else None)
 
 
 def _tissue(nuclei: Layout, stroma: Field, cells: Layout) -> Dyed:
@@ -174,11 +128,3 @@ def _stroma(layout: Layout) -> Field:
         clear = layout.rim(0.2 * radius, -0.25 * radius) * np.clip(layout.grain(0.7, 2), 0, 1)
         stroma *= 1 - 0.9 * clear
     return np.maximum(stroma, 0.03)
-
-
-def _haemoglobin(reds: Layout) -> Field:
-    random = reds.random
-    pallor = np.clip((reds.core - random.between(0.3, 0.6)) * 3, 0, 1) * reds.each(0.3, 1)
-    edge = reds.rim(reds.length(0.03, 0.07), 0.5) * random.between(0, 0.4)
-    body = reds.levels(0.1) * (1 - pallor * random.between(0, 0.9)) + edge
-    return body * np.clip(reds.cover, 1, 2) ** random.between(0, 0.8)

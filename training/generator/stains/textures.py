@@ -24,7 +24,9 @@ def arbitrary(layout: Layout) -> Labelled:
 
     def texture() -> Field:
         field = streaks(layout) if random.chance(0.3) else layout.grain(0.03, 0.3)
-        return (np.tanh(2 * field) if random.chance(0.3) else field) * random.scale(0.03, 0.35)
+        if random.chance(0.3):
+            field = np.tanh(2 * field, dtype=np.float32)
+        return field * np.float32(random.scale(0.03, 0.35))
 
     inside = layout.levels(0.3) * random.between(0.15, 0.9) + texture()
     inside += layout.core * random.between(-0.3, 0.5)
@@ -65,7 +67,9 @@ def ridges(layout: Layout, low: float, high: float) -> Field:
 
 def mesh(layout: Layout, size: float, width: float) -> tuple[Field, Field]:
     """Irregular compartments of about this size: their walls, and a shade from -1 to 1 for each."""
-    first, second, shade = layout.noise(size), np.float32(-9), np.float32(-1)
+    # A voxel belongs to the highest of four smooth fields, and walls lie where two are level.
+    first = layout.noise(size)
+    second, shade = np.full_like(first, -9), np.full_like(first, -1)
     for value in (0.3, -0.3, 1):
         field = layout.noise(size)
         shade = np.where(field > first, np.float32(value), shade)
