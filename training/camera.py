@@ -55,7 +55,7 @@ def enlarged(made: Labelled, random: Random, factor: float) -> Labelled:
     if low < high and random.chance(0.25):  # Edges may stay sharp.
         middle = (low + high) / 2
         sharp = np.clip(middle + (made.image - middle) * random.scale(1, factor), low, high)
-        made = replace(made, image=sharp)
+        made = replace(made, image=sharp.astype(np.float32))
     return made
 
 
