@@ -140,13 +140,24 @@ void bind_column_inputs(py::module_& module) {
   py::class_<Seeds>(module, "Seeds")
       .def(py::init(&make_seeds))
       .def("set_mask", &set_mask)
+      .def("set_found_axes",
+           [](Seeds& seeds, std::size_t index, const Array<double>& axes) {
+             require(axes.size() == 9, "an ellipsoid has three axes");
+             const Mat rows = matrix(point_at(axes, 0), point_at(axes, 1), point_at(axes, 2));
+             require(determinant(rows) > 1e-3 && determinant(rows) < 1e15, "the axes span nothing");
+             seeds.items.at(index).found_axes = rows;
+           })
       .def("set_smoothness", [](Seeds& seeds, std::size_t index,
                                 double value) { seeds.items.at(index).smoothness = value; })
       .def("set_rank",
            [](Seeds& seeds, std::size_t index, int rank) { seeds.items.at(index).rank = rank; })
-      .def("add_mark", [](Seeds& seeds, std::size_t index, int kind, const Array<double>& point) {
-        seeds.items.at(index).marks.push_back({static_cast<Mark::Kind>(kind), point_at(point, 0)});
-      });
+      .def(
+          "add_mark",
+          [](Seeds& seeds, std::size_t index, int kind, const Array<double>& point, bool inner) {
+            seeds.items.at(index).marks.push_back(
+                {static_cast<Mark::Kind>(kind), point_at(point, 0), inner});
+          },
+          py::arg("index"), py::arg("kind"), py::arg("point"), py::arg("inner") = false);
 
   module.def("use_portable_code", [](bool only) { portable_only = only; });
 }

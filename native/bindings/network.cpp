@@ -18,22 +18,34 @@ Fan make_fan(Point centre, std::array<Point, 3> axes, bool coarse) {
   return {{centre}, matrix({axes[0]}, {axes[1]}, {axes[2]}), coarse};
 }
 
+Target make_target(Mix mix, Mix evidence, int filled, int rim, double radius, bool own, int part) {
+  require(evidence.empty() || evidence.size() == mix.size(), "the two mixes differ in length");
+  return {std::move(mix), std::move(evidence), {filled, rim, radius, own, static_cast<Part>(part)}};
+}
+
+std::vector<Vec> points_of(const Array<double>& rows) {
+  std::vector<Vec> points;
+  for (const double* at = rows.data(); at + 3 <= rows.data() + rows.size(); at += 3)
+    points.push_back(vec(at[0], at[1], at[2]));
+  return points;
+}
+
 // Returns [segment, ray, input]. Marks are pairs of a kind and a point.
-Array<std::int16_t> features(const Fan& fan, const Channels& image, const Mix& mix,
+Array<std::int16_t> features(const Fan& fan, const Channels& channels, const Target& target,
                              const Rays& rays, std::optional<double> reach, Point click,
-                             const std::vector<Point>& rivals,
-                             const std::vector<std::pair<int, Point>>& marks, int filled, int rim,
-                             double radius, bool exact) {
-  if (std::ssize(mix) != image.count) throw py::value_error("the mix has the wrong length");
-  std::vector<Vec> others;
+                             const Array<double>& rivals,
+                             const std::vector<std::pair<int, Point>>& marks) {
+  require(std::ssize(target.mix) == channels.count, "the mix has the wrong length");
+  const Image& image = channels.image;
   std::vector<Mark> own;
-  for (const Point& rival : rivals) others.push_back({rival});
   for (const auto& [kind, point] : marks) own.push_back({static_cast<Mark::Kind>(kind), {point}});
-  CellReader reader;
-  if (!reach) reach = fan.coarse ? coarse_reach(image.image.grid) : kUnlimited;
+  CellReader reader, second;
+  if (!reach) reach = fan.coarse ? coarse_reach(image.grid) : kUnlimited;
+  const Cells* evidence =
+      target.evidence.empty() ? nullptr : &second.read(image, target.evidence, rays, fan, *reach);
   std::vector<std::int16_t> values;
-  describe(reader.read(image.image, mix, rays, fan, *reach), rays, fan, image.image.grid,
-           {{click}, others, own, {filled, rim, radius, exact}}, values);
+  describe(reader.read(image, target.mix, rays, fan, *reach), evidence, rays, fan, image.grid,
+           {{click}, points_of(rivals), own, target.hint}, values);
   return to_array(std::move(values)).reshape({kSegments, rays.size(), kInputs});
 }
 
@@ -71,43 +83,49 @@ py::tuple run(const Network& network, const Array<std::int16_t>& features, bool 
 
 std::shared_ptr<NetworkCosts> make_costs(const SceneSettings& settings,
                                          std::shared_ptr<Network> network, SharedRays fan_rays,
-                                         Mix mix, int filled, int rim, double radius, bool taught) {
+                                         std::vector<Target> targets, bool taught) {
   require(network && fan_rays && fan_rays->flat() == settings.rays->flat() &&
-              fan_rays->size() == network->rays(fan_rays->flat()) && settings.surfaces == 1,
+              fan_rays->size() == network->rays(fan_rays->flat()) &&
+              settings.surfaces == std::ssize(targets),
           "the network does not suit these rays or surfaces");
   return std::make_shared<NetworkCosts>(
-      NetworkSettings{settings, network, fan_rays, std::move(mix), {filled, rim, radius}, taught});
+      NetworkSettings{settings, network, fan_rays, std::move(targets), taught});
 }
 
-// One round for each click, with no other object around. `shapes` are [click, 4, 3]: the centre and
-// the axes of an ellipsoid; with none, the fans are coarse. Returns the next shapes, rows of iou
-// and object, and the outlines as [click, ray, 3].
+// One round of the first surface, for each click. `shapes` are [click, 4, 3]: the centre and the
+// axes of an ellipsoid; with none, the fans are coarse. `rivals` are [click, rival, 3]: the other
+// clicks that each one sees, padded with NaN. Returns the next shapes, rows of iou and object, the
+// outlines as [click, ray, 3], and a row of Network::Pass::appearance for each.
 py::tuple look(const NetworkCosts& costs, const Channels& image, const Array<double>& clicks,
-               const std::optional<Array<double>>& shapes, int threads,
+               const std::optional<Array<double>>& shapes,
+               const std::optional<Array<double>>& rivals, int threads,
                const py::object& progress) {
-  const py::ssize_t count = clicks.size() / 3;
-  require(costs.suits(image.count) && (!shapes || shapes->size() == 12 * count),
+  const std::vector<Vec> points = points_of(clicks);
+  const std::vector<Vec> given = shapes ? points_of(*shapes) : std::vector<Vec>{};
+  const std::vector<Vec> others = rivals ? points_of(*rivals) : std::vector<Vec>{};
+  const std::size_t count = points.size(), most_rivals = count ? others.size() / count : 0;
+  require(costs.suits(image.count) && (!shapes || given.size() == 4 * count),
           "the costs or the shapes do not suit the image and the clicks");
   const Rays& rays = *costs.settings().fan_rays;
-  const double *points = clicks.data(), *given = shapes ? shapes->data() : nullptr;
-  const auto at = [](const double* values, std::size_t row) {
-    return vec(values[3 * row], values[3 * row + 1], values[3 * row + 2]);
-  };
+  const int traits = costs.settings().network->appearance_width();
   std::vector<double> next(12 * count), verdicts(2 * count);
-  std::vector<float> tips(3 * rays.size() * count);
+  std::vector<float> tips(3 * rays.size() * count), appearances(traits * count);
   run_interruptibly(progress, [&](Monitor& monitor) {
     using Worker = std::optional<NetworkWorker>;
     parallel_for_with<Worker>(count, threads, monitor, [&](std::size_t k, Worker& worker) {
       if (!worker) worker.emplace(costs.settings());
-      const Seed seed{{at(points, k)}, 0, -1, {}, {}};
-      Fan fan = Fan::around(seed.line[0], image.image.grid);
-      if (given) {
-        fan = {at(given, 4 * k),
-               matrix(at(given, 4 * k + 1), at(given, 4 * k + 2), at(given, 4 * k + 3))};
-      }
-      const Rivals none;
-      const Job job{image.image, seed, none, monitor};
-      const Prediction outline = worker->predict(job, fan);
+      const Seed seed{{points[k]}, 0, -1, {}, {}};
+      Fan fan = Fan::around(points[k], image.image.grid);
+      if (shapes)
+        fan = {given[4 * k], matrix(given[4 * k + 1], given[4 * k + 2], given[4 * k + 3])};
+      std::vector<Ellipsoid> near;
+      for (const Vec& click : std::span(others).subspan(k * most_rivals, most_rivals))
+        near.push_back({click});
+      Rivals seen;
+      seen.near.resize(1);
+      for (const Ellipsoid& each : near) seen.near[0].push_back(&each);
+      const Job job{image.image, seed, seen, monitor};
+      const Prediction outline = worker->predict(job, 0, fan);
       const Fan better = Fan::through(worker->refit(job, outline));
       double* out = &next[12 * k];
       for (const Vec& row : {better.centre, better.axes[0], better.axes[1], better.axes[2]}) {
@@ -115,6 +133,7 @@ py::tuple look(const NetworkCosts& costs, const Channels& image, const Array<dou
       }
       verdicts[2 * k] = outline.iou;
       verdicts[2 * k + 1] = outline.object;
+      std::ranges::copy(worker->last_pass().appearance, &appearances[traits * k]);
       float* tip = &tips[3 * rays.size() * k];
       for (int ray = 0; ray < rays.size(); ++ray) {
         const Vec end = fan.centre + fan.axes * rays[ray] * outline.rays[ray][Prediction::kMedian];
@@ -125,12 +144,14 @@ py::tuple look(const NetworkCosts& costs, const Channels& image, const Array<dou
   });
   return py::make_tuple(to_array(std::move(next)).reshape({-1, 4, 3}),
                         to_array(std::move(verdicts)).reshape({-1, 2}),
-                        to_array(std::move(tips)).reshape({-1, rays.size(), 3}));
+                        to_array(std::move(tips)).reshape({-1, rays.size(), 3}),
+                        to_array(std::move(appearances)).reshape({-1, traits}));
 }
 
 }  // namespace
 
 void bind_network(py::module_& module) {
+  py::class_<Target>(module, "Target").def(py::init(&make_target));
   py::class_<Fan>(module, "Fan")
       .def(py::init(&make_fan))
       .def_static(
@@ -148,6 +169,7 @@ void bind_network(py::module_& module) {
   py::class_<Network, std::shared_ptr<Network>>(module, "Network")
       .def(py::init(&make_network))
       .def("rays", &Network::rays)
+      .def_property_readonly("takes_all_inputs", &Network::takes_all_inputs)
       .def("run", &run);
   py::class_<NetworkCosts, CostModel, std::shared_ptr<NetworkCosts>>(module, "NetworkCosts")
       .def(py::init(&make_costs))

@@ -2,17 +2,19 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "columns/image/image.hpp"
 
 namespace pqpbo::columns {
 
-// A point that the outer surface must hold, avoid or pass through.
+// A point that a surface must hold, avoid or pass through.
 struct Mark {
   enum class Kind { kInside, kOutside, kBoundary };
   Kind kind;
   Vec point;
+  bool inner = false;  // Meant for the inner surface. An object with one surface ignores it.
 };
 
 struct Seed {
@@ -22,6 +24,8 @@ struct Seed {
   std::vector<Mark> marks;
   std::shared_ptr<const Mask> mask;  // If set, the object has these voxels, and is not solved.
   int rank = 0;                      // Its costs know of no object with a higher rank.
+  // Of the ellipsoid at which a search judged the innermost surface. Learned costs start from it.
+  std::optional<Mat> found_axes{};
 };
 
 }  // namespace pqpbo::columns

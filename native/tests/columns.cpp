@@ -151,7 +151,7 @@ std::shared_ptr<const CostModel> classic_costs(Shape shape, int surfaces, bool t
 }
 
 // Random weights up to `largest`: a model's file may hold any.
-std::shared_ptr<const CostModel> network_costs(Shape shape, int largest) {
+std::shared_ptr<const CostModel> network_costs(Shape shape, int largest, int surfaces = 1) {
   constexpr int kWidth = 16, kRays = 16, kPooledRays = 4;
   std::map<std::string, Matrix> arrays;
   const auto add = [&](const std::string& name, int rows, int columns) {
@@ -181,8 +181,9 @@ std::shared_ptr<const CostModel> network_costs(Shape shape, int largest) {
     add(space + "spread", kRays, kPooledRays);
   }
   const auto fan = shape == Shape::kSolid ? sphere() : std::make_shared<const Rays>(kRays);
-  return std::make_shared<const NetworkCosts>(NetworkSettings{
-      scene_settings(shape, 1), std::make_shared<const Network>(arrays), fan, {1}, {}});
+  return std::make_shared<const NetworkCosts>(
+      NetworkSettings{scene_settings(shape, surfaces), std::make_shared<const Network>(arrays), fan,
+                      std::vector<Target>(surfaces, {{1}, {-1}, {}})});
 }
 
 void scenes_agree(Shape shape, const std::shared_ptr<const CostModel>& costs) {
@@ -206,7 +207,7 @@ void scenes_agree(Shape shape, const std::shared_ptr<const CostModel>& costs) {
     for (int k = 1; shape == Shape::kTube && k < 4; ++k)
       seed.line.push_back(point + vec(2, 0.5, 0) * k);
     if (turn % 4 == 1)
-      seed.marks.push_back({static_cast<Mark::Kind>(draw(0, 2)), point + vec(0, 3, 5)});
+      seed.marks.push_back({static_cast<Mark::Kind>(draw(0, 2)), point + vec(0, 3, 5), turn > 4});
     if (turn == 9)
       seed.mask = std::make_shared<const Mask>(
           Mask{{{0, 9, 9}, {1, 12, 12}}, std::vector<std::uint8_t>(9, 2)});
@@ -254,6 +255,9 @@ int main() {
     for (int trial = 0; trial < 6; ++trial)
       scenes_agree(shape, classic_costs(shape, 1 + trial % 2, trial % 3 == 0));
     if (shape == Shape::kTube) continue;
-    for (const int largest : {0, 600, 32767}) scenes_agree(shape, network_costs(shape, largest));
+    for (const int largest : {0, 600, 32767}) {
+      for (const int surfaces : {1, 2})
+        scenes_agree(shape, network_costs(shape, largest, surfaces));
+    }
   }
 }

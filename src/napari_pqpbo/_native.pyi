@@ -82,6 +82,19 @@ class ClassicCosts(CostModel):
         /,
     ) -> list[NDArray[np.float32]]: ...
 
+class Target:
+    def __init__(
+        self,
+        mix: ArrayLike,
+        evidence: ArrayLike,
+        filled: int,
+        rim: int,
+        radius: float,
+        own: bool,
+        part: int,
+        /,
+    ) -> None: ...
+
 class Fan:
     centre: list[float]
     axes: list[list[float]]
@@ -94,21 +107,18 @@ class Fan:
     def features(
         self,
         image: Image,
-        mix: ArrayLike,
+        target: Target,
         rays: Rays,
         reach: float | None,
         click: ArrayLike,
         rivals: ArrayLike,
         marks: Sequence[tuple[int, ArrayLike]],
-        filled: int,
-        rim: int,
-        radius: float,
-        own: bool,
         /,
     ) -> NDArray[np.int16]: ...
     def next(self, image: Image, rays: Rays, radii: ArrayLike, click: ArrayLike, /) -> Fan: ...
 
 class Network:
+    takes_all_inputs: bool
     def __init__(self, arrays: dict[str, NDArray[np.int16]], /) -> None: ...
     def rays(self, flat: bool, /) -> int: ...
     def run(
@@ -121,10 +131,7 @@ class NetworkCosts(CostModel):
         settings: SceneSettings,
         network: Network,
         fan_rays: Rays,
-        mix: NDArray[np.float64],
-        filled: int,
-        rim: int,
-        radius: float,
+        targets: Sequence[Target],
         taught: bool,
         /,
     ) -> None: ...
@@ -133,19 +140,25 @@ class NetworkCosts(CostModel):
         image: Image,
         clicks: NDArray[np.float64],
         shapes: NDArray[np.float64] | None,
+        rivals: NDArray[np.float64] | None,
         threads: int,
         progress: object,
         /,
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float32]]: ...
+    ) -> tuple[
+        NDArray[np.float64], NDArray[np.float64], NDArray[np.float32], NDArray[np.float32]
+    ]: ...
 
 class Seeds:
     def __init__(
         self, lengths: NDArray[np.int64], points: NDArray[np.float64], radii: NDArray[np.float64], /
     ) -> None: ...
     def set_mask(self, index: int, low: Sequence[int], voxels: NDArray[np.uint8], /) -> None: ...
+    def set_found_axes(self, index: int, axes: NDArray[np.float64], /) -> None: ...
     def set_smoothness(self, index: int, value: float, /) -> None: ...
     def set_rank(self, index: int, rank: int, /) -> None: ...
-    def add_mark(self, index: int, kind: int, point: NDArray[np.float64], /) -> None: ...
+    def add_mark(
+        self, index: int, kind: int, point: NDArray[np.float64], inner: bool = False
+    ) -> None: ...
 
 class Scene:
     def __init__(self, image: Image, costs: CostModel, /) -> None: ...

@@ -10,10 +10,10 @@ from slg.scoring import f1, mean_iou
 
 import napari_pqpbo as pq
 from napari_pqpbo import _native
+from napari_pqpbo.core.masks import numbered
 from napari_pqpbo.samples import nerve_bundle, nuclei
 from napari_pqpbo.slg.costs import learned
 from napari_pqpbo.slg.learning import last_block
-from napari_pqpbo.slg.learning.examples import numbered
 
 VERSION_1 = Path(__file__).with_name("model-version-1.json")
 CLASSIC = pq.Settings(costs="classic")
@@ -73,7 +73,7 @@ def test_a_model_holds_all_that_it_needs(generous, tmp_path, monkeypatch):
         ({"radius": -1}, "radius"),
         ({"channel": [0]}, "channel"),
         ({"channel": None}, "incomplete"),
-        ({"weights": {"version": {"shape": [1], "values": "AgA="}}}, "other inputs"),
+        ({"weights": {"version": {"shape": [1], "values": "AwA="}}}, "other inputs"),
         ({"weights": {"version": {"shape": [1], "values": "AQA="}}}, "missing"),
         ({"weights": {"version": {"shape": [10**12], "values": "AQA="}}}, "reshape"),
     ],

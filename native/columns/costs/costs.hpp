@@ -19,8 +19,9 @@ struct Prediction;
 struct Sketch {
   // For each surface, an ellipsoid for each station. At first, only the outer is set.
   std::array<std::vector<Ellipsoid>, 2> surfaces;
-  float noise = 0;                              // Of classic costs: as a share of the contrast.
-  std::shared_ptr<const Prediction> outline{};  // Of the network: set once the shape has settled.
+  float noise = 0;  // Of classic costs: as a share of the contrast.
+  // Of the network: each is set once its surface has settled.
+  std::array<std::shared_ptr<const Prediction>, 2> outlines{};
 
   bool operator==(const Sketch&) const = default;
 };

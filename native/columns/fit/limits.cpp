@@ -1,6 +1,5 @@
 #include "columns/fit/limits.hpp"
 
-#include "columns/settings.hpp"
 #include "detail/rank.hpp"
 
 namespace pqpbo::columns {
@@ -28,7 +27,7 @@ struct Place {
   }
 };
 
-Place place(const Lattice& lattice, Vec point) {
+Place place(const Lattice& lattice, Vec point, bool inner = false) {
   int station = 0;
   for (int k = 1; k < lattice.stations(); ++k) {
     if (norm(point - lattice.origin(k)) < norm(point - lattice.origin(station))) station = k;
@@ -44,7 +43,8 @@ Place place(const Lattice& lattice, Vec point) {
       dot(point - lattice.origin(station), transposed(lattice.reach(station).basis)[0]);
   if (last > 0 && ((station == 0 && ahead < -0.5) || (station == last && ahead > 0.5)))
     found.height = kUnlimited;
-  for (int& column : found.columns) column += station * lattice.rays().size();
+  for (int& column : found.columns)
+    column += station * lattice.rays().size() + inner * lattice.columns();
   return found;
 }
 
@@ -77,24 +77,48 @@ void avoid(Graph& graph, const Lattice& lattice, const std::vector<const Mask*>&
 
 }  // namespace
 
+void make_steps_equal(const SceneSettings& settings, std::vector<Ellipsoid>& reaches) {
+  double radius = 1.5 * settings.min_wall;
+  for (const Ellipsoid& each : reaches) radius = std::max(radius, each.longest());
+  radius = std::min(radius, settings.max_radius);
+  const double wall = settings.min_wall / radius * settings.steps;
+  if (wall >= 1) {
+    const double longer = radius * wall / std::floor(wall);
+    radius = longer <= settings.max_radius ? longer : radius * wall / std::ceil(wall);
+  }
+  for (Ellipsoid& each : reaches) each = each.ball(radius);
+}
+
+bool has_wall_limits(const SceneSettings& settings) {
+  return settings.surfaces == 2 && (settings.min_wall > 0 || settings.max_wall < kUnlimited);
+}
+
+void set_walls(Graph& graph, const Lattice& lattice, const SceneSettings& settings, bool limited) {
+  if (graph.surfaces == 1) return;
+  const int steps = lattice.steps();
+  const double step = lattice.reach(0).radius() / steps;
+  graph.min_wall = limited ? ceil_within(settings.min_wall / step - 1e-6, 0, steps - 1) : 1;
+  graph.max_wall =
+      limited ? floor_within(settings.max_wall / step + 1e-6, graph.min_wall, steps) : steps;
+}
+
 void set_limits(Graph& graph, const Lattice& lattice, const Seed& seed,
                 const std::vector<const Mask*>& masks, const Grid& grid) {
   const int steps = graph.steps, count = lattice.columns();
   graph.floor.assign(count * graph.surfaces, 1);
   graph.ceiling.assign(count * graph.surfaces, static_cast<Height>(steps));
-  const int innermost = count * (graph.surfaces - 1);
   if (graph.surfaces == 2) {
     std::fill_n(graph.floor.begin(), count, static_cast<Height>(1 + graph.min_wall));
     std::fill_n(graph.ceiling.begin() + count, count, static_cast<Height>(steps - graph.min_wall));
   }
   if (seed.line.size() == 1) {
-    Place click = place(lattice, seed.line[0]);
-    for (int& column : click.columns) column += innermost;
+    const Place click = place(lattice, seed.line[0], graph.surfaces == 2);
     try_limit(graph, click.columns, ceil_within(click.height, 1, steps), steps);
   }
   if (!masks.empty()) avoid(graph, lattice, masks, grid);
   for (auto mark = seed.marks.rbegin(); mark != seed.marks.rend(); ++mark) {
-    const Place at = place(lattice, mark->point);
+    if (mark->inner && graph.surfaces == 1) continue;
+    const Place at = place(lattice, mark->point, mark->inner);
     const int below = floor_within(at.height - 1e-6, 0, steps + 1);
     const int above = ceil_within(at.height + 1e-6, 0, steps + 1);
     if (mark->kind == Mark::Kind::kInside) try_limit(graph, at.columns, above, steps);
@@ -105,8 +129,8 @@ void set_limits(Graph& graph, const Lattice& lattice, const Seed& seed,
 
 void pin_marks(Body& body, const Seed& seed) {
   for (const Mark& mark : seed.marks) {
-    const bool held =
-        mark.kind == Mark::Kind::kInside && keeps(body.lattice, body.graph.floor, mark);
+    const bool held = mark.kind == Mark::Kind::kInside && !mark.inner &&
+                      keeps(body.lattice, body.graph.floor, mark);
     if (held && body.lattice.stations() == 1) body.pins.push_back(mark.point);
   }
 }
@@ -114,13 +138,15 @@ void pin_marks(Body& body, const Seed& seed) {
 double marked_radius(const Seed& seed) {
   std::vector<double> distances;
   for (const Mark& mark : seed.marks) {
-    if (mark.kind != Mark::Kind::kOutside) distances.push_back(norm(mark.point - seed.line[0]));
+    if (mark.kind != Mark::Kind::kOutside && !mark.inner)
+      distances.push_back(norm(mark.point - seed.line[0]));
   }
   return distances.empty() || seed.line.size() > 1 ? 0 : kMarkedShare * ranked(distances, 0.49);
 }
 
 bool keeps(const Lattice& lattice, const Heights& heights, const Mark& mark) {
-  const Place at = place(lattice, mark.point);
+  if (mark.inner && std::ssize(heights) == lattice.columns()) return true;
+  const Place at = place(lattice, mark.point, mark.inner);
   const double beyond = at.beyond(heights);
   if (mark.kind == Mark::Kind::kBoundary) return std::abs(beyond) <= 1.001;
   return (beyond <= 0) == (mark.kind == Mark::Kind::kInside);
@@ -137,7 +163,7 @@ void spread_marks(const Lattice& lattice, const std::vector<Mark>& marks, const 
   std::vector<Pull> pulls;
   for (const Mark& mark : marks) {
     const Place at = place(lattice, mark.point);
-    if (at.height == kUnlimited) continue;
+    if (mark.inner || at.height == kUnlimited) continue;
     double move = at.beyond(heights);
     if (mark.kind == Mark::Kind::kInside && (move += kClearance) <= 0) continue;
     if (mark.kind == Mark::Kind::kOutside && (move -= kClearance) >= 0) continue;

@@ -3,8 +3,18 @@
 
 #include "columns/body.hpp"
 #include "columns/seed.hpp"
+#include "columns/settings.hpp"
 
 namespace pqpbo::columns {
+
+bool has_wall_limits(const SceneSettings& settings);
+
+// Wall limits are in steps, so with limits all steps of an object have one length, which divides
+// the thinnest wall if it can.
+void make_steps_equal(const SceneSettings& settings, std::vector<Ellipsoid>& reaches);
+
+// Keeps the inner surface inside the outer: by the user's limits if `limited`, and else by a step.
+void set_walls(Graph& graph, const Lattice& lattice, const SceneSettings& settings, bool limited);
 
 // Sets the floor and ceiling of a graph whose links are set. Where limits contradict each other,
 // masks give way to the click, and a mark gives way to both and to later marks.
@@ -18,7 +28,7 @@ void pin_marks(Body& body, const Seed& seed);
 // nothing.
 double marked_radius(const Seed& seed);
 
-// Whether the outer surface with these heights keeps a mark, to within a step for a boundary.
+// Whether the surfaces with these heights keep a mark, to within a step for a boundary.
 bool keeps(const Lattice& lattice, const Heights& heights, const Mark& mark);
 
 struct Spread {

@@ -60,6 +60,14 @@ struct Ellipsoid {
     return {centre, basis, vectors * diagonal(values) * transposed(vectors), flat};
   }
 
+  // So many times as large, with no semi-axis above `most`.
+  Ellipsoid scaled(double factor, double most) const {
+    return reshaped([&](double axis) { return std::min(axis * factor, most); });
+  }
+
+  // How far a point lies from the centre, in radii.
+  double radii_to(Vec point) const { return norm(to_unit() * (point - centre)); }
+
   double longest() const {
     const Vec values = principal_axes(shape).values;
     return std::max({flat ? 0 : values[0], values[1], values[2]});

@@ -383,7 +383,8 @@ class Annotation:
         else:
             plan = find.make_plan(volume, self.settings, self._threads, waiting)
         live, deleted = self._solved(waiting), self._deleted(self.frame)
-        centres = self._finder.centres(live, plan, deleted, strictness, within, progress)
+        shapes = self._finder.shapes(live, plan, deleted, strictness, within, progress)
+        centres = volume.to_indices(shapes[:, 0])
         search = 1 + max((item._search for item in history.items.values()), default=0)
         ids = self._history.new_ids(len(centres))
         found: Edits = {i: Item(c[None], _search=search) for i, c in zip(ids, centres, strict=True)}

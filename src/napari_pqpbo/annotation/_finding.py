@@ -10,7 +10,7 @@ from napari_pqpbo.slg import costs, ellipsoids
 from napari_pqpbo.slg.costs.learned import glance
 from napari_pqpbo.slg.costs.learned_estimates import SAMPLED
 from napari_pqpbo.slg.finding import find
-from napari_pqpbo.slg.finding.candidates import Candidates, apart, described, quantiles
+from napari_pqpbo.slg.finding.candidates import Candidates, examples, quantiles
 from napari_pqpbo.slg.finding.ranking import Wanted, polarity, sign_of
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.scene import Labels
@@ -35,18 +35,18 @@ class Finder:
         """To find objects like a frame's, and unlike those that were clicked at `deleted`."""
         assert live.scene is not None
         volume, settings = live.scene.volume, live.scene.settings
-        ids, shapes = _shapes(live, _references(live.items), find.seeks_inner(settings))
+        ids, shapes = _shapes(live, _references(live.items), settings.surfaces == 2)
         if not len(ids):
             return find.make_plan(volume, replace(settings, radius=None), self._threads, None)
-        confidence = np.nan_to_num(live.scene.reports(ids)["confidence"], nan=1)
-        like = described(volume, shapes, np.c_[confidence, np.ones(len(ids))])
         lines = Lines(volume.to_indices(shapes[:, 0]), np.ones(len(ids), np.int64))
         settings = costs.complete(volume, lines, find.for_network(settings), self._threads)
         if any_channel:
             settings = self._with_best_channel(volume, settings, shapes[:SAMPLED])
         plan = find.Plan(replace(settings, radius=1.0), Wanted())
-        unwanted = self._shapes_at(live, deleted, settings)
-        unlike = described(volume, unwanted, np.ones((len(unwanted), 2)))
+        like = examples(volume, shapes, settings, self._threads)
+        # A click whose outline the network doubts says less of what is wanted than a drawing does.
+        like["score"] = np.nan_to_num(live.scene.reports(ids)["confidence"], nan=1)
+        unlike = examples(volume, self._shapes_at(live, deleted, settings), settings, self._threads)
         least, radius, most = quantiles(like, like["radius"], [0.05, 0.5, 0.95])
         wanted = Wanted(
             float(2 ** (np.round(4 * np.log2(radius)) / 4)),  # So that it seldom changes.
@@ -57,7 +57,7 @@ class Finder:
         )
         return replace(plan, wanted=wanted)
 
-    def centres(
+    def shapes(
         self,
         live: LiveLabels,
         plan: find.Plan,
@@ -66,7 +66,7 @@ class Finder:
         within: Box | None,
         progress: Progress | None,
     ) -> Floats:
-        """Of the objects that a frame lacks, and never had, the likeliest first.
+        """The ellipsoids of the objects that a frame lacks, and never had, the likeliest first.
 
         With `within`, only the blocks that meet that box are searched.
         """
@@ -78,17 +78,13 @@ class Finder:
                 part = part_of(progress, index / len(boxes), (index + 1) / len(boxes))
                 self._parts.append(plan.search(volume, block, self._threads, part))
             self._searched = key
-        found = np.concatenate([plan.ranked(volume, each) for each in self._parts])
-        found = found[found["score"] > find.least_chance(strictness)]
-        shapes = found["shape"][np.argsort(-found["score"], kind="stable")]
-        present = _shapes(live, list(live.items), find.seeks_inner(live.scene.settings))[1]
+        present = _shapes(live, list(live.items), live.scene.settings.surfaces == 2)[1]
         taken = np.concatenate([present, self._shapes_at(live, deleted, plan.settings)])
-        shapes = np.delete(
-            shapes, ellipsoids.holding(shapes, volume.to_engine(deleted), volume.flat)[0], 0
-        )
-        shapes = shapes[live.at(volume.voxels(volume.to_indices(shapes[:, 0]))) == 0]
-        free = apart(np.concatenate([taken, shapes]), volume.flat, len(taken))[len(taken) :]
-        return volume.to_indices(shapes[free, 0])
+        found = plan.select(volume, self._parts, taken)
+        shapes = found["shape"][found["score"] > find.least_chance(strictness)]
+        unwanted = ellipsoids.holding(shapes, volume.to_engine(deleted), volume.flat)[0]
+        shapes = np.delete(shapes, unwanted, 0)
+        return np.asarray(shapes[live.at(volume.voxels(volume.to_indices(shapes[:, 0]))) == 0])
 
     def _with_best_channel(
         self, volume: ImageVolume, settings: Settings, shapes: Floats

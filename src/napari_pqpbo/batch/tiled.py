@@ -117,7 +117,7 @@ def _plan(item: Item, threads: int) -> tuple[find.Plan, list[Box]]:
 
 def _search(item: Item, plan: find.Plan, block: Box, threads: int) -> None:
     volume = _open(item).image.volume()
-    found = plan.best(volume, plan.search(volume, block, threads))
+    found = plan.search(volume, block, threads)
     _save(_file(item, "found", block), {"candidates": found})
 
 

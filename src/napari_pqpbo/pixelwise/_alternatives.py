@@ -58,7 +58,7 @@ def alternatives(
     View(volume, settings)  # Refuses other objects than filled blobs, before they are measured.
     seeing = complete(volume, Lines(indices, np.ones(1, np.int64)), for_network(settings), threads)
     shapes = glance(volume, volume.to_engine(indices), seeing, 2, threads, None).shapes
-    seen = described(volume, shapes, np.ones((1, 2)))
+    seen = described(volume, shapes)
     view = View(volume, replace(settings, channel=seeing.channel))
     sign = view.sign or (
         1 if polarity(seen, weights(seeing.channel, volume, "channel"))[0] > 0 else -1

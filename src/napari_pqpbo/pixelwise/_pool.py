@@ -95,10 +95,8 @@ def _sown(
             clicks = volume.to_engine(view.indices(points).astype(np.float64))
             seen = glance(volume, clicks, plan.settings, 1, threads, waiting)
             level = blurred(level, scale.radius)
-            bright = sign * polarity(
-                described(volume, seen.shapes, np.ones((len(points), 2))), plan.mix(volume)
-            )
-            sown.append((level, points[(seen.object > LEAST_CHANCE) & (bright > 0)]))
+            bright = sign * polarity(described(volume, seen.shapes), plan.mix(volume))
+            sown.append((level, points[(seen.verdicts[:, 1] > LEAST_CHANCE) & (bright > 0)]))
     return sown, radius, settings
 
 

@@ -88,6 +88,23 @@ def overlaps(shapes: Floats, flat: bool) -> tuple[Rows, Rows, Floats]:
     return first[other], second[other], counts[other] / PROBES
 
 
+def neighbours(shapes: Floats, others: Floats, most: int) -> Floats:
+    """Return (shapes, most, 3): the centres of the nearest others, padded with NaN.
+
+    Two ellipsoids are no neighbours if either holds the other's centre: they are the same object.
+    """
+    from scipy.spatial import KDTree  # Slow to import.
+
+    if not len(others):
+        return np.empty((len(shapes), 0, 3))
+    nearest = KDTree(others[:, 0]).query(shapes[:, 0], range(1, min(most, len(others)) + 1))[1]
+    offsets = others[nearest, 0] - shapes[:, :1]
+    in_own = offsets @ np.linalg.inv(shapes[:, 1:]).mT
+    in_theirs = (np.linalg.inv(others[:, 1:])[nearest] @ offsets[..., None])[..., 0]
+    apart = np.minimum(*(np.square(each).sum(-1) for each in (in_own, in_theirs))) > 1
+    return np.where(apart[..., None], others[nearest, 0], np.nan)
+
+
 def _near(points: Floats, centres: Floats, reaches: Floats) -> tuple[Rows, Rows]:
     from scipy.spatial import KDTree  # Slow to import.
 

@@ -25,6 +25,8 @@ class Lines:
 
     points: Floats
     lengths: NDArray[np.int64]
+    # (objects, 3, 3), in the engine's space: the ellipsoids at which a search judged its blobs.
+    axes: Floats | None = None
 
     @classmethod
     def of(cls, paths: list[Floats], ndim: int) -> "Lines":
@@ -38,7 +40,8 @@ class Lines:
         return np.split(self.points, np.cumsum(self.lengths)[:-1]) if len(self) else []
 
     def pick(self, keep: NDArray[np.bool_]) -> "Lines":
-        return Lines(self.points[np.repeat(keep, self.lengths)], self.lengths[keep])
+        axes = None if self.axes is None else self.axes[keep]
+        return Lines(self.points[np.repeat(keep, self.lengths)], self.lengths[keep], axes)
 
     def middles(self) -> Floats:
         return self.points.take(np.cumsum(self.lengths) - (self.lengths + 1) // 2, axis=0)
@@ -133,7 +136,7 @@ def warn_of_repeats(rows: NDArray[np.intp], originals: str, stacklevel: int) -> 
 
 def stations(lines: Lines, volume: ImageVolume, radius: float) -> Lines:
     """Evenly spaced points along each tube, in the engine's space. `radius` is in its unit."""
-    whole = Lines(volume.to_engine(lines.points), lines.lengths)
+    whole = Lines(volume.to_engine(lines.points), lines.lengths, lines.axes)
     if lines.lengths.max(initial=0) <= 1:
         return whole
     radius = min(radius, float(np.linalg.norm(volume.zyx * volume.scale)))
@@ -143,11 +146,14 @@ def stations(lines: Lines, volume: ImageVolume, radius: float) -> Lines:
 
 def seeds(placed: Lines, radii: Floats) -> _native.Seeds:
     """From `stations`, and radii in the engine's unit."""
-    return _native.Seeds(
+    native = _native.Seeds(
         placed.lengths,
         np.ascontiguousarray(placed.points),
         np.clip(radii, SHORTEST, LONGEST) * (radii > 0),
     )
+    for index, axes in enumerate(() if placed.axes is None else placed.axes):
+        native.set_found_axes(index, np.ascontiguousarray(axes))
+    return native
 
 
 def _numbers(values: Any, name: str) -> Floats:

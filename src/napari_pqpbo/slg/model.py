@@ -36,7 +36,7 @@ def frozen(arrays: Mapping[str, NDArray[np.int16]]) -> Weights:
 @lru_cache(maxsize=4)
 def native_network(weights: Weights) -> Network:
     arrays = {name: np.frombuffer(values, "<i2").reshape(shape) for name, shape, values in weights}
-    if "version" not in arrays or arrays["version"].tolist() != [1]:
+    if "version" not in arrays or arrays["version"].tolist() not in ([1], [2]):
         raise ValueError("its network takes other inputs than this release gives")
     return Network(arrays)
 

@@ -49,24 +49,6 @@ std::vector<Ellipsoid> reach(const ClassicSettings& settings, const Seed& seed,
   return reaches;
 }
 
-// Wall limits are in steps, so with limits all steps of an object have one length, which divides
-// the thinnest wall if it can.
-void make_steps_equal(const ClassicSettings& settings, std::vector<Ellipsoid>& reaches) {
-  double radius = 1.5 * settings.min_wall;
-  for (const Ellipsoid& each : reaches) radius = std::max(radius, each.longest());
-  radius = std::min(radius, settings.max_radius);
-  const double wall = settings.min_wall / radius * settings.steps;
-  if (wall >= 1) {
-    const double longer = radius * wall / std::floor(wall);
-    radius = longer <= settings.max_radius ? longer : radius * wall / std::ceil(wall);
-  }
-  for (Ellipsoid& each : reaches) each = each.ball(radius);
-}
-
-bool has_wall_limits(const ClassicSettings& settings) {
-  return settings.surfaces == 2 && (settings.min_wall > 0 || settings.max_wall < kUnlimited);
-}
-
 // A sheath is equally thick all round, also where it touches another and shows no edge.
 double sheath_thickness(const Lattice& lattice, const Heights& heights, int station) {
   std::vector<double> walls;
@@ -189,13 +171,7 @@ Body ClassicWorker::build(const Job& job, const Sketch& sketch, const Pass& pass
   graph.jump = pass.last && settings.max_jump > 0
                    ? std::min(settings.max_jump, pass.steps)
                    : ceil_within(settings.parameters(0).steepest / slope - 0.25, 1, pass.steps);
-  if (graph.surfaces == 2) {
-    const double step = reaches[0].radius() / pass.steps;
-    graph.min_wall = walls ? ceil_within(settings.min_wall / step - 1e-6, 0, pass.steps - 1) : 1;
-    graph.max_wall = walls
-                         ? floor_within(settings.max_wall / step + 1e-6, graph.min_wall, pass.steps)
-                         : pass.steps;
-  }
+  set_walls(graph, lattice, settings, walls);
   set_limits(graph, lattice, {job.seed.line, 0, 0, {}, {}}, job.rivals.masks, job.image.grid);
 
   const std::size_t nodes = static_cast<std::size_t>(lattice.columns()) * pass.steps;

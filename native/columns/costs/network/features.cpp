@@ -1,5 +1,7 @@
 #include "columns/costs/network/features.hpp"
 
+#include <optional>
+
 #include "detail/vectorised.hpp"
 
 namespace pqpbo::columns {
@@ -95,6 +97,46 @@ void describe_image(const Cells& cells, int ray, const Scales& scales, RayFeatur
   }
 }
 
+// A second channel. It keeps its own sign, since a nucleus is bright wherever the fan's middle
+// lies.
+struct Evidence {
+  const Cells& cells;
+  Cells residual;  // What the first channel does not explain of it, such as the hue of a stain.
+  float correlation;
+  Scales scales, residual_scales;
+
+  // Empty if the channel is blank, or only repeats the first, as in a grey picture stored as RGB.
+  static std::optional<Evidence> of(const Cells& first, const Cells& second, int rays,
+                                    bool coarse) {
+    double count = 1e-9, x = 0, y = 0, xx = 0, xy = 0, yy = 0;
+    for (std::size_t k = 0; k < first.value.size(); ++k) {
+      const double seen = first.seen[k] * second.seen[k], a = first.value[k], b = second.value[k];
+      count += seen, x += seen * a, y += seen * b;
+      xx += seen * a * a, xy += seen * a * b, yy += seen * b * b;
+    }
+    xx -= x * x / count, xy -= x * y / count, yy -= y * y / count;
+    const double correlation = xy / std::sqrt(std::max(xx * yy, 1e-12));
+    if (yy < 1e-6 || std::abs(correlation) > 0.9999) return std::nullopt;
+    const auto slope = static_cast<float>(xy / (xx + 1e-6));
+    Cells residual = second;
+    for (std::size_t k = 0; k < first.value.size(); ++k) {
+      residual.value[k] -= slope * first.value[k];
+      residual.texture[k] *= 0.3f;
+    }
+    Scales own(second, rays, coarse), left(residual, rays, coarse);
+    own.sign = left.sign = 1;
+    return Evidence{second, std::move(residual), static_cast<float>(correlation), own, left};
+  }
+
+  void describe(int ray, std::array<Row, 4>& out) const {
+    RayFeatures all;
+    describe_image(cells, ray, scales, all);
+    out[0] = all[kLevel], out[1] = all[kContrast], out[2] = all[kTexture];
+    describe_image(residual, ray, residual_scales, all);
+    out[3] = all[kContrast];
+  }
+};
+
 // A point in the space where the fan's rays are its unit directions.
 struct Polar {
   Vec direction;
@@ -155,8 +197,8 @@ inline std::int16_t rounded(float feature) {
 
 }  // namespace
 
-void describe(const Cells& cells, const Rays& rays, const Fan& fan, const Grid& grid,
-              const Prompts& prompts, std::vector<std::int16_t>& features) {
+void describe(const Cells& cells, const Cells* evidence, const Rays& rays, const Fan& fan,
+              const Grid& grid, const Prompts& prompts, std::vector<std::int16_t>& features) {
   const Mat to_unit = inverse(fan.axes), to_index = inverse(diagonal(grid.spacing));
   const auto polar = [&](Vec point) { return Polar(to_unit * (point - fan.centre)); };
   std::vector<Polar> rivals, marks;
@@ -174,8 +216,12 @@ void describe(const Cells& cells, const Rays& rays, const Fan& fan, const Grid& 
 
   vectorised([&] {
     const Scales scales(cells, rays.size(), fan.coarse);
+    const auto second =
+        evidence ? Evidence::of(cells, *evidence, rays.size(), fan.coarse) : std::nullopt;
     RayFeatures along;
+    std::array<Row, 4> second_along{};
     for (int ray = 0; ray < rays.size(); ++ray) {
+      if (second) second->describe(ray, second_along);
       describe_image(cells, ray, scales, along);
       describe_clicks(rays[ray], radii, fan.coarse, polar(prompts.click), rivals, along);
       describe_marks(rays[ray], rays.flat(), radii, prompts.marks, marks, along);
@@ -205,6 +251,13 @@ void describe(const Cells& cells, const Rays& rays, const Fan& fan, const Grid& 
              }) {
           *out++ = rounded(feature);
         }
+        for (const Row& row : second_along) {
+          for (int k = 0; k < kSegmentSteps; ++k) *out++ = rounded(row[first + k]);
+        }
+        *out++ = rounded(second ? 1 + scales.sign / 2 : 0);
+        *out++ = rounded(second ? second->correlation : 0);
+        *out++ = rounded(hint.part == Part::kOuter ? 2 : 0);
+        *out++ = rounded(hint.part == Part::kInner ? 2 : 0);
       }
     }
   });

@@ -14,13 +14,22 @@ namespace pqpbo::columns {
 // The network takes so many steps of a ray at once, as a segment.
 constexpr int kSegmentSteps = 4, kSegments = kFanSteps / kSegmentSteps;
 constexpr int kStepFeatures = 10, kSegmentFeatures = 20;
-constexpr int kInputs = kSegmentSteps * kStepFeatures + kSegmentFeatures;
+
+// Version 1 of the inputs describes one channel and one outline. Version 2 adds the evidence of a
+// second channel and which of two outlines is wanted, so a network takes the first so many.
+constexpr int kFirstInputs = kSegmentSteps * kStepFeatures + kSegmentFeatures;
+constexpr int kInputs = kFirstInputs + kSegmentSteps * 4 + 4;
+
+// Which outline of an object is wanted: its only one, or one of two, such as a cell and its
+// nucleus.
+enum class Part { kOnly, kOuter, kInner };
 
 // What the user says of an object.
 struct Hint {
   int filled = 0, rim = 0;  // 1 for bright, -1 for dark, and 0 for nothing.
   double radius = 0;        // 0 for nothing.
   bool own = false;         // Whether the radius is this object's, or only a typical one.
+  Part part = Part::kOnly;
 };
 
 struct Prompts {
@@ -30,8 +39,8 @@ struct Prompts {
   Hint hint;
 };
 
-// Fills [segment][ray][kInputs].
-void describe(const Cells& cells, const Rays& rays, const Fan& fan, const Grid& grid,
-              const Prompts& prompts, std::vector<std::int16_t>& features);
+// Fills [segment][ray][kInputs]. `evidence` is a second channel along the same fan, or null.
+void describe(const Cells& cells, const Cells* evidence, const Rays& rays, const Fan& fan,
+              const Grid& grid, const Prompts& prompts, std::vector<std::int16_t>& features);
 
 }  // namespace pqpbo::columns

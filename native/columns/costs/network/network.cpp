@@ -87,7 +87,8 @@ Network::Network(const std::map<std::string, Matrix>& all) {
     } while (all.contains(part + "." + std::to_string(found.size()) + ".near.weight"));
     return found;
   };
-  first_ = arrays.linear("first", kInputs, width);
+  inputs_ = all.at("first.weight").columns == kFirstInputs ? kFirstInputs : kInputs;
+  first_ = arrays.linear("first", inputs_, width);
   early_ = blocks("early", width);
   down_ = arrays.linear("down", 2 * width, wide);
   pooled_ = blocks("pooled", wide);
@@ -176,9 +177,9 @@ void Network::judge(const std::int16_t* h, int rays, Pass& pass) const {
   }
   for (const float mean : pass.pooled_mean) summary.push_back(mean / kActivationUnit);
   summary.insert(summary.end(), {spread, root_spread});
-  std::vector<float> hidden = dense(judge_, summary);
-  for (float& value : hidden) value = std::max(value, 0.0f);
-  const std::vector<float> logits = dense(verdict_, hidden);
+  pass.appearance = dense(judge_, summary);
+  for (float& value : pass.appearance) value = std::max(value, 0.0f);
+  const std::vector<float> logits = dense(verdict_, pass.appearance);
   pass.iou = 1 / (1 + portable_exp(-logits[0]));
   pass.object = 1 / (1 + portable_exp(-logits[1]));
 }

@@ -16,12 +16,17 @@ class Network {
 
   int rays(bool flat) const { return mixing_[!flat].beside.rows(); }
   int width() const { return first_.outputs(); }
+  int appearance_width() const { return judge_[0].rows; }
+
+  // Whether it takes version 2 of the inputs: a second channel, and which of two outlines to give.
+  bool takes_all_inputs() const { return inputs_ == kInputs; }
 
   // Activations are [segment][ray][channel]. Reuse one for many fans: it keeps its memory.
   struct Pass {
     std::vector<std::int16_t> features;  // The input.
     std::vector<float> chances;          // [ray][step]: that the outline lies there.
     float iou = 0, object = 0;  // The IoU to expect if the click is in an object, and that chance.
+    std::vector<float> appearance;  // The hidden layer behind those two, which tells kinds apart.
 
     // What learning starts from: the input of the last block, and the mean of the pooled blocks.
     std::vector<std::int16_t> trunk, pooled_mean;
@@ -43,6 +48,7 @@ class Network {
   void run_pooled(const Mixing& mixing, std::int16_t* h, Pass& pass) const;
   void judge(const std::int16_t* h, int rays, Pass& pass) const;
 
+  int inputs_;
   Linear first_, down_, up_, edge_;
   std::vector<Block> early_, pooled_, late_;
   std::array<Matrix, 2> judge_, verdict_;  // Weights and bias.

@@ -1,8 +1,9 @@
-// Costs from the ray network, for blobs with one surface.
+// Costs from the ray network, for blobs with one or two surfaces.
 //
 // Round 0 looks along a coarse fan from the click. Each later round looks along a fine fan through
-// the ellipsoid of the round before, until that has settled. Of other objects the network sees only
-// the clicks, so an edit reaches no further than one fan.
+// the ellipsoid of the round before, until that has settled. Two surfaces each have their own fans,
+// and meet only in the graph. Of other objects the network sees only the clicks, so an edit reaches
+// no further than one fan.
 #pragma once
 
 #include "columns/costs/costs.hpp"
@@ -10,12 +11,20 @@
 
 namespace pqpbo::columns {
 
+constexpr double kSight = 2.8;  // In radii of a fine fan's ellipsoid: just beyond its end.
+
+// What the network is asked to outline.
+struct Target {
+  Mix mix;       // The channel that shows it.
+  Mix evidence;  // A second channel that may help; empty for none.
+  Hint hint;     // For an object with no radius of its own.
+};
+
 struct NetworkSettings : SceneSettings {
   std::shared_ptr<const Network> network;
   std::shared_ptr<const Rays> fan_rays;
-  Mix mix;
-  Hint hint;            // For an object with no radius of its own.
-  bool taught = false;  // Whether the network was retrained on examples.
+  std::vector<Target> targets;  // For each surface, the outer first.
+  bool taught = false;          // Whether the network was retrained on examples.
 };
 
 // One thread's memory.
@@ -26,17 +35,24 @@ class NetworkWorker : public CostModel::Worker {
   Sketch improve(const Job& job, const Sketch& sketch, int round) override;
   Body finish(const Job& job, const Sketch& sketch) override;
 
-  Prediction predict(const Job& job, const Fan& fan);
+  // In these, the job's seed is one surface's: see `seed_of`.
+  Prediction predict(const Job& job, int surface, const Fan& fan);
   // The ellipsoid for the next fan, true to what the user gave.
   Ellipsoid refit(const Job& job, const Prediction& outline,
                   int quantile = Prediction::kMedian) const;
 
+  const Network::Pass& last_pass() const { return pass_; }
+
  private:
-  Ellipsoid first_shape(const Job& job, const Prediction& coarse);
-  void shun_voids(const Job& job, const Fan& fan, const Lattice& lattice, float cost);
+  // What the user gave for one surface, as if that were the object's only one.
+  static Seed seed_of(const Seed& seed, int surface);
+
+  Ellipsoid first_shape(const Job& job, int surface);
+  void price(const Job& job, int surface, const Prediction& outline, const Lattice& lattice,
+             float weight);
 
   const NetworkSettings& settings_;
-  CellReader reader_;
+  CellReader reader_, evidence_reader_;
   Network::Pass pass_;
   std::vector<float> costs_;
 };
@@ -46,7 +62,7 @@ class NetworkCosts : public CostModel {
   explicit NetworkCosts(NetworkSettings settings) : settings_(std::move(settings)) {}
 
   const NetworkSettings& settings() const override { return settings_; }
-  bool suits(int channels) const override { return std::ssize(settings_.mix) == channels; }
+  bool suits(int channels) const override;
   std::unique_ptr<Worker> worker() const override;
   Sketch first_sketch(const Grid& grid, const Seed& seed) const override;
   int visible_round(int) const override { return 0; }

@@ -41,31 +41,44 @@ float Prediction::support() const {
   return object * count / static_cast<float>(rays.size());
 }
 
+inline void Prediction::price_ray(const Rays& fan_rays, Vec stride, int count, float weight,
+                                  float* costs) const {
+  const auto [face, shares] = fan_rays.blend(stride);
+  const double step = norm(stride), total = shares[0] + shares[1] + shares[2];
+  Quantiles heights{};
+  for (int corner = 0; corner < 3; ++corner) {
+    const Quantiles& ray = rays[fan_rays.faces()[face][corner]];
+    const auto share = static_cast<float>(shares[corner] / total / step);
+    for (std::size_t k = 0; k < heights.size(); ++k) heights[k] += share * ray[k];
+  }
+  const float tail = kTail * static_cast<float>(step) * weight, middle = heights[kMedian];
+  for (int s = 0; s < count; ++s) {
+    costs[s] = kOdds[0] * weight + tail * (static_cast<float>(s) + 0.5f - middle);
+  }
+  for (std::size_t k = 1; k < heights.size(); ++k) {
+    const float from = heights[k - 1] - 0.5f, rise = (kOdds[k] - kOdds[k - 1]) * weight;
+    const float slope = 1 / (heights[k] - heights[k - 1] + 1e-3f);
+    for (int s = 0; s < count; ++s) {
+      costs[s] += rise * std::min(1.0f, std::max(0.0f, (static_cast<float>(s) - from) * slope));
+    }
+  }
+}
+
 void Prediction::price(const Rays& fan_rays, const Lattice& lattice, float weight,
                        float* costs) const {
   const Mat to_fan = inverse(fan.axes);
   const int steps = lattice.steps();
   vectorised([&] {
     for (int column = 0; column < lattice.columns(); ++column, costs += steps) {
-      const Vec stride = to_fan * lattice.stride(0, column);
-      const auto [face, shares] = fan_rays.blend(stride);
-      const double step = norm(stride), total = shares[0] + shares[1] + shares[2];
-      Quantiles heights{};
-      for (int corner = 0; corner < 3; ++corner) {
-        const Quantiles& ray = rays[fan_rays.faces()[face][corner]];
-        const auto share = static_cast<float>(shares[corner] / total / step);
-        for (std::size_t k = 0; k < heights.size(); ++k) heights[k] += share * ray[k];
+      if (lattice.origin(0) == fan.centre) {
+        price_ray(fan_rays, to_fan * lattice.stride(0, column), steps, weight, costs);
+        continue;
       }
-      const float tail = kTail * static_cast<float>(step) * weight, middle = heights[kMedian];
+      // A cell's columns start in its nucleus, so each of their nodes has a line of its own.
       for (int s = 0; s < steps; ++s) {
-        costs[s] = kOdds[0] * weight + tail * (static_cast<float>(s) + 0.5f - middle);
-      }
-      for (std::size_t k = 1; k < heights.size(); ++k) {
-        const float from = heights[k - 1] - 0.5f, rise = (kOdds[k] - kOdds[k - 1]) * weight;
-        const float slope = 1 / (heights[k] - heights[k - 1] + 1e-3f);
-        for (int s = 0; s < steps; ++s) {
-          costs[s] += rise * std::min(1.0f, std::max(0.0f, (static_cast<float>(s) - from) * slope));
-        }
+        Vec offset = to_fan * (lattice.point(column, s + 0.5) - fan.centre);
+        if (norm(offset) < 1e-3) offset = vec(0, 0, 1e-3);
+        price_ray(fan_rays, offset * 2, 1, weight, costs + s);
       }
     }
   });

@@ -25,10 +25,14 @@ struct Prediction {
   // The share of the rays on which the outline is placed narrowly, times the chance of an object.
   float support() const;
 
-  // Each node of a lattice with the fan's centre pays `weight` times the log odds of its lying
-  // outside: [column * steps + step]. Between the fan's rays, the quantiles are interpolated, so a
-  // slanting outline moves along and does not split in two.
+  // Each node of a lattice pays `weight` times the log odds of its lying outside:
+  // [column * steps + step]. Between the fan's rays, the quantiles are interpolated, so a slanting
+  // outline moves along and does not split in two.
   void price(const Rays& fan_rays, const Lattice& lattice, float weight, float* costs) const;
+
+ private:
+  // Prices `count` nodes on a line from the fan's centre. Node s lies at (s + 0.5) * stride.
+  void price_ray(const Rays& fan_rays, Vec stride, int count, float weight, float* costs) const;
 };
 
 }  // namespace pqpbo::columns

@@ -18,7 +18,9 @@ def beyond_network(settings: Settings) -> str | None:
     """What in these settings the network does not serve."""
     reasons = {
         "tubes": settings.shape == "tube",
-        "two surfaces": settings.surfaces == 2,
+        "two surfaces": (
+            settings.surfaces == 2 and not learned.network_in_use(settings).takes_all_inputs
+        ),
         "probability maps": settings.appearance in PROBABILITIES,
         "this model": settings.model is not None and settings.model._classic,
     }
@@ -82,6 +84,8 @@ def _filled(
 ) -> Settings:
     if not len(lines):  # With nothing to measure, any values will do.
         mix = (1.0,) * volume.channels if volume.channels > 1 else None
+        if settings.surfaces == 2 and settings.inner_channel is None:
+            settings = replace(settings, inner_channel=mix)
         return replace(
             learned_estimates.filled(volume, settings),
             costs="learned" if is_learned(settings) else "classic",
@@ -100,13 +104,17 @@ def _filled(
     return settings
 
 
+def has_channels(volume: ImageVolume, settings: Settings) -> bool:
+    """Whether each surface has its channel, or there is no choice."""
+    chosen = (settings.channel, settings.inner_channel)[: settings.surfaces]
+    return volume.channels == 1 or None not in chosen
+
+
 def is_complete(volume: ImageVolume, settings: Settings) -> bool:
     if None in (settings.radius, settings.max_radius, settings.rays, settings.steps):
         return False
     if is_learned(settings):
-        return settings.costs == "learned" and (
-            volume.channels == 1 or settings.channel is not None
-        )
+        return settings.costs == "learned" and has_channels(volume, settings)
     return settings.costs == "classic" and not classic_estimates.needs_image(volume, settings)
 
 

@@ -79,7 +79,7 @@ def native_costs(volume: ImageVolume, settings: Settings) -> _native.ClassicCost
         for k, (look, sign) in enumerate(looks(volume, settings))
     ]
     return _native.ClassicCosts(
-        scene_settings(volume, settings),
+        scene_settings(volume, settings, settings.surfaces),
         appearances,
         ray_set(ROUGH_RAYS[solid], solid).native,
         ray_set(PROBE_RAYS[solid], solid).native,

@@ -35,9 +35,9 @@ def weights(channel: Channel, volume: ImageVolume, name: str) -> Floats:
     return np.array(channel)
 
 
-def scene_settings(volume: ImageVolume, settings: Settings) -> _native.SceneSettings:
+def scene_settings(volume: ImageVolume, settings: Settings, surfaces: int) -> _native.SceneSettings:
     return _native.SceneSettings(
-        surfaces=settings.surfaces,
+        surfaces=surfaces,
         rays=ray_set(known(settings.rays), is_solid(volume, settings)).native,
         steps=known(settings.steps),
         max_radius=volume.length(known(settings.max_radius)),

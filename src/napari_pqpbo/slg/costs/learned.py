@@ -8,21 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
-from napari_pqpbo.slg.costs.common import scene_settings, weights
+from napari_pqpbo.slg.costs.common import scene_settings
+from napari_pqpbo.slg.costs.targets import Part, parts, target
 from napari_pqpbo.slg.model import Taste, native_network
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Floats, ImageVolume
 from napari_pqpbo.solvers._running import Progress
-
-# Each appearance as Hint in native/columns/costs/network/features.hpp: filled, and rim.
-HINTS = {
-    "auto": (0, 0),
-    "bright": (1, 0),
-    "dark": (-1, 0),
-    "bright_rim": (0, 1),
-    "dark_rim": (0, -1),
-}
 
 
 @cache
@@ -42,37 +34,41 @@ def taste_in_use(settings: Settings) -> Taste | None:
     return taste if taste and taste.network else None
 
 
+def network_in_use(settings: Settings) -> _native.Network:
+    taste = taste_in_use(settings)
+    return native_network(taste.network) if taste and taste.network else shipped_network()
+
+
 def native_costs(
-    volume: ImageVolume, settings: Settings, radius: float = 0
+    volume: ImageVolume, settings: Settings, radius: float = 0, part: Part | None = None
 ) -> _native.NetworkCosts:
-    """`radius` hints at that of a typical object, in the engine's unit."""
-    network = shipped_network()
-    if (taste := taste_in_use(settings)) and taste.network:
-        network = native_network(taste.network)
-        radius = radius or taste.hinted * volume.length(taste.radius)
-    return _native.NetworkCosts(
-        scene_settings(volume, settings),
-        network,
-        ray_set(network.rays(volume.flat), not volume.flat).native,
-        volume.gain * weights(settings.channel, volume, "channel"),
-        *HINTS[settings.appearance],
-        radius,
-        taste is not None,
-    )
+    """For all surfaces, or one `part`. `radius` hints at its typical one, in the engine's unit."""
+    network, taste = network_in_use(settings), taste_in_use(settings)
+    taught = taste.hinted * volume.length(taste.radius) if taste else 0
+    targets = [
+        target(volume, settings, each, radius or taught * (each != Part.INNER))
+        for each in (parts(settings) if part is None else [part])
+    ]
+    rays = ray_set(network.rays(volume.flat), not volume.flat).native
+    scene = scene_settings(volume, settings, len(targets))
+    return _native.NetworkCosts(scene, network, rays, targets, taste is not None)
 
 
 @dataclass(frozen=True)
 class Glance:
-    """What one round of the network made of some clicks, each alone, in the engine's space."""
+    """What one round of the network made of some clicks, in the engine's space."""
 
     shapes: Floats  # (clicks, 4, 3): the centre and the axes of each outline's ellipsoid.
-    iou: Floats  # To expect if the click is in an object,
-    object: Floats  # and the chance of that.
+    verdicts: Floats  # (clicks, 2): the IoU to expect in an object, and the chance of being in one.
     tips: NDArray[np.float32]  # (clicks, rays, 3): points of the outlines.
+    appearance: NDArray[np.float32]  # (clicks, n): close together for objects of one kind.
 
     @property
     def confidence(self) -> Floats:
-        return self.iou * self.object
+        return np.asarray(self.verdicts.prod(1))
+
+    def __getitem__(self, rows: NDArray[np.intp]) -> "Glance":
+        return Glance(*(each[rows] for each in vars(self).values()))
 
 
 def glance(
@@ -82,9 +78,16 @@ def glance(
     rounds: int,
     threads: int,
     progress: Progress | None,
+    part: Part | None = None,
+    shapes: Floats | None = None,
 ) -> Glance:
-    costs, image, shapes = native_costs(volume, settings), volume.native(voids=True), None
+    """Look at each click alone, by default for the innermost part, which is the one clicked.
+
+    The first round is coarse, unless there are `shapes` to start from.
+    """
+    costs = native_costs(volume, settings, part=parts(settings)[-1] if part is None else part)
+    image = volume.native(voids=True)
     for _ in range(rounds):
-        shapes, verdicts, tips = costs.look(image, clicks, shapes, threads, progress)
-    assert shapes is not None
-    return Glance(shapes, verdicts[:, 0], verdicts[:, 1], tips)
+        seen = Glance(*costs.look(image, clicks, shapes, None, threads, progress))
+        shapes = seen.shapes
+    return seen

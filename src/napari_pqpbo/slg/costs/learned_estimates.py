@@ -5,12 +5,15 @@ Each object finds its own size and look, so the mix of channels is all that obje
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from napari_pqpbo.slg import ellipsoids
 from napari_pqpbo.slg.costs.common import discriminant, rounded, sample
 from napari_pqpbo.slg.costs.learned import Glance, glance, taste_in_use
+from napari_pqpbo.slg.costs.targets import Part, parts
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Floats, ImageVolume
@@ -23,7 +26,9 @@ INSIDE, AROUND = (0.2, 0.45, 0.7), (1.25, 1.5, 1.75)  # In radii: where colours 
 ALIKE = 0.7  # Channels that correlate so well show the same thing.
 # The confidence by which one channel must beat those that are alike, and Fisher's mix both.
 SINGLE_MARGIN, FISHER_MARGIN = 0.1, 0.15
-TAUGHT_MARGIN = 0.25  # By so much the usual choice must beat the mix that a model was taught.
+UNION_MARGIN = 0.04
+# A channel is added for an object that it shows surely, and that the others hardly show.
+SHOWN, UNSHOWN = 0.65, 0.3
 
 
 def filled(volume: ImageVolume, settings: Settings) -> Settings:
@@ -44,19 +49,25 @@ def complete(
     settings = filled(volume, settings)
     clicks = volume.to_engine(lines.points[sample(lines, SAMPLED)])
 
-    def look(mix: Floats) -> Glance:
-        return glance(volume, clicks, replace(settings, channel=tuple(mix)), 2, threads, progress)
+    def look(name: str, mix: Floats) -> Glance:
+        changed: dict[str, Any] = {name: tuple(mix)}
+        part = Part.INNER if name == "inner_channel" else parts(settings)[0]
+        tried = replace(settings, **changed)
+        if tried.channel is None:
+            tried = replace(tried, channel=tried.inner_channel)
+        return glance(volume, clicks, tried, 2, threads, progress, part)
 
-    if settings.channel is None and volume.channels > 1:
-        mix, taste = _best_mix(volume, look), taste_in_use(settings)
-        if taste and len(taste.channel) == volume.channels:
-            taught, usual = (
-                look(each).confidence.mean() for each in (np.array(taste.channel), mix)
-            )
-            mix = np.array(taste.channel) if taught + TAUGHT_MARGIN > usual else mix
-        settings = replace(settings, channel=tuple(mix))
+    if volume.channels > 1:
+        taste = taste_in_use(settings)
+        if settings.channel is None and taste and len(taste.channel) == volume.channels:
+            settings = replace(settings, channel=taste.channel)
+        if settings.surfaces == 2 and settings.inner_channel is None:
+            mix = _best_mix(volume, partial(look, "inner_channel"))
+            settings = replace(settings, inner_channel=tuple(mix))
+        if settings.channel is None:
+            settings = replace(settings, channel=tuple(_best_mix(volume, partial(look, "channel"))))
     if settings.radius is None:
-        shapes = glance(volume, clicks, settings, 1, threads, progress).shapes
+        shapes = glance(volume, clicks, settings, 1, threads, progress, parts(settings)[0]).shapes
         radii = ellipsoids.radii(shapes, volume.flat)
         settings = replace(settings, radius=rounded(float(np.median(radii)) * volume.unit))
     return settings
@@ -83,6 +94,13 @@ def _best_mix(volume: ImageVolume, look: Callable[[Floats], Glance]) -> Floats:
         alike = singles[0]  # Nuclear dyes absorb red, which the usual counterstain lets through.
 
     mix, bar = singles[best], seen[best].confidence.mean()
+    missed = seen[best].confidence < UNSHOWN
+    others = np.array([(each.confidence[missed] > SHOWN).any() for each in seen])
+    if (
+        others.any()
+        and (together := look(others | alike.astype(bool)).confidence.mean()) > bar + UNION_MARGIN
+    ):
+        return np.asarray(others | alike.astype(bool), float)
     if (alike != mix).any() and (together := look(alike).confidence.mean()) > bar - SINGLE_MARGIN:
         mix, bar = alike, max(bar, together)
     if bar + FISHER_MARGIN < 1 and look(fisher).confidence.mean() > bar + FISHER_MARGIN:

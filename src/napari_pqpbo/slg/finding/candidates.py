@@ -1,5 +1,6 @@
 """Objects that a search has come upon, as records, and the best of them that do not overlap."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -7,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.slg import ellipsoids
+from napari_pqpbo.slg.costs.learned import Glance, glance
 from napari_pqpbo.slg.rays import ray_set
+from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 Candidates = NDArray[Any]
 
+APPEARANCE_WIDTH = 48  # That of the shipped network.
 INSIDE, EDGE, AROUND = 0.85, 0.97, 1.35  # In radii: where an object's colours are read.
 # The share of a candidate that better ones may hold, and that it may hold of a better one.
 MOST_LOST, MOST_HELD = 0.4, 0.6
@@ -21,14 +25,19 @@ EVIDENT = 7.0
 CLEAR, DENSE_PROBES = 1.6, 1000  # A contrast of fewer spreads is measured again, at so many points.
 
 
-def described(volume: ImageVolume, shapes: Floats, verdicts: Floats) -> Candidates:
-    """From ellipsoids, and the network's expected IoU and chance of an object for each."""
+def described(volume: ImageVolume, shapes: Floats, seen: Glance | None = None) -> Candidates:
+    """Measure these ellipsoids. They count as sure objects unless the network has `seen` them."""
     colour = (np.float64, (volume.channels,))
     numbers = [(name, np.float64) for name in ("iou", "object", "score", "radius", "length", "cut")]
     colours = [(name, *colour) for name in ("inside", "edge", "around", "texture", "spread")]
-    found = np.zeros(len(shapes), [("shape", np.float64, (4, 3)), *numbers, *colours])
+    arrays = [("shape", np.float64, (4, 3)), ("appearance", np.float32, (APPEARANCE_WIDTH,))]
+    found = np.zeros(len(shapes), [*arrays, *numbers, *colours])
     if not len(shapes):
         return found
+    verdicts = np.ones((len(shapes), 2)) if seen is None else seen.verdicts
+    if seen is not None:
+        appearance = seen.appearance[:, :APPEARANCE_WIDTH]
+        found["appearance"][:, : appearance.shape[1]] = appearance
     found["shape"], found["score"] = shapes, verdicts.prod(1)
     found["iou"], found["object"] = verdicts.T
     found["radius"] = ellipsoids.radii(shapes, volume.flat)
@@ -46,6 +55,13 @@ def described(volume: ImageVolume, shapes: Floats, verdicts: Floats) -> Candidat
     found["texture"] = np.abs(parts[:, 0] - found["inside"][:, None]).mean(1)
     found["spread"] = np.abs(parts - parts.mean((1, 2), keepdims=True)).mean((1, 2))
     return found
+
+
+def examples(volume: ImageVolume, shapes: Floats, settings: Settings, threads: int) -> Candidates:
+    """Measure objects that the user gave, and have the network say how they look."""
+    shapes = np.ascontiguousarray(shapes)
+    seen = glance(volume, shapes[:, 0].copy(), settings, 1, threads, None, shapes=shapes)
+    return described(volume, shapes, replace(seen, verdicts=np.ones_like(seen.verdicts)))
 
 
 @cache
@@ -77,7 +93,7 @@ def evident(found: Candidates, volume: ImageVolume) -> Candidates:
 
 
 def no_candidates(volume: ImageVolume) -> Candidates:
-    return described(volume, np.empty((0, 4, 3)), np.empty((0, 2)))
+    return described(volume, np.empty((0, 4, 3)))
 
 
 def weights_of(found: Candidates) -> Floats:
@@ -94,16 +110,18 @@ def quantiles(found: Candidates, values: Floats, shares: ArrayLike) -> Any:
     )
 
 
-def best_apart(found: Candidates, flat: bool) -> Candidates:
-    """Going down the scores, the candidates that those before them leave mostly free.
+def best_apart(found: Candidates, flat: bool, taken: Floats | None = None) -> Candidates:
+    """Going down the scores, the candidates that are left mostly free by those before them, and
+    by the ellipsoids that are `taken`.
 
     So those above any score are the same as if the others had never been there.
     """
     found = found[np.argsort(-found["score"], kind="stable")]
-    return found[apart(found["shape"], flat)]
+    taken = found["shape"][:0] if taken is None else taken
+    return found[_apart(np.concatenate([taken, found["shape"]]), flat, len(taken))[len(taken) :]]
 
 
-def apart(shapes: Floats, flat: bool, fixed: int = 0) -> NDArray[np.bool_]:
+def _apart(shapes: Floats, flat: bool, fixed: int) -> NDArray[np.bool_]:
     """Which of these ellipsoids, the best first, stay. The first `fixed` all do."""
     first, second, shares = ellipsoids.overlaps(shapes, flat)
     # A worse one that holds most of a better one counts as lost to it.

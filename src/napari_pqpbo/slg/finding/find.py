@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_pqpbo.slg import costs
-from napari_pqpbo.slg.costs import classic, learned_estimates
+from napari_pqpbo.slg.costs import learned_estimates
 from napari_pqpbo.slg.costs.common import weights
 from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, no_candidates
 from napari_pqpbo.slg.finding.ranking import CLEAR_POLARITY, Wanted, polarity, ranked
-from napari_pqpbo.slg.finding.search import SURE, Search
+from napari_pqpbo.slg.finding.search import SURE, Search, sought_mix
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.segment import outline
 from napari_pqpbo.slg.segmentation import Segmentation
@@ -37,13 +37,16 @@ class Found:
     """Objects that do not overlap, in the order of their scores."""
 
     centres: Floats  # In array indices.
+    axes: Floats  # (objects, 3, 3): of the ellipsoids that were judged, in the engine's space.
     scores: Floats
     settings: Settings  # To outline them with.
     warnings: tuple[str, ...] = ()
 
     def above(self, strictness: float | None) -> "Found":
         keep = self.scores > least_chance(strictness)
-        return replace(self, centres=self.centres[keep], scores=self.scores[keep])
+        return replace(
+            self, centres=self.centres[keep], axes=self.axes[keep], scores=self.scores[keep]
+        )
 
 
 @dataclass(frozen=True)
@@ -61,27 +64,28 @@ class Plan:
     ) -> Candidates:
         return Search(volume, self.settings, self.wanted.radius, threads).run(block, progress)
 
-    def ranked(self, volume: ImageVolume, found: Candidates) -> Candidates:
-        if self.unlike_model:
-            found = _clearly_wanted(found, self.wanted, self.mix(volume))
-        return ranked(found, self.wanted, self.mix(volume), volume.flat)
-
-    def best(self, volume: ImageVolume, found: Candidates) -> Candidates:
-        """Of one block's candidates."""
-        found = self.ranked(volume, found)
-        return best_apart(found[found["score"] > LEAST_CHANCE[0]], volume.flat)
-
     def mix(self, volume: ImageVolume) -> Floats:
-        return weights(self.settings.channel, volume, "channel")
+        return sought_mix(volume, self.settings)
+
+    def select(
+        self, volume: ImageVolume, parts: list[Candidates], taken: Floats | None = None
+    ) -> Candidates:
+        """From the candidates of all blocks, the best that overlap neither each other nor the
+        ellipsoids that are `taken`. They are ranked together, so the blocks make no difference."""
+        found, mix = np.concatenate(parts), self.mix(volume)
+        if self.unlike_model:
+            found = _clearly_wanted(found, self.wanted, mix)
+        found = ranked(found, self.wanted, mix, volume.flat)
+        return best_apart(found[found["score"] > LEAST_CHANCE[0]], volume.flat, taken)
 
     def joined(self, volume: ImageVolume, parts: list[Candidates], requested: Settings) -> Found:
-        """From the best of each block."""
-        found = parts[0] if len(parts) == 1 else best_apart(np.concatenate(parts), volume.flat)
+        """From the candidates of all blocks."""
+        found = self.select(volume, parts)
         if requested.surfaces == 1:
             requested = replace(requested, channel=self.settings.channel)
         notes = (NOTHING_ALIKE,) if self.unlike_model and not len(found) else ()
         centres = volume.to_indices(found["shape"][:, 0])
-        return Found(centres, found["score"], requested, notes)
+        return Found(centres, found["shape"][:, 1:], found["score"], requested, notes)
 
 
 # The last search of an image in memory: a digest of its input, its strictness, and its outcome.
@@ -144,12 +148,12 @@ def find_objects(
 
 
 def find(volume: ImageVolume, settings: Settings, threads: int, progress: Progress | None) -> Found:
-    """At the least strictness."""
+    """Search every block, and keep all objects that any strictness could accept."""
     plan, boxes = make_plan(volume, settings, threads, part_of(progress, 0, 0)), blocks(volume)
     parts = []
     for index, block in enumerate(boxes):
         part = part_of(progress, index / len(boxes), (index + 1) / len(boxes))
-        parts.append(plan.best(volume, plan.search(volume, block, threads, part)))
+        parts.append(plan.search(volume, block, threads, part))
     return plan.joined(volume, parts, settings)
 
 
@@ -175,19 +179,18 @@ def blocks(volume: ImageVolume, within: Box | None = None) -> list[Box]:
 
 
 def for_network(settings: Settings) -> Settings:
-    """Settings by which the network sees the part of each object that is clicked."""
+    """Settings by which the network searches, whichever costs then outline the objects."""
     if settings.shape == "tube":
         raise ValueError("tubes cannot be found without their centre lines; draw those")
-    look, channel = LOOKS.get(settings.appearance, settings.appearance), settings.channel
-    if seeks_inner(settings):
-        look = settings.inner_appearance
-        channel = channel if settings.inner_channel is None else settings.inner_channel
-    model = None if settings.model is None or settings.model._classic else settings.model
-    return Settings(look, max_radius=settings.max_radius, model=model, channel=channel)
-
-
-def seeks_inner(settings: Settings) -> bool:
-    return settings.surfaces == 2 and not classic.is_sheathed(settings)
+    return Settings(
+        LOOKS.get(settings.appearance, settings.appearance),
+        surfaces=settings.surfaces,
+        max_radius=settings.max_radius,
+        model=None if settings.model is None or settings.model._classic else settings.model,
+        channel=settings.channel,
+        inner_channel=settings.inner_channel,
+        inner_appearance=settings.inner_appearance,
+    )
 
 
 def make_plan(
@@ -203,8 +206,8 @@ def make_plan(
     taste = settings.model and settings.model._taste
     if taste and settings.channel is None and len(taste.channel) == volume.channels > 1:
         settings = replace(settings, channel=taste.channel)
-    sample, taught = no_candidates(volume), bool(taste or wanted.sign)
-    if taught or (settings.channel is None and volume.channels > 1):
+    sample, taught = no_candidates(volume), bool((taste and wanted.radius) or wanted.sign)
+    if taught or not costs.has_channels(volume, settings):
         sample = surest(volume, settings, wanted, threads, progress)
     settings = _completed(volume, sample, settings, threads, progress)
     return Plan(settings, wanted, unlike_model=taught and not len(sample))
@@ -212,11 +215,12 @@ def make_plan(
 
 def _wanted(volume: ImageVolume, asked: Settings) -> Wanted:
     """The size and the sign that the settings ask for, or else those of the model's examples."""
-    model, inner = asked.model, seeks_inner(asked)
-    radius, sign = None if inner else asked.radius, 0
+    if asked.surfaces == 2:  # They describe the outer part, and the inner one is sought.
+        return Wanted()
+    model, radius, sign = asked.model, asked.radius, 0
     if taste := model and model._taste:
         radius, sign = radius or taste.radius, taste.sign
-    elif model and not inner and asked.appearance == "auto":
+    elif model and asked.appearance == "auto":
         sign = SIGNS.get(model._appearance, 0)
     return replace(_of_size(volume.length(radius)) if radius else Wanted(), sign=sign)
 
@@ -250,13 +254,17 @@ def surest(
 ) -> Candidates:
     """A few clear objects in any channel, from the first block that has some."""
     middle = np.divide(volume.zyx, 2)
-    channels = range(volume.channels) if settings.channel is None else [settings.channel]
-    tried = [learned_estimates.filled(volume, replace(settings, channel=c)) for c in channels]
+    name = "channel" if settings.surfaces == 1 else "inner_channel"
+    choices: list[dict[str, Any]] = [{name: channel} for channel in range(volume.channels)]
+    tried = [
+        learned_estimates.filled(volume, replace(settings, **choice))
+        for choice in (choices if getattr(settings, name) is None else [{}])
+    ]
     for block in sorted(blocks(volume), key=lambda box: np.abs(np.mean(box, 0) - middle).sum()):
         parts = []
         for each in tried:
             found = Search(volume, each, wanted.radius, threads).survey(block, progress)
-            parts.append(_clearly_wanted(found, wanted, weights(each.channel, volume, "channel")))
+            parts.append(_clearly_wanted(found, wanted, sought_mix(volume, each)))
         if len(found := best_apart(np.concatenate(parts), volume.flat)):
             return found
     return no_candidates(volume)

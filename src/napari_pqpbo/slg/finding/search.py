@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pqpbo.slg import blobs, ellipsoids
-from napari_pqpbo.slg.costs.common import weights
-from napari_pqpbo.slg.costs.learned import native_costs
+from napari_pqpbo.slg.costs.learned import Glance, native_costs
+from napari_pqpbo.slg.costs.targets import mixes, parts
 from napari_pqpbo.slg.finding.candidates import (
     Candidates,
+    best_apart,
     described,
     evident,
     no_candidates,
@@ -32,6 +33,13 @@ HOPELESS = (0.12, 0.25)  # The confidence below which a seed is dropped: coarse 
 SURE, BEYOND_DOUBT, SETTLED = 0.6, 0.85, 0.88
 GRID_PITCH, PAIR_LENGTH = 1.2, 1.45  # In typical radii.
 TWINS = 0.4  # In radii. Candidates whose middles and radii differ by less are the same object.
+# The network sees the nearest so many candidates above this confidence as clicks in other objects.
+MOST_RIVALS, NEIGHBOURLY = 12, 0.5
+
+
+def sought_mix(volume: ImageVolume, settings: Settings) -> Floats:
+    """The channels of the innermost part. A search finds that, since a user would click in it."""
+    return mixes(volume, settings, parts(settings)[-1])[0]
 
 
 @dataclass
@@ -48,6 +56,7 @@ class Search:
         """`settings` are complete, and `radius` is that of a typical object, if it is known."""
         self._volume, self._settings, self._threads = volume, settings, threads
         self._radius, self._image = radius, volume.native(voids=True)
+        self._part = parts(settings)[-1]
 
     def survey(self, block: Box, progress: Progress | None) -> Candidates:
         """What the first wave finds."""
@@ -69,8 +78,8 @@ class Search:
         return self._settled(found, part_of(progress, 1 - left, 1))
 
     def _read(self, block: Box) -> tuple[blobs.Grey, Floats]:
-        """And where the block starts."""
-        mix = weights(self._settings.channel, self._volume, "channel")
+        """Return the block as one grey image, and its origin in the engine's space."""
+        mix = sought_mix(self._volume, self._settings)
         voxels = self._volume.load(*block, voids=True)
         grey = np.sum([voxels[..., k] * mix[k] for k in np.flatnonzero(mix)], axis=0, dtype=float)
         return blobs.cleaned(grey), block[0] * self._volume.scale
@@ -112,32 +121,27 @@ class Search:
         self, lists: list[_Seeds], found: Candidates, progress: Progress | None
     ) -> Candidates:
         """Tries the seeds that have credit, and returns all that is found by then."""
-        radius = self._typical(found)
         taken = []
         for each in lists:
             count = int(each.credit / 2 + FIRST_WAVE / 2) if each.credit >= 1 else 0
             taken.append(each.points[:count])
             each.points, each.credit = each.points[count:], each.credit - count
         sources = np.repeat(np.arange(len(lists)), [len(each) for each in taken])
-        shapes, verdicts = self._look(
-            np.concatenate(taken), None, radius, part_of(progress, 0, 0.5)
-        )
-        rows = self._new(shapes, verdicts.prod(1), found, HOPELESS[0])
-        shapes, verdicts = self._look(
-            shapes[rows, 0], shapes[rows], radius, part_of(progress, 0.5, 1)
-        )
-        sources, rows = sources[rows], self._new(shapes, verdicts.prod(1), found, HOPELESS[1])
-        new = described(self._volume, shapes[rows], verdicts[rows])
+        seen = self._look(np.concatenate(taken), None, found, part_of(progress, 0, 0.5))
+        rows = self._new(seen, found, HOPELESS[0])
+        shapes, sources = seen.shapes[rows], sources[rows]
+        seen = self._look(shapes[:, 0], shapes, found, part_of(progress, 0.5, 1))
+        rows = self._new(seen, found, HOPELESS[1])
+        new = described(self._volume, seen.shapes[rows], seen[rows])
         for source in sources[rows][new["score"] > SURE]:
             lists[source].credit += SEEDS_PER_OBJECT
         found = np.concatenate([found, new])
         self._pass_over(lists, new, found)
         return found
 
-    def _new(
-        self, shapes: Floats, scores: Floats, found: Candidates, least: float
-    ) -> ellipsoids.Rows:
+    def _new(self, seen: Glance, found: Candidates, least: float) -> ellipsoids.Rows:
         """The rows that are above `least`, and no twin of a better row or of a sure candidate."""
+        shapes, scores = seen.shapes, seen.confidence
         volume, radii = self._volume, ellipsoids.radii(shapes, self._volume.flat)
         widest = WIDEST * (volume.zyx * volume.scale).max()
         scores = scores * ((radii > SMALLEST_RADIUS) & (radii < widest))
@@ -168,27 +172,29 @@ class Search:
         halves = ellipsoids.halves(found["shape"][pairs & (found["radius"] < 2.5 * radius)], flat)
         sure = found[(found["score"] > SURE) & ~pairs]
         halves = np.delete(halves, ellipsoids.holding(sure["shape"], halves[:, 0], flat)[1], axis=0)
-        shapes, verdicts = self._look(halves[:, 0], halves, radius, progress)
-        rows = self._new(shapes, verdicts.prod(1), found, HOPELESS[1])
-        return described(self._volume, shapes[rows], verdicts[rows])
+        seen = self._look(halves[:, 0], halves, found, progress)
+        seen = seen[self._new(seen, found, HOPELESS[1])]
+        return described(self._volume, seen.shapes, seen)
 
     def _settled(self, found: Candidates, progress: Progress | None) -> Candidates:
-        """After one more round for the doubtful, now that the typical radius is known."""
-        beyond = found["score"] > SETTLED
-        done, found = found[beyond], found[~beyond]
-        shapes, verdicts = self._look(
-            found["shape"][:, 0], found["shape"], self._typical(found), progress
-        )
-        rows = self._new(shapes, verdicts.prod(1), done, HOPELESS[1])
-        again = described(self._volume, shapes[rows], verdicts[rows])
+        """After one more round for the doubtful, now that their neighbours are known."""
+        done = found[found["score"] > SETTLED]
+        shapes = found["shape"][found["score"] <= SETTLED]
+        seen = self._look(shapes[:, 0], shapes, found, progress)
+        seen = seen[self._new(seen, done, HOPELESS[1])]
+        again = described(self._volume, seen.shapes, seen)
         return evident(np.concatenate([done, again]), self._volume)
 
     def _look(
-        self, points: Floats, shapes: Floats | None, radius: float, progress: Progress | None
-    ) -> tuple[Floats, Floats]:
+        self, points: Floats, shapes: Floats | None, found: Candidates, progress: Progress | None
+    ) -> Glance:
+        """One round of the network, which is told the size and the places of what is `found`."""
         if progress is not None:
             progress(0)
-        costs = native_costs(self._volume, self._settings, radius)
-        points = np.ascontiguousarray(points)
-        shapes = None if shapes is None else np.ascontiguousarray(shapes)
-        return costs.look(self._image, points, shapes, self._threads, progress)[:2]
+        costs = native_costs(self._volume, self._settings, self._typical(found), self._part)
+        points, rivals = np.ascontiguousarray(points), None
+        if shapes is not None:
+            shapes, flat = np.ascontiguousarray(shapes), self._volume.flat
+            others = best_apart(found[found["score"] > NEIGHBOURLY], flat)["shape"]
+            rivals = ellipsoids.neighbours(shapes, others, MOST_RIVALS)
+        return Glance(*costs.look(self._image, points, shapes, rivals, self._threads, progress))

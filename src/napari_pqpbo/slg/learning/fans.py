@@ -55,13 +55,24 @@ class Truth:
         ends = steps[last] + 0.5 / FINER + cut * np.log(PAST_BORDER) / self.fan.growth
         return np.asarray(np.clip(ends, 0, STEPS - 1))
 
+    @cached_property
+    def _true_size(self) -> float:
+        _, cones, inside, _ = self._samples
+        # Few rays measure a size roughly, so only a clear shortfall counts as out of sight.
+        return max(float((inside * cones).sum()), 0.9 * self.size, 1e-9)
+
     def iou(self, outline: Floats) -> float:
         steps, cones, inside, within = self._samples
         held = np.clip((outline[:, None] - steps) * FINER + 0.5, 0, 1) * cones
-        both, seen = (held * inside).sum(), (inside * cones).sum()
-        # Few rays measure a size roughly, so only a clear shortfall counts as out of sight.
-        true = max(seen, 0.9 * self.size)
-        return float(both / (true + (held * within).sum() - both + 1e-9))
+        both = (held * inside).sum()
+        return float(both / (self._true_size + (held * within).sum() - both))
+
+    def shares_within(self, outlines: NDArray[np.integer]) -> Floats:
+        """Return (2, ray, outline): how much of the object, and of the image, a ray holds if its
+        outline lies at each of these steps. The unit is the object's size."""
+        steps, cones, inside, within = self._samples
+        held = np.clip((outlines - steps[:, None]) * FINER + 0.5, 0, 1) * cones[:, None]
+        return np.asarray(np.array([inside, within], float) @ held / self._true_size)
 
 
 def median_steps(chances: NDArray[np.floating]) -> Floats:
@@ -73,8 +84,9 @@ def median_steps(chances: NDArray[np.floating]) -> Floats:
 def turned(fan: _native.Fan, ndim: int, random: np.random.Generator) -> _native.Fan:
     """Turned and mirrored at random. A coarse fan's steps are also shifted."""
     turn = np.eye(3)
-    turn[-ndim:, -ndim:] = np.linalg.qr(random.normal(size=(ndim, ndim)))[0]
-    turn[-ndim:, -ndim:] *= random.choice([-1, 1], ndim)
+    # Each reflection is about a random plane, so one of them mirrors and two of them turn.
+    for normal in random.normal(size=(ndim + random.integers(2), 3)) * (ndim == 3, 1, 1):
+        turn -= np.outer(turn @ normal, normal * (2 / (normal @ normal)))
     if fan.coarse:
-        turn[-ndim:, -ndim:] *= np.exp(random.uniform(np.log(0.9), np.log(1.1)))
+        turn[-ndim:, -ndim:] *= 1.1 ** random.uniform(-1, 1)
     return _native.Fan(fan.centre, fan.axes @ turn, fan.coarse)

@@ -6,6 +6,7 @@ is kept only if that showed a gain.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from napari_pqpbo import _native
 from napari_pqpbo.slg import ellipsoids
 from napari_pqpbo.slg.costs import learned
 from napari_pqpbo.slg.costs.common import rounded, weights
+from napari_pqpbo.slg.costs.targets import Part, parts, target
 from napari_pqpbo.slg.finding.candidates import described
 from napari_pqpbo.slg.finding.ranking import polarity, sign_of
 from napari_pqpbo.slg.learning import last_block
@@ -45,14 +47,19 @@ MIX_GAIN, HINT_GAIN = 0.05, 0.25
 
 @dataclass(frozen=True)
 class _Pupil:
-    """One example, as the network is shown it."""
+    """One outline of one example, as the network is shown it."""
 
     volume: ImageVolume
     example: Example
     shape: Floats
     rivals: Floats
-    mix: Floats
-    hint: tuple[int, int, float]
+    settings: Settings
+    part: Part
+    hint: float = 0  # The typical radius that the network is told, in the engine's unit.
+
+    @property
+    def mix(self) -> Floats:
+        return weights(self.settings.channel, self.volume, "channel")
 
     @property
     def radius(self) -> float:
@@ -89,15 +96,13 @@ class _Pupil:
         click = clicks[np.argmax(self.read(clicks)[0])]
         rivals = self.rivals if random.random() < 0.7 else self.rivals[:0]
         size = np.count_nonzero(self.example.voxels) * volume.scale.prod()
+        wanted = target(volume, self.settings, self.part, self.hint)
         fan = _native.Fan.around(click, image)
         for number in range(3):
             fan = turned(fan, ndim, random)
             apart = np.linalg.norm((rivals - fan.centre) @ np.linalg.inv(fan.axes).T, axis=1)
             near = rivals[apart < (0 if fan.coarse else RIVAL_REACH)]
-            mix = volume.gain * self.mix
-            features = fan.features(
-                image, mix, rays.native, None, click, near, [], *self.hint, False
-            )
+            features = fan.features(image, wanted, rays.native, None, click, near, [])
             chances, _, _, trunk, _ = network.run(features, flat)
             truth, outline = (
                 Truth(fan, rays.directions, ndim, size, self.read),
@@ -115,22 +120,24 @@ def teach(
     teachers: Sequence[Teacher], requested: Settings, progress: Progress | None
 ) -> tuple[Taste, int, float]:
     """Returns what was learned, from how many examples, and the IoU on those that were left out."""
-    given = [pupil for teacher in teachers for pupil in _pupils(teacher)]
-    given.sort(key=lambda pupil: pupil.radius)
-    given = _spread(given, MOST_EXAMPLES[3 - given[0].volume.flat])
+    everyone = [pupil for teacher in teachers for pupil in _pupils(teacher)]
+    everyone.sort(key=lambda pupil: pupil.radius)
+    most = MOST_EXAMPLES[3 - everyone[0].volume.flat]
+    given = _spread([pupil for pupil in everyone if pupil.part != Part.INNER], most)
+    inner = _spread([pupil for pupil in everyone if pupil.part == Part.INNER], most)
     radius = rounded(given[len(given) // 2].radius)
     pupils = _set_up(given, radius, requested.channel is None, part_of(progress, 0, 0))
-    arrays, fit = _retrained(pupils, progress)
+    arrays, fit = _retrained(pupils + inner, progress)
     if arrays is None and pupils is not given:
         arrays = learned.shipped_weights()
     looks = [
-        polarity(described(each.volume, each.shape[None], np.ones((1, 2))), each.mix)[0]
+        polarity(described(each.volume, each.shape[None]), each.mix)[0]
         for each in _spread(pupils, 3 * TRIED)
     ]
     sign, middle = sign_of(*np.quantile(looks, [0.1, 0.9])), pupils[len(pupils) // 2]
     network = None if arrays is None else frozen(arrays)
     return (
-        Taste(radius, sign, tuple(middle.mix.tolist()), middle.hint[2] > 0, network),
+        Taste(radius, sign, tuple(middle.mix.tolist()), middle.hint > 0, network),
         len(pupils),
         fit,
     )
@@ -178,15 +185,17 @@ def _retrained(
 
 
 def _pupils(teacher: Teacher) -> Iterator[_Pupil]:
-    volume, hint = teacher.volume, (*learned.HINTS[teacher.settings.appearance], 0.0)
-    mix = weights(teacher.settings.channel, volume, "channel")
+    volume = teacher.volume
     clicks = volume.to_engine(teacher.everyone().middles())
-    for row, example in enumerate(teacher.examples):
+    for (row, whole), part in product(enumerate(teacher.examples), parts(teacher.settings)):
+        example = replace(whole, voxels=whole.voxels // 2) if part == Part.INNER else whole
+        if np.count_nonzero(example.voxels) <= volume.ndim:  # Its inner part was not drawn.
+            continue
         shape = ellipsoids.of_voxels(np.argwhere(example.voxels) + example.low, volume)
         apart = np.linalg.norm(clicks - shape[0], axis=1)
         apart[row] = np.inf
         near = apart < 2 * RIVAL_REACH * ellipsoids.semi_axes(shape[None], volume.flat).max()
-        yield _Pupil(volume, example, shape, clicks[near], mix, hint)
+        yield _Pupil(volume, example, shape, clicks[near], teacher.settings, part)
 
 
 def _spread(pupils: list[_Pupil], most: int) -> list[_Pupil]:
@@ -206,9 +215,12 @@ def _set_up(
 
     counts, best = {pupil.volume.channels for pupil in pupils}, score(pupils)
     if any_channel and len(counts) == 1 and (channels := counts.pop()) > 1:
-        singles = [[replace(pupil, mix=mix) for pupil in pupils] for mix in np.eye(channels)]
+        singles = [
+            [replace(each, settings=replace(each.settings, channel=channel)) for each in pupils]
+            for channel in range(channels)
+        ]
         scores = [score(each) for each in singles]
         if max(scores) > best + MIX_GAIN:
             pupils, best = singles[int(np.argmax(scores))], max(scores)
-    hinted = [replace(each, hint=(*each.hint[:2], each.volume.length(radius))) for each in pupils]
+    hinted = [replace(each, hint=each.volume.length(radius)) for each in pupils]
     return hinted if score(hinted) > best + HINT_GAIN else pupils
