@@ -1,7 +1,7 @@
 """Training examples: simulated users click and mark, and the network's own rounds lay the fans."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,89 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
-from napari_pqpbo.slg.costs.learned import HINTS
+from napari_pqpbo.slg.costs.targets import HINTS, Part
 from napari_pqpbo.slg.learning.fans import Bools, Truth, turned
-from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.volume import Floats
 from training.labelled import Labelled
-from training.network import RAYS
 from training.noise import Random
+from training.scenes import Objects, Scene
 
 INSIDE, OUTSIDE, BOUNDARY = range(3)
-FEWEST_VOXELS = {2: 6, 3: 16}
-MARGINS = {2: (120, 420), 3: (25, 50)}
-SEEDS_IN_EMPTY = 3
+POLARITY = 59  # The input that says whether the middle of a fan is bright or dark.
+SEEDS_IN_EMPTY = 6
+SEEKING = 0.25  # The share of first rounds that start at a seed of a search, and not at a click.
 POOL = 240  # Objects that wait their turn. More mixes the images better.
-
-
-class Scene:
-    """A labelled image as the engine reads it. Points are z, y, x in the finest spacing."""
-
-    def __init__(self, made: Labelled, random: Random) -> None:
-        self.ndim, self.appearance = made.labels.ndim, made.appearance
-        self.labels = np.ascontiguousarray(made.labels.reshape((1, *made.labels.shape)[-3:]))
-        self.spacing = np.r_[1, made.spacing][-3:]
-        self.rays = ray_set(RAYS[self.ndim], self.ndim == 3)
-        self._image = np.ascontiguousarray(made.image).reshape(self.labels.shape)
-        self.native = self._native(self._image)
-        self._voxels = np.flatnonzero(self.labels)
-        self._owners = self.labels.ravel()[self._voxels]
-        counts = np.bincount(self._owners, minlength=1)
-        self.ids = np.flatnonzero(counts >= FEWEST_VOXELS[self.ndim])
-        self.sizes = counts * self.spacing.prod()
-        self.ball = np.pi if self.ndim == 2 else 4 * np.pi / 3
-        self.radii = (self.sizes / self.ball) ** (1 / self.ndim)
-        sums = [
-            np.bincount(self._owners, at)
-            for at in np.unravel_index(self._voxels, self.labels.shape)
-        ]
-        self.middles = np.transpose(sums) / np.maximum(counts, 1)[:, None] * self.spacing
-        faces = [self.labels.take([0, -1], axis).ravel() for axis in range(3 - self.ndim, 3)]
-        self.cut = np.bincount(np.concatenate(faces), minlength=len(counts)) > 0
-        self.cut[0] = False
-        self._margin = (random.scale(*MARGINS[self.ndim]) / self.spacing).astype(int) * (
-            self.ndim == 3,
-            1,
-            1,
-        )
-
-    @cached_property
-    def widened(self) -> tuple[_native.Image, Floats]:
-        """The image among its mirror images, and where it starts. In the small images of training,
-        the border would otherwise give away the size of the objects."""
-        image = np.pad(self._image, self._margin[:, None], "symmetric")
-        return self._native(image), self._margin * self.spacing
-
-    def _native(self, image: NDArray[np.float32]) -> _native.Image:
-        return _native.Image(image.shape, tuple(self.spacing), 1, image[..., None])
-
-    def labels_at(self, points: Floats) -> tuple[NDArray[np.uint16], NDArray[np.bool_]]:
-        """And whether each point lies in the image."""
-        flat, within = 0, True
-        for axis in range(3 - self.ndim, 3):
-            index, size = (
-                np.floor(points[..., axis] / self.spacing[axis] + 0.5),
-                self.labels.shape[axis],
-            )
-            within = within & (index >= 0) & (index < size)
-            flat = flat * size + index
-        found = self.labels.ravel().take(np.where(within, flat, 0).astype(np.intp))
-        return found * within, np.asarray(within)
-
-    def click(self, label: int, random: Random) -> Floats:
-        indices = np.unravel_index(self._voxels[self._owners == label], self.labels.shape)
-        points = np.transpose(indices) * self.spacing
-        aim = self.middles[label] + self.miss(random) * self.radii[label] * random.pick(
-            {1: 8, 2.5: 2}
-        )
-        return np.asarray(points[np.square(points - aim).sum(1).argmin()])
-
-    def miss(self, random: Random, *count: int) -> Floats:
-        """In radii: how far clicks miss the middle."""
-        return np.asarray(random.normal(size=(*count, 3)) * 0.17 * (self.ndim == 3, 1, 1))
-
-    def anywhere(self, random: Random) -> Floats:
-        return np.asarray(random.random(3) * np.subtract(self.labels.shape, 1) * self.spacing)
 
 
 @dataclass
@@ -99,77 +28,75 @@ class Example:
     """One fan of one object. The label 0 is a click that missed."""
 
     scene: Scene
+    part: Part
     label: int
     click: Floats
     rivals: Floats
-    sign: int
-    hint: tuple[int, int, float, bool]  # As in features.hpp.
+    target: _native.Target
     fan: _native.Fan
     marks: list[tuple[int, Any]] = field(default_factory=list)
     round: int = 0
     seeking: bool = False  # A seed of a search, which moves with its fan.
     widened: bool = False
+    # A rival lies in the same object. Two clicks ask for two outlines, so the true one is not
+    # taught; but the confidence learns to tell such a half from a whole object.
+    split: bool = False
+
+    @property
+    def objects(self) -> Objects:
+        return self.scene.parts[self.part]
 
     def features(self, random: Random) -> NDArray[np.int16]:
         fan, scene = self.fan, self.scene
         rivals, reach = self.rivals[:0], np.inf
-        if not fan.coarse:
+        if fan.coarse and random.chance(0.05):  # As in a large volume.
+            reach = max(self.objects.radii[self.label] * random.scale(0.4, 3), 8)
+        elif not fan.coarse and len(self.rivals):
             apart = np.linalg.norm((self.rivals - fan.centre) @ np.linalg.inv(fan.axes).T, axis=1)
-            rivals = self.rivals[apart < random.between(2.3, 3.6)]
-        elif random.chance(0.05):  # As in a large volume.
-            reach = max(scene.radii[self.label] * random.scale(0.4, 3), 8)
+            rivals = self.rivals[apart < random.between(2.3, 3.1)]
         image, shift = scene.widened if self.widened else (scene.native, np.zeros(3))
         marks = [(kind, point + shift) for kind, point in self.marks]
         values = _native.Fan(fan.centre + shift, fan.axes, fan.coarse).features(
-            image,
-            [self.sign],
-            scene.rays.native,
-            reach,
-            self.click + shift,
-            rivals + shift,
-            marks,
-            *self.hint,
+            image, self.target, scene.rays.native, reach, self.click + shift, rivals + shift, marks
         )
-        values[..., -1] *= random.chance(0.5)
+        values[..., POLARITY] *= random.chance(0.7)  # So that it does not lean on bright or dark.
         return values
 
     @cached_property
     def truth(self) -> Truth:
-        scene, label = self.scene, self.label
+        scene, objects, label = self.scene, self.objects, self.label
 
         def read(points: Floats) -> tuple[Bools, Bools]:
-            labels, within = scene.labels_at(points)
+            labels, within = objects.read(points)
             return (labels == label) & (label > 0), within
 
-        return Truth(self.fan, scene.rays.directions, scene.ndim, scene.sizes[label], read)
+        return Truth(self.fan, scene.rays.directions, scene.ndim, objects.sizes[label], read)
 
-    def after(self, outline: Floats, iou: float, random: Random) -> "Example | None":
+    def after(self, outline: Floats, random: Random) -> "Example | None":
         """The next round, from the network's outline in this one."""
         marks = self.marks
-        if self.round and self.label and not self.seeking and random.chance(0.55 if marks else 0.2):
+        clicked = self.label and not self.seeking and not self.split
+        if self.round and clicked and random.chance(0.55 if marks else 0.22):
             marks = [*marks, self.mark(outline, random)]
-        elif not random.chance((0.95, 0.45, 0.15)[min(self.round, 2)] * (1 if self.label else 0.6)):
+        elif not random.chance((0.95, 0.5, 0.2)[min(self.round, 2)] * (1 if self.label else 0.85)):
             return None
-        if self.label and iou < 0.3 and random.chance(0.5):
+        if self.label and random.chance(0.35) and self.truth.iou(outline) < 0.3:
             outline = self.truth.target + random.normal() * 0.3 / self.fan.growth
         elif random.chance(0.15):
             outline = outline + random.normal() * random.pick({0.2: 3, 0.6: 1}) / self.fan.growth
         scene = self.scene
         fan = self.fan.next(scene.native, scene.rays.native, self.truth.radius(outline), self.click)
         click = np.array(fan.centre) if self.seeking else self.click
-        label = int(scene.labels_at(click)[0]) if self.seeking else self.label
+        label = int(self.objects.read(click)[0]) if self.seeking else self.label
         fan = turned(fan, scene.ndim, random)
-        return Example(
-            scene,
-            label,
-            click,
-            self.rivals,
-            self.sign,
-            self.hint,
-            fan,
-            marks,
-            self.round + 1,
-            self.seeking,
+        return replace(
+            self,
+            label=label,
+            click=click,
+            fan=fan,
+            marks=marks,
+            round=self.round + 1,
+            widened=False,
         )
 
     def mark(self, outline: Floats, random: Random) -> tuple[int, Floats]:
@@ -190,45 +117,83 @@ class Example:
         return INSIDE if shown[ray] < true[ray] else OUTSIDE, self.fan.centre + tip
 
 
-def _size_hint(scene: Scene, label: int, seeking: bool, random: Random) -> tuple[float, bool]:
+def _size_hint(objects: Objects, label: int, seeking: bool, random: Random) -> tuple[float, bool]:
     """Mostly none; or the object's rough radius; or that of a few other objects."""
     if label and not seeking and random.chance(0.06):
-        return scene.radii[label] * np.exp(random.normal() * 0.08), True
-    if not len(scene.ids):
+        return objects.radii[label] * np.exp(random.normal() * 0.08), True
+    if not len(objects.ids):
         return random.scale(3, 30) * random.chance(0.3), False
-    if random.chance(0.5 if seeking else 0.13):
-        return float(np.quantile(scene.radii[random.choice(scene.ids, 5)], 0.6)), False
+    if random.chance(0.55 if seeking else 0.15):
+        typical = np.sort(objects.radii[random.choice(objects.ids, 5)])[2:4].mean()
+        return typical * np.exp(random.normal() * (0.5 if random.chance(0.1) else 0.1)), False
     return 0, False
 
 
-def first_round(scene: Scene, label: int, random: Random) -> Example:
-    """With all, some or none of the other objects clicked; or else a seed anywhere."""
-    seeking = not label or random.chance(0.17)
-    click = scene.anywhere(random) if seeking else scene.click(label, random)
-    label = int(scene.labels_at(click)[0])
-    share = 0 if seeking and random.chance(0.7) else random.pick({1: 5, random.random(): 2, 0: 3})
-    others = scene.ids[(random.random(len(scene.ids)) < share) & (scene.ids != label)]
-    rivals = scene.middles[others] + scene.miss(random, len(others)) * scene.radii[others, None]
-    rivals = rivals[(scene.labels_at(rivals)[0] != label) | (label == 0)]
-    if random.chance(0.15):  # Clicks that missed.
-        strays = (
-            click + random.normal(size=(3, 3)) * (scene.ndim == 3, 1, 1) * scene.radii[label] * 1.5
-        )
-        rivals = np.r_[rivals, strays[scene.labels_at(strays)[0] == 0][:1]]
-    sign = -1 if random.chance(0.15) else 1
+def _target(scene: Scene, part: Part, size: tuple[float, bool], random: Random) -> _native.Target:
+    """The channels, at times inverted, and whatever the user says of the objects' look."""
+    sign = -1 if random.chance(0.12) else 1
     filled, rim = HINTS[scene.appearance]
-    told = sign * random.chance(0.6 if rim else 0.2)
-    widened = not scene.cut[label] and random.chance(0.75)
-    fan = turned(
-        _native.Fan.around(click, scene.widened[0] if widened else scene.native), scene.ndim, random
-    )
-    hint = (filled * told, rim * told, *_size_hint(scene, label, seeking, random))
-    example = Example(scene, label, click, rivals, sign, hint, fan)
-    example.seeking, example.widened = seeking and share == 0, widened
-    if label and not seeking and random.chance(0.08):
+    told = sign * random.chance(0.55 if rim else 0.2)
+    first, *second = sign * np.eye(scene.channels)
+    # Any other outline than the one that the first channel shows may need the second.
+    evidence: Any = second[0] if second and (part not in scene.described or random.chance(0.8)) else []
+    filled *= part in scene.described
+    return _native.Target(first, evidence, filled * told, rim * told, *size, part)
+
+
+def _rivals(clicked: Objects, objects: Objects, label: int, share: float, random: Random) -> Floats:
+    """Clicks in a share of the other objects."""
+    others = clicked.ids[(random.random(len(clicked.ids)) < share) & (clicked.ids != label)]
+    misses = clicked.miss(random, len(others)) * clicked.radii[others, None]
+    rivals = clicked.middles[others] + misses
+    return np.asarray(rivals[(objects.read(rivals)[0] != label) | (label == 0)])
+
+
+def first_round(scene: Scene, part: Part, label: int, random: Random) -> Example:
+    """With all, some or none of the other objects clicked; or else at a seed of a search."""
+    objects = clicked = scene.parts[part]
+    if part != Part.ONLY:  # Users are told to click in the inner part, and mostly do.
+        inner, outer = scene.parts[Part.INNER], scene.parts[Part.OUTER]
+        clicked = inner if inner.sizes[label] and random.chance(0.8) else outer
+        clicked = clicked if clicked.sizes[label] else objects
+    seeking = not label or random.chance(SEEKING)
+    click = scene.seed(random) if seeking else clicked.click(label, random)
+    label = int(objects.read(click)[0]) if seeking else label
+    share = 0 if seeking and random.chance(0.6) else random.pick({1: 4, random.random(): 2, 0: 3})
+    rivals = _rivals(clicked, objects, label, share, random)
+    radius, split = objects.radii[label], False
+    if share and random.chance(0.25):  # Clicks that missed, or that hit the same object again.
+        strays = click + random.normal(size=(6, 3)) * (scene.ndim == 3, 1, 1) * radius * 1.3
+        again = label * random.chance(0.35)
+        apart = np.linalg.norm(strays - click, axis=1) > 0.7 * radius
+        strays = strays[(objects.read(strays)[0] == again) & apart][:1]
+        rivals, split = np.r_[rivals, strays], bool(again and len(strays))
+    widened = not objects.cut[label] and random.chance(0.75)
+    fan = _native.Fan.around(click, scene.widened[0] if widened else scene.native)
+    target = _target(scene, part, _size_hint(objects, label, seeking, random), random)
+    example = Example(scene, part, label, click, rivals, target, turned(fan, scene.ndim, random))
+    example.seeking, example.widened, example.split = seeking and share == 0, widened, split
+    if label and not seeking and not split and random.chance(0.08):
         usual = np.full(len(example.truth.target), np.median(example.truth.target))
         example.marks = [example.mark(usual, random) for _ in range(random.integers(1, 4))]
     return example
+
+
+def first_rounds(scene: Scene, most: int, random: Random) -> list[Example]:
+    """For up to `most` of a scene's objects, and for each of the outlines that it has."""
+    examples = []
+    for part, objects in scene.parts.items():
+        ids = objects.ids
+        if len(ids):
+            # Small images have more slivers and cut objects than users click.
+            odds = np.minimum(objects.radii[ids] / np.median(objects.radii[ids]), 1)
+            odds *= np.where(objects.cut[ids], 0.35, 1)
+            count = min(most if len(scene.parts) == 1 else most // 2, 2 * len(ids) + 3)
+            labels = random.choice(ids, count, p=odds / odds.sum())
+        else:
+            labels = np.zeros(SEEDS_IN_EMPTY, int)
+        examples += [first_round(scene, part, label, random) for label in labels]
+    return examples
 
 
 class Examples:
@@ -239,22 +204,12 @@ class Examples:
         self._images, self._each, self._random = images, each, random
         self._waiting: list[Example] = []
 
-    def take(self, count: int) -> list[Example]:
+    def take(self, pool: int = POOL) -> Example:
         random, waiting = self._random, self._waiting
-        while len(waiting) < min(POOL, 15 * count):
-            scene = Scene(self._images(), random)
-            if len(scene.ids):
-                # Small images have more slivers and cut objects than users click.
-                odds = np.minimum(scene.radii[scene.ids] / np.median(scene.radii[scene.ids]), 1)
-                odds *= np.where(scene.cut[scene.ids], 0.35, 1)
-                labels = random.choice(
-                    scene.ids, min(self._each, len(scene.ids) + 2), p=odds / odds.sum()
-                )
-            else:
-                labels = np.zeros(SEEDS_IN_EMPTY, int)
-            waiting += [first_round(scene, label, random) for label in labels]
-        return [waiting.pop(random.integers(len(waiting))) for _ in range(count)]
+        while len(waiting) < pool:
+            waiting += first_rounds(Scene(self._images(), random), self._each, random)
+        return waiting.pop(random.integers(len(waiting)))
 
-    def answer(self, example: Example, outline: Floats, iou: float) -> None:
-        if following := example.after(outline, iou, self._random):
+    def answer(self, example: Example, outline: Floats) -> None:
+        if following := example.after(outline, self._random):
             self._waiting.append(following)

@@ -8,15 +8,15 @@ import numpy as np
 import torch
 
 from napari_pqpbo.slg.learning.last_block import SHARE_UNIT, WEIGHT_UNIT
-from training.network import RAYS, Design, Network, mixing
+from training.network import INPUTS, RAYS, Design, Network, mixing
 
 LARGEST = np.iinfo(np.int16).max
 
 
 def export(network: Network, path: Path) -> None:
-    arrays: dict[str, Any] = {"version": np.array([1], np.int16)}
+    arrays: dict[str, Any] = {"version": np.array([2], np.int16)}
     for name, weights in network.state_dict().items():
-        whole = np.rint(weights.numpy() * WEIGHT_UNIT)
+        whole = np.rint(weights.cpu().numpy() * WEIGHT_UNIT)
         if not np.abs(whole).max() <= LARGEST:
             raise ValueError(f"{name} does not fit in 16 bits: the training has diverged")
         arrays[name] = whole.astype(np.int16)
@@ -37,7 +37,8 @@ def restore(path: Path) -> Network:
         )
         widths = len(arrays["first.bias"]), len(arrays["down.bias"])
         network = Network(Design(*widths, (early, pooled, late)))
-        network.load_state_dict(
-            {name: torch.tensor(arrays[name] / WEIGHT_UNIT) for name in network.state_dict()}
-        )
+        weights = {name: torch.tensor(arrays[name] / WEIGHT_UNIT) for name in network.state_dict()}
+    first = weights["first.weight"]  # In version 1 it lacks the last inputs, which start unused.
+    weights["first.weight"] = torch.nn.functional.pad(first, (0, INPUTS - first.shape[1]))
+    network.load_state_dict(weights)
     return network

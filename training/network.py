@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import softshrink
 
 from napari_pqpbo.slg.learning.last_block import ACTIVATION_UNIT
 from napari_pqpbo.slg.rays import ray_set
 
-INPUTS, SEGMENT_STEPS = 60, 4
+INPUTS, SEGMENT_STEPS = 80, 4
 RAYS = {2: 32, 3: 80}
 POOLED_RAYS = {2: 16, 3: 24}
 QUALITY_WIDTH = 48
+LARGEST_ACTIVATION = 60  # The native code holds twice as much.
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,14 @@ class Mixing:
 
 
 @cache
-def mixing(ndim: int) -> Mixing:
+def mixing(ndim: int, device: torch.device | None = None) -> Mixing:
     fine, pooled = (ray_set(count[ndim], ndim == 3).directions for count in (RAYS, POOLED_RAYS))
 
     def average(rows: Any, columns: Any, widths: tuple[float, float]) -> Tensor:
         weights = np.maximum(rows @ columns.T - np.cos(widths[ndim - 2]), 0)
         if rows is columns:
             np.fill_diagonal(weights, 0)
-        return torch.tensor(weights / weights.sum(1, keepdims=True), dtype=torch.float32)
+        return torch.tensor(weights / weights.sum(1, keepdims=True), device=device).float()
 
     return Mixing(
         average(fine, fine, (0.3, 0.62)),
@@ -60,6 +62,7 @@ class _Near(torch.autograd.Function):
     """
 
     @staticmethod
+    @torch.amp.custom_fwd(device_type="cuda", cast_inputs=torch.float16)
     def forward(ctx: Any, h: Tensor, beside: Tensor, weights: Tensor, far: Tensor) -> Tensor:
         around = mixed(beside, h).flatten(0, 2)
         rows, shift = h.flatten(0, 2), h.shape[1] * h.shape[2]
@@ -72,22 +75,23 @@ class _Near(torch.autograd.Function):
         return out
 
     @staticmethod
-    def backward(ctx: Any, slope: Tensor) -> tuple[Tensor, None, Tensor, Tensor]:
+    @torch.amp.custom_bwd(device_type="cuda")
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, Tensor, Tensor]:
         h, around, beside, weights, out = ctx.saved_tensors
-        slope = torch.ops.aten.threshold_backward(slope, out, 0)
-        rows, slopes, shift = h.flatten(0, 2), slope.flatten(0, 2), h.shape[1] * h.shape[2]
+        gradient = torch.ops.aten.threshold_backward(gradient, out, 0)
+        rows, gradients, shift = h.flatten(0, 2), gradient.flatten(0, 2), h.shape[1] * h.shape[2]
         own, before, after, side = weights.chunk(4, 1)
-        back = mixed(beside.T, (slopes @ side).view(h.shape))
-        sums = back.flatten(0, 2).addmm_(slopes, own)
-        sums[:-shift].addmm_(slopes[shift:], before)
-        sums[shift:].addmm_(slopes[:-shift], after)
+        back = mixed(beside.T, (gradients @ side).view(h.shape))
+        sums = back.flatten(0, 2).addmm_(gradients, own)
+        sums[:-shift].addmm_(gradients[shift:], before)
+        sums[shift:].addmm_(gradients[:-shift], after)
         pairs = [
-            (slopes, rows),
-            (slopes[shift:], rows[:-shift]),
-            (slopes[:-shift], rows[shift:]),
-            (slopes, around),
+            (gradients, rows),
+            (gradients[shift:], rows[:-shift]),
+            (gradients[:-shift], rows[shift:]),
+            (gradients, around),
         ]
-        return back, None, torch.cat([a.T @ b for a, b in pairs], 1), slope.sum(1, keepdim=True)
+        return back, None, torch.cat([a.T @ b for a, b in pairs], 1), gradient.sum(1, keepdim=True)
 
 
 class Block(nn.Module):
@@ -128,11 +132,14 @@ class Network(nn.Module):
         self.judge = nn.Linear(width + wide + 2, QUALITY_WIDTH)
         self.verdict = nn.Linear(QUALITY_WIDTH, 2)
 
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """The log chance (fan, ray, step) that the outline lies at each step, and two logits for
-        each fan: of its IoU if it lies in an object, and of its lying in one."""
-        mix = mixing(2 if features.shape[1] == RAYS[2] else 3)
-        h = self.first(features.float() / ACTIVATION_UNIT)
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the log chance (fan, ray, step) that the outline lies at each step; two logits for
+        each fan, of its IoU if it lies in an object and of its lying in one; and by how much the
+        activations are too large for 16 bits."""
+        mix = mixing(2 if features.shape[1] == RAYS[2] else 3, features.device)
+        precision = torch.float16 if features.is_cuda else torch.float32
+        h = features.to(precision, memory_format=torch.contiguous_format)
+        h = self.first(h.div_(ACTIVATION_UNIT))
         for block in self.early:
             h = block(h, mix.beside)
         pooled = mixed(mix.pool, h)
@@ -149,8 +156,9 @@ class Network(nn.Module):
         below = chance.cumsum(-1)
         widths = (below * (1 - below)).sum(-1).clamp(min=0)  # Half the mean gap of two draws.
         summary = [
-            (h * shares[..., None]).sum((0, 1)) / h.shape[1],
+            (h * shares[..., None].to(h.dtype)).sum((0, 1)) / h.shape[1],
             g.mean((0, 1)),
             torch.stack([widths.mean(1), 2 * widths.sqrt().mean(1)], 1),
         ]
-        return edge, self.verdict(self.judge(torch.cat(summary, 1)).relu())
+        excess = torch.add(*(softshrink(each, LARGEST_ACTIVATION).abs().mean() for each in (h, g)))
+        return edge, self.verdict(self.judge(torch.cat(summary, 1)).relu()), excess

@@ -70,7 +70,7 @@ def rows(made: Labelled, random: Random) -> Iterator[tuple[bool, Floats, Floats]
         large = np.flatnonzero(sizes >= np.quantile(sizes[sizes > 0], 0.25)) + 1
         picked = random.choice(large, EXAMPLES, replace=False)
         shapes = [ellipsoids.of_voxels(np.argwhere(made.labels == k), volume) for k in picked]
-        like = described(volume, np.array(shapes), np.ones((EXAMPLES, 2)))
+        like = described(volume, np.array(shapes))
         others = ious(found, made.labels * np.isin(made.labels, picked), volume) < 0.5
         if others.any():
             yield True, ranking.cues(found[others], like, mix), overlaps[others]

@@ -1,117 +1,162 @@
-"""The training loop. Workers each make their own examples, and share their slopes."""
+"""The training loop: worker processes make the fans, and one device trains on them."""
 
 import time
-from collections import defaultdict
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import partial
-from multiprocessing.synchronize import Barrier
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.multiprocessing.spawn import start_processes
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
-from torch.nn.utils import clip_grad_norm_, parameters_to_vector
+from torch.utils.data import DataLoader
 
-from napari_pqpbo.slg.learning.fans import STEPS, median_steps
-from napari_pqpbo.slg.volume import Floats
-from training.examples import Example, Examples
+from napari_pqpbo.slg.learning.fans import STEPS
 from training.export import export
-from training.generator import generate
-from training.labelled import Labelled
 from training.network import Network
-from training.noise import Random
 from training.optimiser import Muon
-from training.real import RealImages
+from training.supply import Fans, Replay, Supply
 
-BATCH = {2: 16, 3: 4}  # Fans in one step of one worker.
-OBJECTS_PER_IMAGE = {2: 7, 3: 12}  # More saves time on making images, and gives less variety.
-GENERATED = {2: 0.66, 3: 0.62}  # The share of the images.
-WARM_UP = 100
+SOLID_SHARE = 3 / 16  # 3D fans for each 2D one,
+SOLID_WEIGHT = 1.5  # and how much more each counts.
+LARGEST_CHUNK = 128  # 2D fans that a worker hands over at once.
+WARM_UP = 200  # Steps.
 AVERAGED = 300  # The weights that are saved are a running mean over about so many steps.
-SAVE_EVERY = 250
+SAVE_EVERY = 200
+LOSS_SCALE = 1024  # Keeps gradients within the range of half precision.
 
 
 @dataclass(frozen=True)
 class Run:
-    out: Path
-    data: Path | None  # With none, all images are generated.
+    """`python -m training --help` describes each field."""
+
+    data: Path | None
     steps: int
-    rates: tuple[float, float]  # The rate falls linearly between these.
+    minutes: float
+    rates: tuple[float, float]
+    batch: int
+    reuse: float
+    memory: float
     seed: int
     workers: int
+    device: torch.device
 
 
-def loss_of(
-    network: Network, batch: list[Example], random: Random
-) -> tuple[Tensor, Floats, Floats]:
-    """The summed loss, and each fan's outline and IoU."""
-    edge, verdict = network(torch.from_numpy(np.stack([e.features(random) for e in batch], 2)))
-    outlines = median_steps(edge.detach().exp().numpy())
-    ious = np.array([e.truth.iou(outline) for e, outline in zip(batch, outlines, strict=True)])
-    real = torch.tensor([float(e.label > 0) for e in batch])
-    target = torch.tensor(np.array([e.truth.target for e in batch]), dtype=torch.float32)[..., None]
-    beyond = torch.arange(STEPS) - target
-    surprise = -(edge * (1 - beyond.abs()).clamp(min=0)).sum(-1).mean(-1)
-    power = torch.tensor([e.fan.growth * e.scene.ndim for e in batch])[:, None, None]
-    cones, true = torch.exp(power * torch.arange(STEPS)), torch.exp(power * target)
+def loss_of(network: Network, fans: Fans) -> tuple[Tensor, Tensor]:
+    """Return the summed loss, and the IoU of each fan's outline."""
+    features, (power, real, taught, _) = fans["features"], fans["facts"].T
+    with torch.autocast("cuda", enabled=features.is_cuda, cache_enabled=False):
+        edge, verdict, excess = network(features.permute(1, 2, 0, 3))
+    chances, verdict = edge.exp(), verdict.float()
+    steps, target = torch.arange(STEPS, device=edge.device), fans["target"][..., None]
+    entropy = -(edge * (1 - (steps - target).abs()).clamp(min=0)).sum(-1).mean(-1)
+    cones, true = (torch.exp(power[:, None, None] * each) for each in (steps, target))
     both, either = (
-        (edge.exp() * pick(cones, true)).sum((1, 2)) for pick in (torch.minimum, torch.maximum)
+        (chances * pick(cones, true)).sum((1, 2)) for pick in (torch.minimum, torch.maximum)
     )
-    outline = 0.5 * surprise - 2 * both / either
-    doubt = cross_entropy(verdict[:, 0], torch.tensor(ious, dtype=torch.float32), reduction="none")
-    missed = cross_entropy(verdict[:, 1], real, reduction="none")
-    return ((outline + doubt) * real + 0.5 * missed).sum(), outlines, ious
+    ious = _ious(chances.detach(), fans["shares"].float())
+    losses = (
+        taught * (0.5 * entropy - 2 * both / either)
+        + real * cross_entropy(verdict[:, 0], ious, reduction="none")
+        + 0.7 * cross_entropy(verdict[:, 1], real, reduction="none")
+    )
+    return losses.sum() + 10 * excess * len(losses), ious
 
 
-def train(network: Network, run: Run) -> None:
-    size = len(parameters_to_vector(network.parameters()))
-    slopes = torch.zeros(2, run.workers, size).share_memory_()
-    barrier = torch.multiprocessing.get_context("spawn").Barrier(run.workers)
-    start_processes(_work, (network, run, slopes, barrier), run.workers)
+def _ious(chances: Tensor, shares: Tensor) -> Tensor:
+    """Of the median outlines, from Truth.shares_within at each step."""
+    passed = ((0.5 - chances.cumsum(-1)) / (chances + 1e-12) + 1).clamp(0, 1)
+    outline = (passed.sum(-1, keepdim=True) - 0.5).clamp(0, STEPS - 1)
+    blend = (1 - (torch.arange(STEPS, device=chances.device) - outline).abs()).clamp(min=0)
+    both, held = (shares * blend[:, None]).sum((2, 3)).T
+    return (both / (1 + held - both)).clamp(0, 1)
 
 
-def _work(worker: int, start: Network, run: Run, slopes: Tensor, barrier: Barrier) -> None:
-    torch.set_num_threads(1)
-    network, averaged = deepcopy(start), deepcopy(start).requires_grad_(False)
-    random, real = Random(1000 * run.seed + worker), run.data and RealImages(run.data)
+class Trainer:
+    """Trains one network. No step waits for the device, so a GPU can replay it as a graph."""
 
-    def image(ndim: int) -> Labelled:
-        if real and not random.chance(GENERATED[ndim]):
-            return real.draw(random, ndim)
-        return generate(random, ndim)
+    def __init__(self, network: Network, replays: dict[int, Replay], run: Run) -> None:
+        self._network, self._replays = network.to(run.device), replays
+        self.averaged = deepcopy(network).requires_grad_(False)
+        self._batch = _counts(run.batch)
+        self._rate, self._blend, self.loss, self.iou = torch.zeros(4, device=run.device)
+        self._optimiser = Muon(network, self._rate)
+        self._step = _recorded(self._descend) if run.device.type == "cuda" else self._descend
 
-    supplies = {n: Examples(partial(image, n), OBJECTS_PER_IMAGE[n], random) for n in BATCH}
-    optimiser, began = Muon(network), time.process_time()
-    scores: dict[str, list[float]] = defaultdict(list)
-    for step in range(1, run.steps + 1):
-        network.zero_grad()
-        for ndim, supply in supplies.items():
-            batch = supply.take(BATCH[ndim])
-            loss, outlines, ious = loss_of(network, batch, random)
-            (loss * (1.5 if ndim == 3 else 1) / sum(BATCH.values())).backward()
-            for example, outline, iou in zip(batch, outlines, ious, strict=True):
-                supply.answer(example, outline, iou)
-                if example.label and not example.marks:
-                    scores[f"{ndim}D {'fine' if example.round else 'coarse'}"].append(iou)
-        _share(network, slopes[step % 2], worker, barrier)
-        optimiser.step(float(np.interp(step, (0, run.steps), run.rates)) * min(1, step / WARM_UP))
-        for mean, weights in zip(averaged.parameters(), network.parameters(), strict=True):
-            mean.lerp_(weights.detach(), max(1 / AVERAGED, min(5 / step, 1)))
-        if worker == 0 and (step % SAVE_EVERY == 0 or step == run.steps):
-            means = (f"{name} {np.mean(scores[name]):.3f}" for name in sorted(scores))
-            print(f"step {step}, {time.process_time() - began:.0f} s: IoU", *means, flush=True)
-            scores.clear()
-            export(averaged, run.out)
+    def step(self, number: int, rate: float) -> None:
+        self._rate.fill_(rate * min(1, number / WARM_UP))
+        self._blend.fill_(max(1 / AVERAGED, min(5 / number, 1)))
+        self._step()
+
+    def _descend(self) -> None:
+        self._network.zero_grad()
+        for ndim, count in self._batch.items():
+            fans = self._replays[ndim].sample(count)
+            loss, ious = loss_of(self._network, fans)
+            loss = loss * (SOLID_WEIGHT if ndim == 3 else 1) / sum(self._batch.values())
+            (LOSS_SCALE * loss).backward()
+            if ndim == 2:
+                reported = fans["facts"][:, 3].isfinite()
+                self.loss.lerp_(loss.detach(), self._blend)
+                self.iou.lerp_((ious * reported).sum() / reported.sum().clamp(min=1), self._blend)
+        self._optimiser.step(LOSS_SCALE)
+        for mean, own in zip(self.averaged.parameters(), self._network.parameters(), strict=True):
+            mean.lerp_(own.detach(), self._blend)
 
 
-def _share(network: Network, slopes: Tensor, worker: int, barrier: Barrier) -> None:
-    """Leaves every worker with the mean of all their slopes, clipped."""
-    own = [weights.grad for weights in network.parameters() if weights.grad is not None]
-    slopes[worker] = parameters_to_vector(own)
-    barrier.wait()
-    for slope, mean in zip(own, slopes.mean(0).split([s.numel() for s in own]), strict=True):
-        slope.copy_(mean.view_as(slope))
-    clip_grad_norm_(network.parameters(), 1.0)
+def _recorded(work: Callable[[], None]) -> Callable[[], None]:
+    """The same work as one CUDA graph. Launching its thousand small kernels would take longer."""
+    stream, graph = torch.cuda.Stream(), torch.cuda.CUDAGraph()
+    stream.wait_stream(torch.cuda.current_stream())
+    with torch.cuda.stream(stream):
+        for _ in range(3):  # Torch sets itself up in the first calls, which cannot be recorded.
+            work()
+    with torch.cuda.graph(graph, stream=stream, capture_error_mode="thread_local"):
+        work()
+    return graph.replay
+
+
+def _counts(flat: int) -> dict[int, int]:
+    return {2: flat, 3: max(1, round(flat * SOLID_SHARE))}
+
+
+def train(networks: dict[Path, Network], run: Run) -> None:
+    """Train these networks on the fans that the first one lays, and write each to its file."""
+    began = time.monotonic()
+    for path, network in networks.items():
+        export(network, path)
+    chunk = min(run.batch, LARGEST_CHUNK)
+    supply = Supply(_counts(chunk), next(iter(networks)), run.data, run.seed)
+    pinned = run.device.type == "cuda"
+    chunks = iter(
+        DataLoader(supply, None, num_workers=run.workers, pin_memory=pinned, in_order=False)
+    )
+    first = next(chunks)
+    size = sum(each.nbytes for fans in first.values() for each in fans.values())
+    held = max(1, int(run.memory * 1e9 / size))
+    replays = {ndim: Replay(fans, held, run.device) for ndim, fans in first.items()}
+    trainers = {path: Trainer(network, replays, run) for path, network in networks.items()}
+
+    step, taken, waited, done = 0, 1, 0.0, 0.0
+    fresh: dict[int, list[Tensor]] = {ndim: [] for ndim in first}
+    while done < 1:
+        while step * run.batch >= run.reuse * taken * chunk:
+            waited -= time.monotonic()
+            for ndim, fans in next(chunks).items():
+                replays[ndim].add(fans)
+                fresh[ndim].append(fans["facts"][:, 3].clone())
+            taken, waited = taken + 1, waited + time.monotonic()
+        step += 1
+        done = max(step / run.steps, (time.monotonic() - began) / 60 / run.minutes)
+        for trainer in trainers.values():
+            trainer.step(step, float(np.interp(done, (0, 1), run.rates)))
+        if step % SAVE_EVERY == 0 or done >= 1:
+            told = [f"step {step}, {time.monotonic() - began:.0f} s, {waited:.0f} s of it waiting"]
+            for ndim, ious in fresh.items():
+                told += [f"IoU of new {ndim}D fans {torch.cat(ious).nanmean():.3f}"] if ious else []
+                ious.clear()
+            for path, trainer in trainers.items():
+                export(trainer.averaged, path)
+                told.append(f"{path.stem}: loss {trainer.loss:.4f}, IoU {trainer.iou:.3f}")
+            print(*told, sep="; ", flush=True)

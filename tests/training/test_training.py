@@ -28,10 +28,11 @@ SHIPPED = files("napari_pqpbo.slg.costs") / "network.npz"
 def test_the_native_network_is_the_trained_one(ndim):
     random, network = Random(ndim), restore(SHIPPED)
     assert len(SHIPPED.read_bytes()) < 700_000
-    for example in Examples(lambda: generate(random, ndim), 12, random).take(4):
-        features = example.features(random)
+    examples = Examples(lambda: generate(random, ndim), 3, random)
+    for _ in range(6):
+        features = examples.take(pool=6).features(random)
         with torch.no_grad():
-            edge, verdict = network(torch.from_numpy(features[:, :, None]))
+            edge, verdict, _ = network(torch.from_numpy(features[:, :, None]))
         chances, *verdicts, _, _ = shipped_network().run(features, ndim == 2)
         np.testing.assert_allclose(chances, edge[0].exp(), atol=0.03)
         np.testing.assert_allclose(verdicts, verdict[0].sigmoid(), atol=0.01)
@@ -44,7 +45,7 @@ def test_the_native_network_is_the_trained_one(ndim):
 
 def test_the_command_trains_the_same_weights_twice(tmp_path):
     def trained(name, seed):
-        flags = f"--steps 3 --workers 1 --widths 16 16 --blocks 1 1 1 --seed {seed}".split()
+        flags = f"--steps 3 --batch 4 --workers 0 --design 16 16 1 1 1 --seed {seed}".split()
         command = [sys.executable, "-m", "training", tmp_path / name, *flags]
         subprocess.run(command, check=True, cwd=Path(__file__).parents[2])
         with np.load(tmp_path / name) as arrays:
