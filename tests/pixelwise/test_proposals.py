@@ -131,5 +131,5 @@ def test_the_command_needs_no_centres(flat, tmp_path, monkeypatch, capsys):
     np.testing.assert_array_equal(tifffile.imread("second.tif"), tifffile.imread("first.tif"))
     tifffile.imwrite("blank.tif", 0 * flat.image)
     assert main(["segment", "blank.tif", "-o", "third.tif"]) == 0
-    assert "no object was found" in capsys.readouterr().err
+    assert "no objects" in capsys.readouterr().err
     assert not tifffile.imread("third.tif").any()
