@@ -63,18 +63,20 @@ contributions:
       accepts_directories: true
     - command: napari-pqpbo.read_centres
       filename_patterns: ["*.roi", "*.zip", "*.xml", "*.geojson", "*.tsv"]
+  # napari prefers the writer that names the fewest types of layer. It has no layer of the type
+  # "graph", so naming that only puts ours last, and layers are saved as they are without us.
   writers:
     - command: napari-pqpbo.save_labels
       display_name: Calibrated labels (Fiji TIFF, OME-Zarr, ImageJ ROI set)
-      layer_types: [labels]
+      layer_types: [labels, "graph?"]
       filename_extensions: [.tif, .tiff, .zarr, .zip]
     - command: napari-pqpbo.save_table
       display_name: Table of objects
-      layer_types: [labels]
+      layer_types: [labels, "graph?"]
       filename_extensions: [.csv, .xlsx]
     - command: napari-pqpbo.save_mesh
       display_name: Mesh in physical units
-      layer_types: [surface]
+      layer_types: [surface, "graph?"]
       filename_extensions: [.ply, .obj, .stl]
   widgets:
     - command: napari-pqpbo.segment

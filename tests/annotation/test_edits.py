@@ -72,6 +72,56 @@ def test_the_brush_keeps_the_users_voxels(pair):
     assert list(pair.objects) == [2]
 
 
+@pytest.mark.parametrize("settings", [pq.Settings(), pq.Settings(costs="classic", gap=1)])
+@pytest.mark.parametrize("columns", [3, 14, 99])
+def test_erasing_changes_nothing_else(pair, settings, columns, tmp_path):
+    pair.configure(settings)
+    before, voxels = pair.labels.copy(), np.argwhere(pair.labels == 1)
+    strip, wanted = voxels[voxels[:, 1] >= voxels[:, 1].max() - columns], before.copy()
+    wanted[tuple(strip.T)] = 0
+    pair.paint(strip, 0)
+    np.testing.assert_array_equal(pair.labels, wanted)
+    assert not pair.objects[2].accepted
+    pair.save(tmp_path / "a.pqpbo")
+    opened = pq.Annotation.load(tmp_path / "a.pqpbo", balls((50, 70), [(25, 25), (25, 44)]))
+    np.testing.assert_array_equal(opened.labels, wanted)
+    pair.undo()
+    np.testing.assert_array_equal(pair.labels, before)
+
+
+@pytest.mark.parametrize("settings", [pq.Settings(), pq.Settings(costs="classic")])
+def test_each_frame_is_outlined_as_if_it_were_alone(settings):
+    sample, noise = nuclei((80, 80), 8), np.random.default_rng(0).normal(300, 9, (80, 80))
+    film = np.array([(noise, sample.image), (sample.image, noise)])
+    notes = pq.Annotation(film, settings, channel_axis=1, time_axis=0)
+    clicks = {1: sample.centres, 0: sample.centres[:1]}
+    for notes.frame, own in clicks.items():
+        notes.add(own)
+    for notes.frame, own in clicks.items():
+        alone = pq.segment(film[notes.frame], own, settings, channel_axis=0)
+        np.testing.assert_array_equal(notes.labels > 0, alone.labels > 0)
+
+
+def test_a_trackers_labels_keep_their_numbers(tmp_path):
+    cells = nuclei((80, 80), 6).labels
+    tracks = np.stack([cells * (cells != 3), cells, cells * (cells != 1)])
+    notes = pq.Annotation(tracks > 0, time_axis=0)
+    for frame, labels in enumerate(tracks):
+        notes.frame = frame
+        notes.adopt(labels)
+        np.testing.assert_array_equal(notes.labels, labels)
+        notes.save(tmp_path / "a.pqpbo")
+        notes = pq.Annotation.load(tmp_path / "a.pqpbo", tracks > 0)
+
+
+def test_a_track_never_takes_the_id_of_another_object():
+    cells = nuclei((80, 80), 3).labels
+    notes = pq.Annotation(np.stack([cells > 0] * 3), time_axis=0)
+    assert notes.add((1, 1)).tolist() == [1]
+    for notes.frame in (1, 2):
+        assert notes.adopt(cells).tolist() == [4, 2, 3]
+
+
 def test_merge_and_split(pair):
     both = pair.labels > 0
     assert pair.merge([2, 1]) == 1

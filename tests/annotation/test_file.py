@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 
 import napari_pqpbo as pq
 from napari_pqpbo import _native
-from napari_pqpbo.annotation import describe
+from napari_pqpbo.annotation import describe, stored_path
+from napari_pqpbo.io import limits
 from napari_pqpbo.samples import nuclei
 from napari_pqpbo.slg.costs import learned
 
@@ -136,6 +138,53 @@ def test_damaged_bytes_are_refused_or_harmless(tmp_path):
             refused.append(str(error))
     assert len(refused) > 100
     assert all("a.pqpbo is damaged" in text for text in refused)
+
+
+@pytest.mark.parametrize("saved_before", [False, True])
+def test_a_save_while_the_image_is_away_opens_once_that_is_back(tmp_path, saved_before):
+    stored = zarr.create_array(tmp_path / "image.zarr", data=image(), chunks=(20, 20))
+    notes, path = pq.Annotation(stored), tmp_path / "a.pqpbo"
+    notes.add([(20, 12), (20, 36)])
+    before = notes.labels.copy()
+    if saved_before:
+        notes.save(path)
+    (tmp_path / "image.zarr").rename(tmp_path / "away")
+    notes.save(path)
+    np.testing.assert_array_equal(pq.Annotation.load(path, image()).labels, before)
+
+
+@pytest.mark.parametrize("faulty", [0, 1])
+def test_a_frame_that_cannot_be_solved_is_saved_with_the_others(tmp_path, faulty):
+    film = np.stack([image()] * 2).astype(np.float32)
+    film[faulty, :2] = np.nan
+    notes = pq.Annotation(film, time_axis=0)
+    for notes.frame in (faulty, 1 - faulty):
+        notes.add((20, 36))
+    notes.configure(pq.Settings(costs="classic"))
+    notes.save(tmp_path / "a.pqpbo")
+    opened = pq.Annotation.load(tmp_path / "a.pqpbo", film)
+    np.testing.assert_array_equal(opened.labels, notes.labels)
+    opened.configure(pq.Settings())
+    opened.frame = faulty
+    assert opened.labels[20, 36] == 1
+
+
+def test_a_file_that_would_not_open_does_not_replace_the_old_one(tmp_path, monkeypatch):
+    notes, path = pq.Annotation.load(VERSION_1, image()), tmp_path / "a.pqpbo"
+    notes.save(path)
+    before = path.read_bytes()
+    monkeypatch.setattr(limits, "VALUES", 5000)
+    with pytest.raises(ValueError, match=r"a\.pqpbo was not saved.*limit"):
+        notes.save(path, {"many": [0] * 5000})
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [before]
+
+
+def test_a_stored_path_does_not_tell_who_the_user_is(tmp_path, monkeypatch):
+    monkeypatch.setattr(Path, "home", lambda: tmp_path / "jane")
+    file = tmp_path / "jane" / "study" / "raw" / "a.tif"
+    ways = {"jane/study": "raw/a.tif", "jane/study/notes": "../raw/a.tif", "share": "a.tif"}
+    for folder, way in ways.items():
+        assert stored_path(file, tmp_path / folder / "a.pqpbo") == way
 
 
 SAVE_AND_STALL = """

@@ -1,9 +1,13 @@
 """`bench` is the widget on a viewer model, which is quick. `screen` is a real viewer."""
 
+import threading
 import time
+from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import tifffile
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
@@ -16,6 +20,8 @@ from napari_pqpbo.widgets.session import autosave
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 NO_BUTTON = Qt.MouseButton.NoButton
+# In seconds. This only ends a test that hangs, so it leaves room for a machine that is very busy.
+PATIENCE = 3600
 DOCK = "napari-pqpbo", "Segment from centres"
 
 
@@ -59,12 +65,26 @@ class Bench:
                 field.value = value
             self.wait()
 
-    def click(self, point, tool=None):
+    def click(self, point, tool=None, wait=True):
         if tool:
             self.widget.run(tool)
-        with self.widget.controller.messages.showing_errors():
+        with self.widget.controller.messages.gesture():
             self.widget.tools.click_at(np.array(point, float))
-        self.wait()
+        if wait:
+            self.wait()
+
+    def drag(self, *points, modifiers=(), wait=True):
+        """Through points of the world, with events as napari's canvas gives them."""
+        event = SimpleNamespace(button=1, modifiers=modifiers, dims_displayed=[0, 1])
+        event.type, event.position, event.pos = "mouse_press", points[0], points[0]
+        drags = [callback(self.viewer, event) for callback in self.viewer.mouse_drag_callbacks]
+        kinds = ["mouse_press", *["mouse_move"] * (len(points) - 1), "mouse_release"]
+        for event.type, event.position in zip(kinds, [*points, points[-1]], strict=True):
+            event.pos = np.multiply(event.position, 10)
+            for drag in filter(None, drags):
+                next(drag, None)
+        if wait:
+            self.wait()
 
     def choose(self, button, *titles):
         """An entry of a button's menu."""
@@ -80,11 +100,22 @@ class Bench:
     def more(self, *titles):
         self.choose(self.widget.files.more, *titles)
 
-    def wait(self):
-        deadline = time.monotonic() + 60
-        while self.widget.busy:
+    def wait(self, until=lambda: True):
+        deadline = time.monotonic() + PATIENCE
+        while self.widget.busy or not until():
             assert time.monotonic() < deadline
             self.qtbot.wait(2)
+
+    @contextmanager
+    def held(self):
+        """Nothing that is done within this gets its answer before the end."""
+        go = threading.Event()
+        self.widget.controller.queue.submit(lambda _: go.wait(PATIENCE))
+        try:
+            yield
+        finally:
+            go.set()
+        self.wait()
 
     def press(self, button):
         assert button.isEnabled()
@@ -123,6 +154,21 @@ class Bench:
     @property
     def message(self):
         return self.widget.controller.messages.text
+
+    def open_file(self, path, image, **options):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tifffile.imwrite(path, image, **options)
+        (layer,) = self.viewer.open(path, plugin="napari")
+        self.wait()
+        return layer
+
+    def open_film(self, frames):
+        layer = self.open(np.stack(frames), axis_labels=tuple("t" + "zyx"[-frames[0].ndim :]))
+        self.go_to(0)
+        return layer
+
+    def go_to(self, frame):
+        self.viewer.dims.set_current_step(0, frame)
 
     def matches(self, truth, labels=None, least=0.6):
         """Whether the labels are the objects of `truth`, with the same numbers."""

@@ -23,8 +23,7 @@ class Panel:
         self.bench, self.widget = bench, widget
 
     def wait(self):
-        self.bench.qtbot.waitUntil(lambda: not self.widget.busy, timeout=60_000)
-        self.bench.wait()
+        self.bench.wait(until=lambda: not self.widget.busy)
 
     def press(self, name):
         assert self.widget.buttons[name].isEnabled()
@@ -149,6 +148,65 @@ def test_a_frame_and_channel_of_a_volume_give_centres_to_the_main_job(panel):
     assert len(bench.objects) == found.max()
     assert not bench.accepted
     assert (bench["centres"].data[:, 0] == 1).all()
+
+
+def test_outlines_go_to_their_own_image(panel):
+    bench = panel.bench
+    walls = bench.open(ROOMS, name="treated")
+    control = bench.open(ROOMS[::-1].copy(), [A, D], name="control")
+    document, before = bench.document, bench.labels.copy()
+    panel.widget.image.pick(walls)
+    panel.press("Segment")
+    panel.press("Add outlines")
+    assert (bench.document.source.layer, len(bench.accepted)) == (walls, 3)
+    bench.widget.image.pick(control)
+    assert bench.document is document
+    np.testing.assert_array_equal(bench.labels, before)
+
+
+def test_centres_go_to_another_channel_of_their_image(panel):
+    bench = panel.bench
+    walls, stain = bench.viewer.add_image(np.stack([ROOMS, 1 - ROOMS]), channel_axis=0)
+    bench.widget.image.pick(stain)
+    panel.widget.image.pick(walls)
+    panel.press("Segment")
+    panel.press("Add centres")
+    assert (bench.document.source.layer, len(bench.objects)) == (stain, 3)
+
+
+@pytest.mark.parametrize("button", ["Add outlines", "Add centres"])
+def test_cells_that_were_merged_or_split_are_handed_over_again(panel, button):
+    bench = panel.bench
+    bench.open(ROOMS)
+    panel.press("Segment")
+    panel.press(button)
+    for tool, points, count, rooms in [("split", (A, B), 4, "abcd"), ("merge", (C, D), 3, "abcc")]:
+        before = bench.objects
+        panel.press(tool)
+        panel.click(*points)
+        panel.press(button)
+        kept = [label for label, item in bench.objects.items() if before.get(label) is item]
+        assert (len(bench.objects), len(kept)) == (count, 2)
+        assert button == "Add centres" or panel.rooms("labels") == rooms
+    panel.press(button)
+    assert "already has" in bench.message
+    bench.run("undo")
+    assert len(bench.objects) == 4
+
+
+def test_handing_over_again_keeps_the_users_corrections(panel):
+    bench = panel.bench
+    bench.open(ROOMS)
+    panel.press("Segment")
+    panel.press("Add outlines")
+    bench["labels"].paint(D, 0)
+    bench.wait()
+    before = bench.labels.copy()
+    panel.press("merge")
+    panel.click(C, D)
+    panel.press("Add outlines")
+    np.testing.assert_array_equal(bench.labels, before)
+    assert "yours in their place" in bench.message
 
 
 def test_own_superpixels_and_pixels(panel):

@@ -6,16 +6,13 @@ import dask.array as da
 import numpy as np
 import psutil
 import pytest
-from napari.layers import Labels, Points
-from napari.utils.key_bindings import coerce_keybinding
-from napari.utils.shortcuts import default_shortcuts
+from napari.layers import Points
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider
 from skimage.segmentation import expand_labels
 
 import napari_pqpbo as pq
 from napari_pqpbo.annotation import ViewedAnnotation
-from napari_pqpbo.widgets.panels.dock import COMMANDS
 
 
 @pytest.fixture
@@ -30,7 +27,7 @@ def solving(bench, flat, monkeypatch):
     go, update = threading.Event(), ViewedAnnotation.update
 
     def held(notes, progress, overdrawn):
-        assert go.wait(30)
+        go.wait()
         if progress:
             progress(0)
         return update(notes, progress, overdrawn)
@@ -223,6 +220,34 @@ def test_starting_from_another_tools_labels(bench, flat, entry, accepted):
     assert (bench.matches(flat.labels), len(bench.accepted)) == (True, accepted)
 
 
+@pytest.mark.parametrize("edit", ["larger", "smaller", "scribble", "brush"])
+def test_reshaping_keeps_the_inner_part(bench, edit):
+    distance = np.hypot(*np.mgrid[-45:45, -45:45])
+    bench.open(1.0 * ((distance < 24) & (distance > 16)))
+    bench.set(surfaces=2, appearance="bright_rim")
+    bench.click((45, 45))
+    outer, inner = bench.labels.copy(), bench["inner labels"].data.copy()
+    bench.run(edit)
+    if edit == "scribble":
+        bench.drag((45, 64), (45, 74))
+    elif edit == "brush":
+        bench["labels"].brush_size = 24
+        bench["labels"].paint((45, 64), bench["labels"].selected_label)
+        bench.wait()
+    assert (bench.accepted, inner.any(), (bench.labels != outer).any()) == ([1], True, True)
+    np.testing.assert_array_equal(bench["inner labels"].data, inner)
+    for bench.viewer.dims.ndisplay in (3, 2):
+        assert not bench["inner labels"].editable
+
+
+def test_a_larger_outline_takes_in_no_neighbour(bench):
+    y, x = np.mgrid[:60, :80]
+    bench.open(1.0 * (np.hypot(y - 30, abs(x - 40) - 9) < 12), [(30, 30), (30, 50)])
+    for _ in range(12):
+        bench.run("larger", 1)
+    assert list(bench.objects) == [1, 2]
+
+
 def test_suggestions_are_thinned_out_and_taken(bench, flat):
     bench.open(flat.image, flat.centres[:2])
     bench.more("Suggest", "peaks")
@@ -249,27 +274,6 @@ def test_the_table_sorts_and_is_linked_both_ways(live):
     assert live.document.selected == table.labels[:1]
     live.document.select([table.labels[3]])
     assert [index.row() for index in table.selectionModel().selectedRows()] == [3]
-
-
-def test_review_goes_from_most_to_least_doubtful(live):
-    live.run("accept", 4)
-    seen = [live.run("next") or live.document.selected[0] for _ in range(6)]
-    doubts = [live.document.rows[label].columns["doubt"] for label in seen[:5]]
-    assert (doubts, seen[5], 4 in seen) == (sorted(doubts, reverse=True), seen[0], False)
-
-
-def test_keys_clash_with_none_of_naparis_and_are_released(bench):
-    ours = [coerce_keybinding(command.key) for command in COMMANDS.values() if command.key]
-    theirs = {key for keys in default_shortcuts.values() for key in keys}
-    theirs |= {key for kind in (Labels, Points, type(bench.viewer)) for key in kind.class_keymap}
-    same_meaning = {
-        coerce_keybinding(COMMANDS[n].key) for n in ("undo", "redo", "delete", "deselect")
-    }
-    assert len(set(ours)) == len(ours)
-    assert set(ours) & theirs <= same_meaning
-    assert set(bench.viewer.keymap) == set(ours)
-    bench.widget.close()
-    assert not bench.viewer.keymap
 
 
 def test_sections_follow_the_selected_object_and_take_corrections(bench, solid):

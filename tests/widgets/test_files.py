@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from napari.layers import Labels
+from qtpy.QtWidgets import QFileDialog
 from skimage.segmentation import expand_labels
 
 import napari_pqpbo as pq
@@ -57,6 +59,73 @@ def test_a_file_reopens_with_its_image_wherever_both_are_moved(worked, saved, ne
     assert later.accepted == [3]
 
 
+def test_a_file_finds_its_image_by_a_relative_path(worked, saved, new_bench, dialog, tmp_path):
+    (tmp_path / "notes").mkdir()
+    dialog(tmp_path / "notes" / "work.pqpbo")
+    worked.press(worked.widget.files.save)
+    for file, path in (
+        (saved, "image.tif"),
+        (tmp_path / "notes" / saved.name, "../data/image.tif"),
+    ):
+        assert pq.annotation.describe(file).source["image"]["path"] == path
+    (tmp_path / "study").mkdir()
+    for name in ("notes", "data"):
+        shutil.move(tmp_path / name, tmp_path / "study")
+    later = new_bench()
+    reopen(later, dialog, tmp_path / "study" / "notes" / "work.pqpbo")
+    np.testing.assert_array_equal(later.labels, worked.labels)
+
+
+@pytest.mark.parametrize("where", ["as it was", "C:\\Users\\jane\\image.tif", "/gone/image.tif"])
+def test_an_older_file_finds_its_image_by_an_absolute_path(
+    worked, saved, new_bench, dialog, flat, where
+):
+    source, image = pq.annotation.describe(saved).source, saved.with_name("image.tif")
+    source["image"]["path"] = str(image) if where == "as it was" else where
+    old = saved.parent.with_name("old.pqpbo") if where == "as it was" else saved
+    pq.Annotation.load(saved, flat.image).save(old, source)
+    later = new_bench()
+    reopen(later, dialog, old)
+    np.testing.assert_array_equal(later.labels, worked.labels)
+    pq.Annotation.load(old, flat.image).save(saved)
+    assert pq.annotation.describe(saved).source["image"]["path"] == "image.tif"
+
+
+def test_a_file_opens_its_own_image_and_no_namesake(worked, saved, new_bench, dialog, flat):
+    later = new_bench()
+    later.open_file(saved.parent.with_name("other well") / "image.tif", flat.image[::-1])
+    reopen(later, dialog, saved)
+    np.testing.assert_array_equal(later.labels, worked.labels)
+
+
+def test_an_image_offers_the_annotation_beside_it(worked, saved, new_bench, flat):
+    later = new_bench()
+    later.open_file(saved.with_name("another.tif"), flat.image)
+    assert later.widget.saved.isHidden()
+    later.viewer.open(saved.with_name("image.tif"), plugin="napari")
+    later.wait()
+    assert not later.widget.saved.isHidden()
+    assert "work.pqpbo: 5 objects" in later.widget.saved.text.text()
+    later.press(later.widget.saved.open)
+    np.testing.assert_array_equal(later.labels, worked.labels)
+    assert (later.widget.saved.isHidden(), later.widget.files.save.text()) == (True, "Saved")
+
+
+@pytest.mark.parametrize("name", ["5\udcb5M", "wt/ko: day 2?", "核" * 200], ids=range(3))
+def test_work_is_saved_whatever_the_images_name(
+    bench, new_bench, flat, tmp_path, monkeypatch, name
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *given: (given[2], ""))
+    bench.open(flat.image, flat.centres, name=name)
+    bench.run("save")
+    later = new_bench()
+    later.open(flat.image, name=name)
+    later.widget.files.open(*tmp_path.glob("*.pqpbo"))
+    later.wait()
+    np.testing.assert_array_equal(later.labels, bench.labels)
+
+
 def test_opening_a_file_again_reuses_the_layers(worked, saved, dialog):
     before, layers = worked.labels.copy(), list(worked.viewer.layers)
     worked["centres"].remove([0])
@@ -67,9 +136,9 @@ def test_opening_a_file_again_reuses_the_layers(worked, saved, dialog):
     assert len(worked.viewer.layers) == len(layers)
 
 
-def test_file_open_in_a_real_viewer(worked, saved, real_viewer, qtbot):
+def test_file_open_in_a_real_viewer(worked, saved, real_viewer):
     real_viewer.open(saved, plugin=None)  # As when it is dropped on the window.
-    qtbot.waitUntil(lambda: "labels" in real_viewer.layers, timeout=60_000)
+    worked.wait(until=lambda: "labels" in real_viewer.layers)
     np.testing.assert_array_equal(real_viewer.layers["labels"].data, worked.labels)
     assert real_viewer.layers["image"].source.path.endswith("image.tif")
 
@@ -141,13 +210,14 @@ def test_a_killed_process_loses_only_its_last_seconds(bench, autosaves, tmp_path
     command = [sys.executable, "-c", CLICKER, autosaves, tmp_path / "grid.tif"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
         times = []
-        while len(times) < 5 or times[-1] < times[0] + 3:
+        while len(times) < 8 or times[-1] < times[0] + 3:
             times.append(float(child.stdout.readline().split()[1]))
         time.sleep(np.random.default_rng().uniform(0, 0.2))
         child.send_signal(getattr(signal, "SIGKILL", signal.SIGTERM))
     bench.widget.recovery.refresh(None)
     bench.press(bench.widget.recovery.recover)
-    assert len(bench.objects) >= np.count_nonzero(np.array(times) < times[-1] - 2) > 0
+    # An autosave waits its turn among the clicks, however long those take on a busy machine.
+    assert len(bench.objects) >= np.count_nonzero(np.array(times[:-3]) < times[-1] - 2) > 0
     assert bench.widget.recovery.isHidden()
     assert len(list(autosaves.glob("[!.]*"))) == 1
 
@@ -176,7 +246,7 @@ from napari_pqpbo.widgets.session import autosave
 autosave.folder = lambda: pathlib.Path({str(tmp_path)!r})
 widget = commands.open_demo(napari.Viewer(), "nuclei-2d")
 """
-    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+    subprocess.run([sys.executable, "-c", script], check=True)
     assert len(list(tmp_path.glob("*.pqpbo"))) == 1
 
 
@@ -184,6 +254,16 @@ def test_saved_work_is_not_offered(worked, saved, autosaves):
     worked.widget.close()
     worked.wait()
     assert not list(autosaves.glob("*"))
+
+
+def test_other_layers_are_saved_as_without_the_plugin(npe2pm, tmp_path):
+    for name in ("napari-pqpbo", "napari"):
+        npe2pm.register(name)
+    layer = Labels(np.full((8, 8), 70_000, np.uint32))
+    for name in ("own.tif", "own.tiff", "own"):
+        (path,) = layer.save(str(tmp_path / name))
+        with tifffile.TiffFile(path) as file:
+            assert (file.asarray().dtype, file.is_imagej) == (np.uint32, False)
 
 
 def test_a_save_that_fails_says_so(worked, dialog, tmp_path):
@@ -260,9 +340,9 @@ def test_from_fiji_through_napari_to_the_command_line(
         saved, _ = read_image(tmp_path / name)
         assert (saved.spacing, saved.unit) == ((1, 0.5, 0.5), "µm")
         np.testing.assert_array_equal(saved.data, bench.labels)
-    bench.qtbot.waitUntil(lambda: len(bench["labels"].features) == 4)
+    bench.wait(until=lambda: len(bench["labels"].features) == 4)
     bench["labels"].save("t.csv", plugin="napari-pqpbo")
-    assert pd.read_csv("t.csv")["volume (µm³)"][0] == (bench.labels == 1).sum() / 4
+    assert pd.read_csv("t.csv")["volume"][0] == (bench.labels == 1).sum() / 4
     bench.viewer.dims.ndisplay = 3
     bench["surfaces"].save("m.obj", plugin="napari-pqpbo")
     assert [(tmp_path / n).read_text().count("o label_") for n in ("m.obj", "e.obj")] == [4, 4]

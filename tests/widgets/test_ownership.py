@@ -87,7 +87,7 @@ def test_a_late_voxel_size_keeps_the_work_and_the_slice(screen, solid, dialog, t
     np.testing.assert_array_equal(screen.labels == 1, kept)
     dialog(tmp_path / "t.csv")
     screen.choose(screen.widget.files.export, "Table")
-    assert pd.read_csv(tmp_path / "t.csv")["volume (µm³)"][0] == kept.sum() / 4
+    assert pd.read_csv(tmp_path / "t.csv")["volume"][0] == kept.sum() / 4
     for _ in range(3):
         screen.run("undo")
     assert (screen.accepted, screen.document.state.chosen.gap, len(screen.objects)) == ([], 0, 4)
@@ -187,7 +187,7 @@ def test_after_any_sequence_the_layers_show_the_annotation(screen, seed):
         screen.wait()
         assert "Unexpected" not in screen.message
         document = screen.document
-        notes, views, own = document.notes(), document.views, kept[document.source.layer]
+        notes, views, own = document.editor.notes, document.views, kept[document.source.layer]
         assert screen.widget.table.labels == list(notes.objects) == list(screen.objects)
         if views.labels.layer is not None:
             np.testing.assert_array_equal(screen.labels, notes.labels)

@@ -88,7 +88,7 @@ def test_a_huge_pyramid_is_clicked_painted_and_searched(screen, dialog, tmp_path
     screen.open([*levels, np.zeros((800, 800), np.uint8)], contrast_limits=(0, 1))
     far = np.array([90_240, 80_256])
     screen.viewer.scene.camera.center, screen.viewer.scene.camera.zoom = far, 2
-    screen.qtbot.wait(100)
+    screen.wait(until=lambda: screen["image"].data_level == 0)
     screen.click(far)
     assert screen.document.rows[1].columns["area"] == pytest.approx(900 * np.pi, rel=0.05)
     screen.key(Qt.Key.Key_G, SHIFT)
@@ -103,12 +103,10 @@ def test_a_huge_pyramid_is_clicked_painted_and_searched(screen, dialog, tmp_path
     assert screen.message.startswith("Saved")
 
 
-def test_the_demo(real_viewer, qtbot):
-    widget = open_demo(real_viewer, "nuclei-2d")
-    qtbot.waitUntil(lambda: "80 objects" in widget.status.line.text(), timeout=60_000)
-    assert real_viewer.layers["labels"].data.max() == 80
-    widget.close()
-    qtbot.waitUntil(lambda: not widget.busy)
+def test_the_demo(screen):
+    open_demo(screen.viewer, "nuclei-2d")
+    screen.wait()
+    assert ("80 objects" in screen.widget.status.line.text(), screen.labels.max()) == (True, 80)
 
 
 def test_the_nerve_sample_brings_its_settings(bench, plugins):

@@ -1,32 +1,35 @@
 """The editable set of objects."""
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from numbers import Integral
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pqpbo.annotation import _checks, _depth, _estimates, _file, _finding, _voxels
+from napari_pqpbo.annotation import _checks, _depth, _file, _finding, _imports, _source, _voxels
 from napari_pqpbo.annotation._checks import Ids
-from napari_pqpbo.annotation._file import Snapshot
+from napari_pqpbo.annotation._estimates import Estimates
+from napari_pqpbo.annotation._file import Contents, Snapshot
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
 from napari_pqpbo.annotation._items import (
     KINDS,
-    LARGEST_ID,
     Edits,
     Item,
     Items,
+    Kept,
     Kind,
     Mask,
     with_voxels,
 )
 from napari_pqpbo.annotation._live import Change, LiveLabels, read_only
 from napari_pqpbo.annotation._result import Result
+from napari_pqpbo.annotation._witnesses import Witnesses
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.learning.examples import Example, Teacher
@@ -59,7 +62,7 @@ class Annotation:
     image, settings, spacing, channel_axis, threads
         As for `segment`. Estimates follow the present clicks, whatever their order.
     time_axis : int, optional
-        The axis of a time-lapse. Each `frame` has its own objects.
+        The axis of a time-lapse. Each `frame` has its own objects, and its own estimates.
 
     Examples
     --------
@@ -82,29 +85,35 @@ class Annotation:
         time_axis: int | None = None,
         threads: int | None = None,
     ) -> None:
-        self._start(
-            Frames(image, spacing, channel_axis, time_axis),
-            History(Setup(checked_settings(settings))),
-            {},
-            threads,
-        )
+        frames = Frames(image, spacing, channel_axis, time_axis)
+        nothing = Contents(History(Setup(checked_settings(settings))), {}, None)
+        self._start(frames, nothing, Witnesses(frames), threads)
 
     def _start(
-        self, frames: Frames, history: History, loaded: dict[int, Snapshot], threads: int | None
+        self, frames: Frames, contents: Contents, witnesses: Witnesses, threads: int | None
     ) -> None:
-        self._frames, self._history, self._threads = frames, history, thread_count(threads)
+        self._frames, self._history, self._witnesses = frames, contents.history, witnesses
+        self._threads = thread_count(threads)
+        self._estimates = Estimates(frames, self._threads)
+        if contents.estimated and (used := self._used_frames()):
+            requested, items = self._history.setup.requested, self._history.frames[used[0]]
+            self._estimates.remember(requested, used[0], items, contents.estimated)
+        self._recent: tuple[tuple[int, int], Settings] | None = None  # By revision and frame.
         self._live = LiveLabels(self._volume, self._threads)
-        self._loaded = loaded  # Frames not yet solved.
-        self._saved = dict(loaded)  # Each frame as it was last saved.
+        self._loaded = dict(contents.shown)  # Frames not yet solved.
+        self._saved = dict(contents.shown)  # Each frame as it was last saved.
         self._finder = _finding.Finder(self._threads)
-        self._source: Mapping[str, Any] = {}
+        self._source: tuple[dict[str, Any], Path] = {}, Path()  # And the file that holds it.
 
     # Reading
 
     @property
     def settings(self) -> Settings:
-        """With the estimates, once there have been objects."""
-        return self._history.setup.settings
+        """With the frame's estimates, once it has objects."""
+        key = self.revision, self.frame
+        if self._recent is None or self._recent[0] != key:
+            self._recent = key, self._settings_at(self.frame)
+        return self._recent[1]
 
     @property
     def spacing(self) -> Floats:
@@ -174,6 +183,9 @@ class Annotation:
 
         A click on the very spot of an earlier one warns, and returns the id of that one.
         """
+        return self._add(centres, radii, None)
+
+    def _add(self, centres: Any, radii: ArrayLike | None, own_ids: Labels | None) -> Labels:
         lines = checked_lines(centres, self._volume, self.settings.shape)
         given, paths = checked_radii(radii, len(lines)), lines.paths()
         _checks.require_free(self._items, lines.middles(), self._volume)
@@ -181,10 +193,11 @@ class Annotation:
         first = _checks.repeats(self._items, paths)
         new = first == len(old) + np.arange(len(paths))
         ids = np.array(old + [0] * len(paths), np.int32)
-        ids[len(old) :][new] = self._history.new_ids(int(new.sum()))
+        fresh = self._history.new_ids(int(new.sum())) if own_ids is None else own_ids[new]
+        ids[len(old) :][new] = fresh
         ids = ids[first]
         if not new.all():
-            warn_of_repeats(np.flatnonzero(~new), name_rows(ids[~new], "object"), stacklevel=3)
+            warn_of_repeats(np.flatnonzero(~new), name_rows(ids[~new], "object"), stacklevel=4)
         self._apply(
             {int(ids[k]): Item(paths[k], float(given[k]) or None) for k in np.flatnonzero(new)}
         )
@@ -256,7 +269,7 @@ class Annotation:
         for mask in filter(None, map(self._mask, ids)):
             union = with_voxels(union, mask.indices(), mask.voxels[mask.voxels > 0])
         tube = Item(self._items[ids[0]].centre) if self.settings.shape == "tube" else None
-        self._apply({**dict.fromkeys(ids), ids[0]: _voxels.holding(tube, union, self._volume)})
+        self._fix({**dict.fromkeys(ids), ids[0]: _voxels.holding(tube, union, self._volume)})
         return ids[0]
 
     def accept(self, ids: Ids) -> None:
@@ -269,12 +282,7 @@ class Annotation:
         }
         if empty := [label for label, mask in masks.items() if mask is None]:
             raise ValueError(f"there are no voxels to accept in {name_rows(empty, 'object')}")
-        with self.step():
-            self._apply({k: _voxels.holding(items[k], m, self._volume) for k, m in masks.items()})
-            live = self._live
-            if masks and live.scene and live.scene.take(self.settings):
-                kept = live.keep(items)
-                self._apply({label: replace(items[label], _kept=kept[label]) for label in kept})
+        self._fix({k: _voxels.holding(items[k], mask, self._volume) for k, mask in masks.items()})
 
     def release(self, ids: Ids) -> None:
         """Have accepted objects outlined from their centres again."""
@@ -290,47 +298,57 @@ class Annotation:
     def paint(self, voxels: ArrayLike, ids: ArrayLike) -> None:
         """Give (n, ndim) voxels to one id, or each to its own. 0 erases; a new id is a new object.
 
-        An object that is painted or erased is accepted as it then is.
+        An object that is painted or erased is accepted as it then is. Its neighbours do not grow
+        into what is erased.
         """
         if np.size(voxels):
             indices = self._volume.voxels(checked_points(voxels, self._volume, "voxels"))
-            self._apply(
-                _voxels.brushed(self._items, indices, ids, self.labels, self._mask, self._volume)
+            edits = _voxels.brushed(
+                self._items, indices, ids, self.labels, self._mask, self._volume
             )
+            self._fix(edits, gains=bool(np.all(ids)))
 
     def adopt(self, labels: ArrayLike, refit: bool = False) -> Labels:
         """Add the objects of a label image as accepted, or with `refit` by their centres and sizes.
 
         Each replaces the unaccepted objects whose centre it holds.
-        Returns their ids, which are their labels if none of those has been used here.
+        Returns their ids, which are their labels unless other objects have those. A label that was
+        adopted in another frame keeps the id that it has there.
         """
-        volume = self._volume
-        if refit and self.settings.shape == "tube":
-            raise ValueError("tubes cannot be refitted from labels; draw their centre lines")
-        masks = _voxels.adopted(labels, self._items, volume)
-        if not masks:
+        if not (masks := _voxels.adopted(labels, self._items, self._volume)):
             raise ValueError("labels holds no objects, other than accepted ones")
-        unused = self._history.next_id <= min(masks) and max(masks) <= LARGEST_ID
-        ids = list(masks) if unused else self._history.new_ids(len(masks))
-        edits: Edits = dict.fromkeys(_voxels.covered(self._items, masks.values(), volume))
-        for label, mask in zip(ids, masks.values(), strict=True):
-            radius = volume.radius(int(np.count_nonzero(mask.voxels)))
-            edits[label] = (
-                Item(mask.middle(volume.spacing), float(radius))
-                if refit
-                else _voxels.holding(None, mask, volume)
-            )
-        self._apply(edits)
-        return np.array(ids, np.int32)
+        ids = self._adopt({self.frame: masks}, refit, tracked=True)
+        return np.array([ids[label] for label in masks], np.int32)
+
+    def _adopt(
+        self, masks: Mapping[int, Mapping[int, Mask]], refit: bool, tracked: bool
+    ) -> dict[int, int]:
+        """Add the objects of each frame, by their labels, in one step. Returns each label's id."""
+        if refit and self._history.setup.requested.shape == "tube":
+            raise ValueError("tubes cannot be refitted from labels; draw their centre lines")
+        ids = _imports.numbered(masks, self._history, tracked)
+        with self.step():
+            for frame, own in masks.items():
+                with self._visiting(frame):
+                    volume = self._volume
+                    edits: Edits = dict.fromkeys(_voxels.covered(self._items, own.values(), volume))
+                    for label, mask in own.items():
+                        radius = volume.radius(int(np.count_nonzero(mask.voxels)))
+                        edits[ids[label]] = (
+                            Item(mask.middle(volume.spacing), float(radius))
+                            if refit
+                            else _voxels.holding(None, mask, volume)
+                        )
+                    self._apply(edits)
+        return ids
 
     def configure(self, settings: Settings) -> None:
         """Replace the settings. Those left open are estimated from the present centres."""
         settings = checked_settings(settings)
         everything = [item for items in self._history.frames.values() for item in items.values()]
-        if settings.shape != self.settings.shape and not all(item.accepted for item in everything):
-            raise ValueError(
-                f"accept or remove every {self.settings.shape} before changing the shape"
-            )
+        shape = self._history.setup.requested.shape
+        if settings.shape != shape and not all(item.accepted for item in everything):
+            raise ValueError(f"accept or remove every {shape} before changing the shape")
         self._apply({}, Setup(settings))
 
     def learn(self, progress: Progress | None = None) -> Model:
@@ -340,7 +358,7 @@ class Annotation:
         """
         check_progress(progress)
         setup, teachers = self._history.setup, []
-        settings = replace(setup.settings if setup.fixed else setup.requested, model=None)
+        settings = replace(setup.fixed or setup.requested, model=None)
         for frame, items in sorted(self._history.frames.items()):
             masks = [(item._mask, item.centre) for item in items.values()]
             if examples := [
@@ -351,7 +369,7 @@ class Annotation:
                 teachers.append(Teacher(volume, examples, others, settings))
         model = learn_from(teachers, self._threads, progress)
         if model._changes_outlines:
-            fixed = replace(self.settings, model=model) if setup.fixed else None
+            fixed = setup.fixed and replace(setup.fixed, model=model)
             self._apply({}, Setup(replace(setup.requested, model=model), fixed))
         return model
 
@@ -372,7 +390,7 @@ class Annotation:
         self, strictness: float | None, within: Box | None, progress: Progress | None
     ) -> Labels:
         history, volume = self._history, self._volume
-        waiting, used = part_of(progress, 0, 0), [f for f, items in history.frames.items() if items]
+        waiting, used = part_of(progress, 0, 0), self._used_frames()
         requested = history.setup.requested
         any_channel = volume.channels > 1 and requested.channel is None and requested.surfaces == 1
         if used:
@@ -437,25 +455,37 @@ class Annotation:
 
     def undo(self) -> bool:
         """Take back the last step, in whichever frame it was made. False if there is none."""
-        return self._travel(self._history.done, self._history.undone)
+        return self._history.travel(self._history.done, self._history.undone)
 
     def redo(self) -> bool:
-        return self._travel(self._history.undone, self._history.done)
+        return self._history.travel(self._history.undone, self._history.done)
 
     def save(self, path: _file.AnyPath, source: Mapping[str, Any] | None = None) -> None:
         """Write a .pqpbo file, or leave the old one whole.
 
-        `source` is JSON about the image. By default it is that of the last save or load.
+        `source` is JSON about the image. By default it is that of the last save or load. A frame
+        that cannot be solved is saved with its clicks and marks, and without outlines.
         """
-        for frame, items in list(self._history.frames.items()):
-            saved = self._saved.get(frame)
-            if items and not (saved and (saved.settings, saved.items) == (self.settings, items)):
+        setup, used = self._history.setup, self._used_frames()
+        before, self._saved = self._saved, {}
+        for frame in used:
+            items, saved = self._history.frames[frame], before.get(frame)
+            if saved and (saved.setup, saved.items) == (setup, items):
+                self._saved[frame] = saved
+                continue
+            with suppress(OSError, ValueError):
                 live = self._live_at(frame, None)
                 masks = {label: live.mask(label) for label in items if not items[label].accepted}
-                self._saved[frame] = Snapshot(self.settings, live.items, masks)
-        source = dict(self._source if source is None else source)
-        _file.write(path, self._frames, self._history, self._saved, source)
-        self._source = source
+                self._saved[frame] = Snapshot(setup, live.items, masks)
+        estimated = setup.fixed
+        with suppress(OSError, ValueError):
+            estimated = self._settings_at(used[0]) if used else None
+        self._witnesses.watch(self.frame, [])
+        file = Path(path).absolute()
+        source = _source.moved(*self._source, file) if source is None else dict(source)
+        contents = Contents(self._history, self._saved, estimated)
+        _file.write(path, self._frames, contents, self._witnesses, source)
+        self._source = source, file
 
     @classmethod
     def load(cls, path: _file.AnyPath, image: Any, *, threads: int | None = None) -> Self:
@@ -463,7 +493,7 @@ class Annotation:
         notes = cls.__new__(cls)
         about = _file.describe(path)
         notes._start(*_file.read(path, about, image), threads)
-        notes._source = about.source
+        notes._source = about.source, Path(path).absolute()
         return notes
 
     @property
@@ -477,20 +507,22 @@ class Annotation:
     def _solved(self, progress: Progress | None = None) -> LiveLabels:
         return self._follow(self._live, self.frame, progress)
 
-    def _travel(self, source: list[Any], target: list[Any]) -> bool:
-        history = self._history
-        moved = history.travel(source, target)
-        if history.setup.estimated is None:  # Dropped, if the voxel size has changed since.
-            history.setup = _estimates.followed(
-                history.setup, history.frames, self._frames, self._threads
-            )
-        return moved
+    @contextmanager
+    def _visiting(self, frame: int) -> Iterator[None]:
+        before, self.frame = self.frame, frame
+        try:
+            yield
+        finally:
+            self.frame = before
+
+    def _used_frames(self) -> list[int]:
+        return sorted(frame for frame, items in self._history.frames.items() if items)
+
+    def _settings_at(self, frame: int) -> Settings:
+        return self._estimates.settings(self._history.setup, frame, self._history.frames[frame])
 
     def _unused(self) -> list[str]:
-        setup = self._history.setup
-        return (
-            costs.unused(self._volume, setup.requested, setup.estimated) if setup.estimated else []
-        )
+        return costs.unused(self._volume, self._history.setup.requested, self.settings)
 
     def _live_at(self, frame: int, progress: Progress | None) -> LiveLabels:
         live = self._live if frame == self.frame else LiveLabels(self._volume, self._threads)
@@ -502,28 +534,57 @@ class Annotation:
         return np.array(points, np.float64).reshape(-1, self._volume.ndim)
 
     def _follow(self, live: LiveLabels, frame: int, progress: Progress | None) -> LiveLabels:
-        volume, settings = self._frames.volume(frame), self.settings
-        if (loaded := self._loaded.get(frame)) is not None:
-            live.follow(volume, loaded.settings, loaded.items, progress)
-            for label, saved in loaded.masks.items():
-                own, kept = live.mask(label), loaded.items[label]._kept
-                if kept and not (own.equals(saved) if own else saved is None):
-                    kept.solution, live.items[label] = (
-                        live.solution(label),
-                        replace(live.items[label]),
-                    )
-            del self._loaded[frame]
-        if self._history.setup.estimated is None:  # There are no objects, so any estimates will do.
+        volume, items = self._frames.volume(frame), self._history.frames[frame]
+        if frame in self._loaded:
+            with suppress(ValueError):  # Later edits or settings may make the frame solvable.
+                self._follow_file(live, frame, progress)
+        settings = self.settings if frame == self.frame else self._settings_at(frame)
+        if not items:  # Any estimates will do.
             settings = costs.complete(volume, Lines.of([], volume.ndim), settings, self._threads)
-        live.follow(volume, settings, self._history.frames[frame], progress)
+        live.follow(volume, settings, items, progress)
         return live
+
+    def _follow_file(self, live: LiveLabels, frame: int, progress: Progress | None) -> None:
+        """Solve a frame as it was saved. Where that gives other outlines, the file's stand in."""
+        loaded = self._loaded[frame]
+        settings = self._estimates.settings(loaded.setup, frame, loaded.items)
+        live.follow(self._frames.volume(frame), settings, loaded.items, progress)
+        for label, saved in loaded.masks.items():
+            own, kept = live.mask(label), loaded.items[label]._kept
+            if kept and not (own.equals(saved) if own else saved is None):
+                kept.solution = live.solution(label)
+                live.items[label] = replace(live.items[label])  # So that it is painted again.
+        del self._loaded[frame]
 
     def _apply(self, edits: Edits, setup: Setup | None = None) -> None:
         history = self._history
-        objects: _estimates.Objects = {**history.frames, self.frame: {**history.items, **edits}}
-        history.apply(
-            edits, _estimates.followed(setup or history.setup, objects, self._frames, self._threads)
-        )
+        with self.step():
+            history.apply(edits, setup or history.setup)
+            if history.setup.fixed and not self._used_frames():
+                history.apply({}, Setup(history.setup.requested))
+            # Estimating now refuses the edit itself, if the settings do not suit the image.
+            _ = self.settings
+        self._witnesses.watch(self.frame, [item.centre[0] for item in edits.values() if item])
+
+    def _fix(self, edits: Edits, gains: bool = False) -> None:
+        """Apply edits of accepted objects' voxels, and leave every other outline as it is.
+
+        If objects only make `gains`, their neighbours do step back to keep the gap.
+        """
+        live = self._solved() if edits else self._live
+        with self.step():
+            self._apply(edits)
+            items = self._items
+            if not (edits and items) or (gains and self.settings.gap):
+                return
+            fixed = [item._mask for item in edits.values() if item and item._mask]
+            keeping: Edits = {
+                label: replace(
+                    items[label], _kept=Kept(_voxels.without(kept.mask, fixed), kept.solution)
+                )
+                for label, kept in live.keep(self._volume, self.settings, items).items()
+            }
+            self._apply(keeping)
 
     def _mask(self, id: int) -> Mask | None:
         return self._items[id]._mask or self._solved().mask(id)

@@ -1,42 +1,52 @@
-"""Keeps an annotation's estimates a function of its present clicks."""
+"""Keeps each frame's estimates a function of that frame's own clicks."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Callable
 
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import Setup
-from napari_pqpbo.annotation._items import Item
+from napari_pqpbo.annotation._items import Items
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.costs.classic_estimates import MEASURED
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings
 
-Objects = Mapping[int, Mapping[int, Item | None]]  # By frame and id. None is a removed one.
+# What an estimate depends on: the frame, what was asked for, and a digest of the clicks.
+Key = tuple[int, Settings, bytes]
 
 
-def followed(setup: Setup, objects: Objects, frames: Frames, threads: int) -> Setup:
-    """The setup for these objects. It is estimated on the first frame that has any."""
-    first = _first_clicks(objects)
-    if first is None:
-        return Setup(setup.requested)
-    frame, lines = first
-    now = frame, costs.basis(lines, setup.requested)
-    if setup.fixed or now == setup.basis:
-        return setup
-    estimated = costs.complete(
-        frames.volume(frame), lines, setup.requested, threads, steady=len(lines) > MEASURED
-    )
-    return Setup(setup.requested, estimated, now)
+class Estimates:
+    """Remembers every estimate that it has made, so that undo finds the same one again."""
+
+    def __init__(self, frames: Frames, threads: int) -> None:
+        self._frames, self._threads = frames, threads
+        self._made: dict[Key, Settings] = {}
+
+    def settings(self, setup: Setup, frame: int, items: Items) -> Settings:
+        """Return what outlines these objects. With no objects, nothing is estimated."""
+        if setup.fixed or not items:
+            return setup.fixed or setup.requested
+        key, lines = _clicks(setup.requested, frame, items)
+        if key not in self._made:
+            volume, steady = self._frames.volume(frame), len(lines) > MEASURED
+            self._made[key] = costs.complete(
+                volume, lines, setup.requested, self._threads, steady=steady
+            )
+        return self._made[key]
+
+    def remember(self, requested: Settings, frame: int, items: Items, estimated: Settings) -> None:
+        """Take a file's estimates for these objects, which a later release might not repeat."""
+        self._made[_clicks(requested, frame, items)[0]] = estimated
+
+    def take_over(self, other: "Estimates", convert: Callable[[Settings], Settings]) -> None:
+        """Go on with the estimates of the same image in another unit."""
+        for (frame, requested, clicks), estimated in other._made.items():
+            self._made[frame, convert(requested), clicks] = convert(estimated)
 
 
-def basis(requested: Settings, objects: Objects) -> tuple[int, bytes] | None:
-    first = _first_clicks(objects)
-    return first and (first[0], costs.basis(first[1], requested))
-
-
-def _first_clicks(objects: Objects) -> tuple[int, Lines] | None:
-    for frame in sorted(objects):
-        if items := [item for item in objects[frame].values() if item is not None]:
-            first = min(item._search for item in items)  # So that a search moves no estimate.
-            paths = [item.centre for item in items if item._search == first]
-            return frame, Lines.of(paths, paths[0].shape[1])
-    return None
+def _clicks(requested: Settings, frame: int, items: Items) -> tuple[Key, Lines]:
+    """Found objects count only if the frame began with them, so that a search moves no outline."""
+    first_search = items[min(items)]._search
+    paths = [item.centre for item in items.values() if item._search <= first_search]
+    lines = Lines.of(paths, paths[0].shape[1])
+    return (frame, requested, hashlib.sha256(costs.basis(lines, requested)).digest()), lines

@@ -1,6 +1,5 @@
 """Saving and opening .pqpbo files: a ZIP of a JSON index and the objects' voxels."""
 
-import hashlib
 import json
 import math
 import os
@@ -15,10 +14,10 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_pqpbo.annotation import _estimates
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
 from napari_pqpbo.annotation._items import Item, Items, Kept, Mask
+from napari_pqpbo.annotation._witnesses import Witnesses
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.text import parse_json
 from napari_pqpbo.slg.costs import is_complete
@@ -29,12 +28,10 @@ from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._memory import require_memory
 
 if TYPE_CHECKING:
-    from napari_pqpbo.annotation._schema import Index, StoredMask, StoredObject
+    from napari_pqpbo.annotation._schema import Index, StoredImage, StoredMask, StoredObject
 
 FORMAT, VERSION = "napari-pqpbo annotation", 2
 INDEX, VOXELS = "annotation.json", "voxels.bin"
-# The image is known by cubes of this side: at its middle, and at up to so many objects.
-WITNESS_SIDE, WITNESSES = 12, 12
 
 AnyPath = str | os.PathLike[str]
 
@@ -43,9 +40,18 @@ AnyPath = str | os.PathLike[str]
 class Snapshot:
     """One frame, with the voxels of each object that is not accepted."""
 
-    settings: Settings
+    setup: Setup
     items: Items
     masks: dict[int, Mask | None]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The work in a .pqpbo file."""
+
+    history: History
+    shown: Mapping[int, Snapshot]  # Of each frame that could be solved.
+    estimated: Settings | None  # For the first frame with objects.
 
 
 @dataclass(frozen=True)
@@ -75,63 +81,62 @@ def describe(path: AnyPath) -> Description:
 
 
 def write(
-    path: AnyPath,
-    frames: Frames,
-    history: History,
-    shown: Mapping[int, Snapshot],
-    source: dict[str, Any],
+    path: AnyPath, frames: Frames, contents: Contents, witnesses: Witnesses, source: dict[str, Any]
 ) -> None:
-    """`shown` has an up-to-date snapshot of each frame with objects."""
-    objects = [
-        (frame, label, item, item._mask or shown[frame].masks[label])
-        for frame, items in sorted(history.frames.items())
-        for label, item in sorted(items.items())
-    ]
-    witness_frame = history.frame if history.items or not objects else objects[0][0]
-    volume = frames.volume(witness_frame)
-    centres = [item.centre[0] for item in history.frames[witness_frame].values()]
-    setup = history.setup
-    middles = [np.array(volume.shape) // 2, *centres[:: len(centres) // WITNESSES + 1]]
-    witnesses = np.clip(middles, 0, None).astype(int).tolist()
+    """Write the file, and read it back before it takes the place of any other."""
+    history, setup, estimated = contents.history, contents.history.setup, contents.estimated
+    objects, masks = [], []
+    for frame, items in sorted(history.frames.items()):
+        shown = contents.shown[frame].masks if frame in contents.shown else {}
+        for label, item in sorted(items.items()):
+            masks.append(item._mask or shown.get(label))
+            objects.append(_stored(frame, label, item, masks[-1], label in shown))
     index = {
         "format": FORMAT,
         "version": VERSION,
         "image": {
             "shape": frames.shape,
-            "spacing": volume.spacing.tolist(),
+            "spacing": frames.volume(history.frame).spacing.tolist(),
             "channel_axis": frames.channel_axis,
             "time_axis": frames.time_axis,
-            "witness_frame": witness_frame,
-            "witnesses": witnesses,
-            "digest": _digest(volume, witnesses),
+            "witness_frame": witnesses.frame,
+            "witnesses": witnesses.middles,
+            "digest": witnesses.digest(),
         },
         "source": source,
         "settings": settings_to_json(setup.requested),
-        "estimated": setup.estimated and settings_to_json(setup.estimated),
-        "estimates_fixed": setup.fixed,
+        "estimated": estimated and settings_to_json(estimated),
+        "estimates_fixed": setup.fixed is not None,
         "frame": history.frame,
         "next_id": history.next_id,
-        "objects": [_stored(*each) for each in objects],
+        "objects": objects,
         "deleted": history.deleted,
     }
     text = json.dumps(index, allow_nan=False)
-    with (
-        replacing(Path(path)) as draft,
-        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive,
-    ):
-        archive.writestr(INDEX, text)
-        with archive.open(VOXELS, "w", force_zip64=True) as stream:
-            for *_, mask in objects:
-                if mask is not None:
+    with replacing(Path(path)) as draft:
+        with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
+            archive.writestr(INDEX, text)
+            with archive.open(VOXELS, "w", force_zip64=True) as stream:
+                for mask in filter(None, masks):
                     stream.write(mask.voxels.tobytes())
+        try:
+            _read(draft, frames)
+        except ValueError as error:
+            fault = str(error).removeprefix(f"{draft} ")
+            raise ValueError(f"{path} was not saved, since it would not open: it {fault}") from None
 
 
-def read(
-    path: AnyPath, about: Description, image: Any
-) -> tuple[Frames, History, dict[int, Snapshot]]:
+def read(path: AnyPath, about: Description, image: Any) -> tuple[Frames, Contents, Witnesses]:
     if (shape := tuple(np.shape(image))) != about.shape:
         raise ValueError(f"{path} belongs to an image of shape {about.shape}, not {shape}")
     frames = Frames(image, about.spacing, about.channel_axis, about.time_axis)
+    (contents, known), witnesses = _read(path, frames), Witnesses(frames)
+    if not witnesses.match(known.witness_frame, known.witnesses, known.digest):
+        raise ValueError(f"{path} belongs to another image: the shape fits, but the pixels differ")
+    return frames, contents, witnesses
+
+
+def _read(path: AnyPath, frames: Frames) -> tuple[Contents, "StoredImage"]:
     with (
         _opened(path) as (archive, index),
         limits.open_entry(archive, archive.getinfo(VOXELS)) as stream,
@@ -140,14 +145,15 @@ def read(
         used = [index.frame, known.witness_frame, *(stored.frame for stored in index.objects)]
         if max(used) >= frames.count:
             raise ValueError(f"it names frame {max(used)} of {frames.count}")
-        volume = frames.volume(known.witness_frame)
+        volume = frames.volume(index.frame)
         checked_points(known.witnesses, volume, "witnesses")
         requested = settings_from_json(index.settings, index.version)
         estimated = (
             None if index.estimated is None else settings_from_json(index.estimated, index.version)
         )
-        history = History(Setup(requested, estimated))
-        if not is_complete(volume, estimated) if estimated else index.objects:
+        history = History(Setup(requested, estimated if index.estimates_fixed else None))
+        needs_estimates = index.estimates_fixed and bool(index.objects)
+        if not is_complete(volume, estimated) if estimated else needs_estimates:
             raise ValueError("its settings lack their estimates")
         history.frame, history.next_id = index.frame, index.next_id
         if index.deleted:
@@ -163,25 +169,19 @@ def read(
             mask = _read_mask(stored.id, place, stream, volume) if place else None
             accepted = mask if stored.mask else None
             item = _item(stored, accepted, volume, requested.shape)
-            if not accepted and index.version > 1:
+            if not accepted and "shown" in stored.model_fields_set:
                 shown[stored.frame][stored.id] = mask
                 item = replace(item, _kept=Kept(mask))
             history.frames[stored.frame][stored.id] = item
         if stream.read(1):  # Reaching the end also checks the checksum.
             raise ValueError("it holds voxels that belong to no object")
-    if _digest(volume, known.witnesses) != known.digest:
-        raise ValueError(f"{path} belongs to another image: the shape fits, but the pixels differ")
-    if not index.estimates_fixed:
-        history.setup = Setup(requested, estimated, _estimates.basis(requested, history.frames))
-    settings = history.setup.settings
-    return (
-        frames,
-        history,
-        {
-            frame: Snapshot(settings, dict(history.frames[frame]), masks)
-            for frame, masks in shown.items()
-        },
-    )
+    # A file does not say which ids came from a tracker, so any may have.
+    history.tracks = {stored.id: stored.id for stored in index.objects}
+    snapshots = {
+        frame: Snapshot(history.setup, dict(history.frames[frame]), masks)
+        for frame, masks in shown.items()
+    }
+    return Contents(history, snapshots, estimated), known
 
 
 @contextmanager
@@ -195,10 +195,15 @@ def _opened(path: AnyPath) -> Iterator[tuple[zipfile.ZipFile, "Index"]]:
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                text = limits.read_entry(archive, archive.getinfo(INDEX)).decode()
-                newer = check_header(parse_json(text), FORMAT, VERSION)
+                stored = parse_json(limits.read_entry(archive, archive.getinfo(INDEX)).decode())
+                newer = check_header(stored, FORMAT, VERSION)
                 if newer is None:
-                    yield archive, Index.model_validate_json(text)
+                    # pydantic's parser refuses the lone surrogates that stand for the bytes of a
+                    # file name which is not in UTF-8, so the source goes around it.
+                    if not isinstance(source := stored["source"], dict):
+                        raise ValueError("its source is not a JSON object")
+                    index = Index.model_validate_json(json.dumps(stored | {"source": {}}))
+                    yield archive, index.model_copy(update={"source": source})
         except ValidationError as error:
             fault = error.errors(include_url=False, include_input=False)[0]
             place = ".".join(map(str, fault["loc"]))
@@ -221,7 +226,7 @@ def _opened(path: AnyPath) -> Iterator[tuple[zipfile.ZipFile, "Index"]]:
         raise ValueError(f"{path} {newer}")
 
 
-def _stored(frame: int, label: int, item: Item, mask: Mask | None) -> dict[str, Any]:
+def _stored(frame: int, label: int, item: Item, mask: Mask | None, solved: bool) -> dict[str, Any]:
     place = mask and {"low": mask.low, "shape": mask.voxels.shape}
     return {
         "frame": frame,
@@ -231,7 +236,7 @@ def _stored(frame: int, label: int, item: Item, mask: Mask | None) -> dict[str, 
         "smoothness": item.smoothness,
         "marks": item.marks,
         "mask": place if item.accepted else None,
-        "shown": None if item.accepted else place,
+        **({"shown": place} if solved else {}),
         "search": item._search,
     }
 
@@ -256,13 +261,3 @@ def _read_mask(label: int, place: "StoredMask", stream: IO[bytes], volume: Image
     if (mask := Mask.trimmed(low, voxels)) is None or voxels.max() > 2:
         raise ValueError(f"object {label} has no valid voxels")
     return mask
-
-
-def _digest(volume: ImageVolume, witnesses: list[list[int]]) -> str:
-    digest = hashlib.sha256()
-    for middle in witnesses:
-        low = np.maximum(np.array((0, *middle)[-3:]) - WITNESS_SIDE // 2, 0)
-        high = np.minimum(low + WITNESS_SIDE, volume.zyx)
-        cube = volume.load(low.tolist(), high.tolist(), voids=True).astype(np.float64)
-        digest.update((np.nan_to_num(cube) + 0.0).astype("<f8").tobytes())
-    return digest.hexdigest()

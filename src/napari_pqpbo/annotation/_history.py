@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import count
 
 from napari_pqpbo.annotation._items import LARGEST_ID, Edits, Item, Items
 from napari_pqpbo.slg.settings import Settings
@@ -15,17 +16,7 @@ Deleted = tuple[tuple[int, tuple[float, ...]], ...]  # The frame and the centre 
 @dataclass(frozen=True)
 class Setup:
     requested: Settings
-    estimated: Settings | None = None  # The same, with every estimate made.
-    basis: tuple[int, bytes] | None = None  # The frame and the clicks that they were made from.
-
-    @property
-    def fixed(self) -> bool:
-        """Whether the estimates stay as the clicks change, as those of a version 1 file do."""
-        return self.estimated is not None and self.basis is None
-
-    @property
-    def settings(self) -> Settings:
-        return self.estimated or self.requested
+    fixed: Settings | None = None  # A version 1 file's estimates, which no click changes.
 
 
 @dataclass
@@ -35,6 +26,7 @@ class _Step:
     setup: Setup
     frame: int
     deleted: Deleted
+    revision: int
     edits: dict[int, Edits] = field(default_factory=dict)
 
 
@@ -45,7 +37,9 @@ class History:
         self.frame = 0
         self.deleted: Deleted = ()
         self.next_id = 1  # Undo leaves this alone, so that an id is never used twice.
-        self.revision = 0
+        self.tracks: dict[int, int] = {}  # The id that each label of another tool has here.
+        self.revision = 0  # Stands for the present state: undo brings an earlier number back.
+        self._revisions = count(1)
         self.done: list[_Step] = []
         self.undone: list[_Step] = []
         self._open: list[_Step] = []
@@ -54,15 +48,16 @@ class History:
     def items(self) -> Items:
         return self.frames[self.frame]
 
-    def new_ids(self, count: int) -> list[int]:
-        if self.next_id + count - 1 > LARGEST_ID:
+    def new_ids(self, number: int, above: int = 0) -> list[int]:
+        first = max(self.next_id, above + 1)
+        if first + number - 1 > LARGEST_ID:
             raise ValueError(f"no ids are left: the largest is {LARGEST_ID}")
-        return list(range(self.next_id, self.next_id + count))
+        return list(range(first, first + number))
 
     @contextmanager
     def step(self) -> Iterator[None]:
         """Joins edits into one step. An exception takes them all back."""
-        step = _Step(self.setup, self.frame, self.deleted)
+        step = _Step(self.setup, self.frame, self.deleted, self.revision)
         self._open.append(step)
         try:
             yield
@@ -71,7 +66,9 @@ class History:
             raise
         finally:
             self._open.pop()
-        if not self._open and (step.edits or step.setup != self.setup):
+        if not step.edits and step.setup == self.setup:
+            self.revision = step.revision
+        elif not self._open:
             self.done.append(step)
             self.undone.clear()
 
@@ -83,8 +80,7 @@ class History:
                     before.setdefault(label, self.items.get(label))
             self._write(self.items, edits)
             self.next_id = max(self.next_id, max(edits, default=0) + 1)
-            self.setup = setup
-            self.revision += 1
+            self.setup, self.revision = setup, next(self._revisions)
 
     def travel(self, source: list[_Step], target: list[_Step]) -> bool:
         """Takes the last step of one list, and puts its reverse on the other."""
@@ -101,19 +97,20 @@ class History:
         self.setup, *changed = [setups(self.setup), *(setups(step.setup) for step in steps)]
         everything: list[Edits | Items] = list(self.frames.values())
         for step, setup in zip(steps, changed, strict=True):
-            step.setup = setup
+            step.setup, step.revision = setup, next(self._revisions)
             everything += step.edits.values()
         for each in everything:
             each.update({label: items(item) for label, item in each.items() if item})
-        self.revision += 1
+        self.revision = next(self._revisions)
 
     def _restore(self, step: _Step) -> _Step:
-        reverse = _Step(self.setup, next(reversed(step.edits), step.frame), self.deleted)
+        shown = next(reversed(step.edits), step.frame)
+        reverse = _Step(self.setup, shown, self.deleted, self.revision)
         for frame, edits in step.edits.items():
             reverse.edits[frame] = {label: self.frames[frame].get(label) for label in edits}
             self._write(self.frames[frame], edits)
         self.setup, self.frame, self.deleted = step.setup, step.frame, step.deleted
-        self.revision += 1
+        self.revision = step.revision
         return reverse
 
     @staticmethod

@@ -58,17 +58,16 @@ class LiveLabels:
         self._masks: dict[int, Mask | None] = {}
         self._boxes: list[Corners] = []
         self._changed: set[int] = set()
+        self._due: list[Corners] = []  # Solved by `keep`, and not yet painted.
 
     def follow(
         self, volume: ImageVolume, settings: Settings, items: Items, progress: Progress | None
     ) -> None:
         """Bring the labels up to date. After an exception, the next call starts afresh."""
         began = perf_counter()
-        scene, self.scene = self.scene, None
-        afresh = scene is None or scene.volume is not volume or not scene.take(settings)
-        if scene is None or afresh:
-            scene = Scene(volume, settings, self._threads)
-        elif items == self.items:
+        scene, afresh = self._take_scene(volume, settings)
+        due, self._due = self._due, []
+        if not (afresh or due) and items == self.items:
             self.scene = scene
             return
         dense = isinstance(self.labels, np.ndarray)
@@ -80,19 +79,18 @@ class LiveLabels:
         else:
             if afresh:
                 self._clear(scene)
-            for corners in dirty:
+            for corners in self._covering(dirty + due) if due else dirty:
                 self._patch(self._paint(scene, corners), corners)
         self.seconds, self.scene = scene.seconds(began, solved_at), scene
 
-    def keep(self, items: Items) -> dict[int, Kept]:
-        """Solve for items that are to look just as the present ones do, and paint nothing.
+    def keep(self, volume: ImageVolume, settings: Settings, items: Items) -> dict[int, Kept]:
+        """Solve for items whose unaccepted objects are to look as they do now, and paint nothing.
 
         Returns the outlines that would then differ, which the next items must carry.
         """
-        scene, self.scene, extents = self.scene, None, dict(self.extents)
-        assert scene is not None
-        differing = set()
-        for corners in self._solve(scene, items, False, None):
+        (scene, afresh), extents = self._take_scene(volume, settings), dict(self.extents)
+        differing, self._due = set(), self._solve(scene, items, afresh, None)
+        for corners in self._due:
             painting = self._paint(scene, corners)
             differs = self._differences(painting, corners)
             for labels in (painting.labels, self.labels[box(*corners)]):
@@ -100,7 +98,7 @@ class LiveLabels:
         self.scene = scene
         return {
             label: Kept(self._read(label, extents[label]), self.solution(label))
-            for label in differing - {0}
+            for label in differing & items.keys()
             if not items[label].accepted
         }
 
@@ -139,6 +137,13 @@ class LiveLabels:
         if label not in self._masks:
             self._masks[label] = self._read(label, self.extents[label])
         return self._masks[label]
+
+    def _take_scene(self, volume: ImageVolume, settings: Settings) -> tuple[Scene, bool]:
+        """Return a scene, and whether it is new. Until it is put back, the labels are stale."""
+        scene, self.scene = self.scene, None
+        if scene is not None and scene.volume is volume and scene.take(settings):
+            return scene, False
+        return Scene(volume, settings, self._threads), True
 
     def _read(self, label: int, corners: Corners) -> Mask | None:
         parts = [

@@ -31,15 +31,15 @@ class Result(Segmentation):
         self._extents = [live.extents[label] for label in ids.tolist()]
         self._painted = live.painted, live.painted[0]
         self._unmet = np.zeros(len(ids), np.int64)
-        notes = []
+        self._notes: dict[int, list[str]] = {}
         for row, item in enumerate(self._items):
             for kind, point in self._unmet_marks(item, int(ids[row]), live):
                 self._unmet[row] += 1
-                notes.append(
+                self._notes.setdefault(int(ids[row]), []).append(
                     f"object {ids[row]}: the {kind} mark at {tuple(np.round(point, 1).tolist())} "
                     "cannot hold together with its centre, its other marks and its neighbours"
                 )
-        self.warnings = (*notes, *warnings)
+        self.warnings = (*(note for own in self._notes.values() for note in own), *warnings)
 
     def mesh(self, inner: bool = False, labels: ArrayLike | None = None) -> Mesh:
         parts = [super().mesh(inner, labels)]

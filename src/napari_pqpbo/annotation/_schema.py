@@ -36,7 +36,7 @@ class StoredObject(_Strict):
     smoothness: Annotated[float, Field(ge=0)] | None
     marks: List[tuple[Kind, Point]]
     mask: StoredMask | None
-    shown: StoredMask | None = None  # From version 2 on.
+    shown: StoredMask | None = None  # From version 2 on. Left out if it could not be solved.
     search: int = Field(0, ge=0, le=LARGEST_ID - 1)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from operator import lt
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,15 @@ def covered(items: Items, masks: Iterable[Mask], volume: ImageVolume) -> set[int
     middles = Lines.of([items[label].centre for label in ids], volume.ndim).middles()
     voxels = volume.voxels(middles)
     return {label for mask in masks for label in ids[mask.at(voxels) > 0].tolist()}
+
+
+def without(mask: Mask | None, others: Iterable[Mask]) -> Mask | None:
+    """Return the mask less the voxels of the others."""
+    for other in others:
+        if mask and all(map(lt, (*mask.low, *other.low), (*other.high, *mask.high))):
+            indices = mask.indices()
+            mask = with_voxels(mask, indices[other.at(indices) > 0], 0)
+    return mask
 
 
 def brushed(
@@ -78,11 +88,7 @@ def adopted(labels: Any, items: Items, volume: ImageVolume) -> dict[int, Mask]:
     highs = np.array([mask.high for mask in fixed]).reshape(-1, volume.ndim)
     masks = {}
     for label, low, voxels in label_parts(labels, volume, "labels"):
-        mask = Mask.trimmed(low, voxels)
-        for index in np.flatnonzero(((lows < np.add(low, voxels.shape)) & (highs > low)).all(1)):
-            if mask is not None:
-                indices = mask.indices()
-                mask = with_voxels(mask, indices[fixed[index].at(indices) > 0], 0)
-        if mask is not None:
+        near = np.flatnonzero(((lows < np.add(low, voxels.shape)) & (highs > low)).all(1))
+        if mask := without(Mask.trimmed(low, voxels), (fixed[index] for index in near)):
             masks[label] = mask
     return masks

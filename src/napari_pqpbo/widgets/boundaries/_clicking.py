@@ -5,8 +5,9 @@ from functools import partial
 
 from napari.components import ViewerModel
 from napari.layers import Layer
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
+from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.source import TAKES_CLICKS
 from napari_pqpbo.widgets.panels.controls import button
 from napari_pqpbo.widgets.session.pointer import Pointer
@@ -35,7 +36,7 @@ class ClickTools(QObject):
         for made in self.buttons.values():
             made.setCheckable(True)
         # A layer that is being added is active for a moment, which must not end the tool.
-        self._settled = QTimer(self, singleShot=True, interval=0, timeout=self._check_active)
+        self._settled = Later(self._check_active)
         self._pointer = Pointer(
             viewer, self._in_use, lambda event: self.clicked.emit(event.position)
         )
@@ -53,6 +54,7 @@ class ClickTools(QObject):
 
     def close(self) -> None:
         self.use("")
+        self._settled.stop()
         self._pointer.close()
         self._viewer.layers.selection.events.active.disconnect(self._follow_active)
 

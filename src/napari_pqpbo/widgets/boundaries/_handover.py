@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.widgets.layers.source import Frame, Source
-from napari_pqpbo.widgets.session import edits
+from napari_pqpbo.widgets.layers.source import Frame, Source, full_resolution
+from napari_pqpbo.widgets.session import taking
 from napari_pqpbo.widgets.session.controller import Controller
 
 
@@ -21,15 +21,29 @@ def hand_over(
 ) -> None:
     """Add the objects in one undo step, and call `then` with their number.
 
-    An annotation that is under way on an image of this shape, such as another channel, gets them.
+    They go to their own image; or to another channel of it, if the dock is at work on that.
     """
-    document, ours = controller.document, source.image()
-    image = document and document.inputs.image
-    fits = image is not None and (image.shape, image.frames) == (ours.shape, ours.frames)
-    # To refit, the user may have chosen an image that suits the outlines better.
-    if not (document and fits and (document.state.counts or refit)):
+    document = controller.document
+    # To refit, the user may have chosen a channel that suits the outlines better.
+    at_work = document and (refit or document.state.objects)
+    if not (document and at_work and _are_channels(document.source, source)):
         document = controller.choose(source)
     assert document is not None
     document.source.go_to(frame)
     controller.viewer.layers.selection.active = document.source.layer
-    document.edit(partial(edits.adopt, labels, refit), then, frame=frame)
+    by_frame = {document.inputs.number(frame): labels}
+    document.edit(partial(taking.adopt, by_frame, refit, True), then, frame=frame)
+
+
+def _are_channels(one: Source, other: Source) -> bool:
+    """Whether two layers came from one file, sample or array, and are shown as its channels are."""
+    first, second = one.layer, other.layer
+    base = getattr(full_resolution(first), "base", None)
+    same_array = base is not None and base is getattr(full_resolution(second), "base", None)
+    same_origin = (first.source.path or first.source.sample) and first.source == second.source
+    return bool(
+        (same_origin or same_array)
+        and "additive" in (first.blending, second.blending)
+        and (one.axes, one.shape) == (other.axes, other.shape)
+        and one.is_placed(second)
+    )

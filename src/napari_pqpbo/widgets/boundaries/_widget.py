@@ -24,7 +24,8 @@ from napari_pqpbo.widgets.panels.image import ImagePanel, LayerMenu
 from napari_pqpbo.widgets.panels.status import Status
 from napari_pqpbo.widgets.plugin.commands import dock
 from napari_pqpbo.widgets.session.controller import Controller
-from napari_pqpbo.widgets.session.queue import CancelledError, EditQueue, Progress
+from napari_pqpbo.widgets.session.messages import CancelledError
+from napari_pqpbo.widgets.session.queue import EditQueue, Progress
 
 
 class BoundariesWidget(QWidget):
@@ -130,7 +131,7 @@ class BoundariesWidget(QWidget):
         return bool(super().event(event))
 
     def _do(self, action: Callable[[], None]) -> None:
-        with self.messages.showing_errors():
+        with self.messages.gesture():
             action()
 
     def _shut(self) -> None:
@@ -203,7 +204,7 @@ class BoundariesWidget(QWidget):
         return list(np.rint(points[source.holds(points)]).clip(0, last).astype(int).tolist())
 
     def _click(self, position: Any) -> None:
-        with self.messages.showing_errors():
+        with self.messages.gesture():
             voxel, tool = self._voxel_at(position), self.tools.tool
             if tool != "leave out" and self._first is None:
                 self._first = voxel
@@ -271,7 +272,7 @@ class BoundariesWidget(QWidget):
             self._layers.hide()
 
     def _handed_over(self, count: int) -> None:
-        if self._open:
+        if self._open and self._handed:
             self.messages.say(f"Added {count:,} to the annotation.")
 
     def _new_centres(self) -> None:
@@ -287,7 +288,7 @@ class BoundariesWidget(QWidget):
         self.messages.say(TOOLS.get(self.tools.tool, ""))
 
     def _follow_source(self) -> None:
-        self._job = self._answer = None
+        self._job, self._answer, self._handed = None, None, False
         self.queue.cancel(waiting_too=True)
         self.tools.use("")
         source = self.image.source

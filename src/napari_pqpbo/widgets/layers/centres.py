@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Points
-from qtpy.QtCore import QObject, QTimer
 
 from napari_pqpbo.annotation import Row
 from napari_pqpbo.core.axes import positions_of
@@ -20,11 +19,18 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 
 @dataclass(frozen=True)
-class Rearranged:
-    """In indices. An object with no points left has been deleted."""
+class Moved:
+    """One point, in indices."""
 
+    label: int  # Or 0, for a point that the user added and that has not had its answer yet.
+    before: Floats
+    after: Floats | None  # None if it was deleted.
+
+
+@dataclass(frozen=True)
+class Rearranged:
     frame: Frame
-    changed: dict[int, Floats]
+    moves: list[Moved]
     added: Floats
 
 
@@ -35,12 +41,14 @@ def centre_style(shape: tuple[int, ...]) -> dict[str, Any]:
     return {"size": size, "canvas_size_limits": (4, 7), **look}
 
 
-def centres_layer(centres: Centres, source: Source | None, name: str) -> LayerData:
-    """Points or paths that lie on the image. Those with no time go into the frame in view."""
+def centres_layer(
+    centres: Centres, source: Source | None, name: str, frame: Frame | None = None
+) -> LayerData:
+    """Points or paths that lie on the image. With no time, they go into `frame` or the view."""
     positions, style = centres.positions, dict[str, Any](name=name)
     if source is not None:
         if positions.shape[1] == len(source.space):
-            positions = source.in_layer(source.frame_in_view(), positions)
+            positions = source.in_layer(frame or source.frame_in_view(), positions)
         elif positions.shape[1] >= source.ndim:
             positions = positions[:, -source.ndim :]
             for axis in positions_of("C", source.layer_axes):
@@ -57,7 +65,7 @@ def centres_layer(centres: Centres, source: Source | None, name: str) -> LayerDa
     return positions, {**look, **style, "features": centres.features}, "points"
 
 
-class CentresView(QObject):
+class CentresView:
     """Shows the centres of the frame in view, but for those of accepted objects."""
 
     def __init__(
@@ -66,23 +74,16 @@ class CentresView(QObject):
         rearranged: Callable[[Rearranged], object],
         picked: Callable[[list[int]], object],
     ) -> None:
-        super().__init__()
         self._owned, self._source = owned, owned.source
         self._rearranged, self._picked = rearranged, picked
         self._frame: Frame = ()
         self._drawn: Floats = np.empty((0, owned.source.ndim))
         self._labels = np.empty(0, int)  # Of each drawn point; 0 until it has had its answer.
         self._drawing = self._under_way = False
-        # napari sends its events in the middle of an edit, when the layer must not be changed.
-        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self.report)
 
     @property
     def layer(self) -> Layer | None:
         return self._owned.get(CENTRES)
-
-    @property
-    def pending(self) -> bool:
-        return bool(self._soon.isActive())
 
     def draw(self, frame: Frame, rows: Mapping[int, Row]) -> None:
         if self.layer is None:
@@ -92,7 +93,7 @@ class CentresView(QObject):
             layer.events.data.connect(self._follow_data)
             layer.selected_data.events.items_changed.connect(self._follow_selection)
             self._under_way = False
-        elif self._under_way or self.pending or not self.layer.visible:
+        elif self._under_way or not self.layer.visible:
             return
         assert self.layer is not None
         paths = {label: row.item.centre for label, row in rows.items() if not row.item.accepted}
@@ -108,34 +109,30 @@ class CentresView(QObject):
             finally:
                 self._drawing = False
 
-    def report(self) -> None:
-        """Tell how the layer differs from what was drawn."""
-        self._soon.stop()
-        if self.layer is None or self.layer.ndim != self._source.ndim:
-            return
-        now, labels = np.array(self.layer.data, float), self._labels
-        if len(now) != len(self._drawn):
-            known = {
-                point.tobytes(): label for point, label in zip(self._drawn, labels, strict=True)
-            }
-            labels = np.array([known.pop(point.tobytes(), -1) for point in now], int)
-            touched = set(known.values())
-        else:
-            touched = set(labels[(now != self._drawn).any(1)].tolist())
-        points = now[:, self._source.space]
-        changed = {int(label): points[labels == label] for label in touched - {0}}
-        self._drawn, self._labels = now, labels.clip(0)
-        if changed or (labels < 0).any():
-            self._rearranged(Rearranged(self._frame, changed, points[labels < 0]))
-
     def _follow_data(self, event: Any) -> None:
-        if not self._drawing:
-            self._under_way = str(event.action).endswith("ing")
-            if not self._under_way:
-                self._soon.start()
+        """Tell how the layer differs from what was drawn, once the user has let go."""
+        self._under_way, layer = str(event.action).endswith("ing"), event.source
+        if self._under_way or layer.ndim != self._source.ndim:
+            return
+        now, drawn, space = np.array(layer.data, float), self._drawn, self._source.space
+        rows = np.arange(len(now))  # Of each point among those that were drawn, or -1.
+        if len(now) != len(drawn):
+            known = {point.tobytes(): row for row, point in enumerate(drawn)}
+            rows = np.array([known.pop(point.tobytes(), -1) for point in now], int)
+        after = dict(zip(rows.tolist(), now[:, space], strict=True))
+        moves = [
+            Moved(label, point, after.get(row))
+            for row, (label, point) in enumerate(
+                zip(self._labels.tolist(), drawn[:, space], strict=True)
+            )
+            if row not in after or (after[row] != point).any()
+        ]
+        self._drawn, self._labels = now, np.append(self._labels, 0)[rows]
+        if moves or (rows < 0).any():
+            self._rearranged(Rearranged(self._frame, moves, now[rows < 0][:, space]))
 
     def _follow_selection(self, *_changes: object) -> None:
         layer = self.layer
-        if layer is not None and not self._drawing and layer.mode == "select":
+        if layer is not None and not (self._drawing or self._under_way) and layer.mode == "select":
             rows = [row for row in layer.selected_data if row < len(self._labels)]
             self._picked(list(dict.fromkeys(self._labels[rows].tolist())))

@@ -1,6 +1,6 @@
 """The labels layers: a copy of the annotation's voxels, patched as those change."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,11 @@ LONGEST_SIDE = 4096  # Sparse labels with a longer one are shown as a pyramid, w
 
 
 class LabelsView:
-    def __init__(self, owned: OwnedLayers, made: Callable[[Layer], object]) -> None:
-        """`made` is called with each new layer of the outer surfaces."""
-        self._owned, self._source, self._made = owned, owned.source, made
+    def __init__(self, owned: OwnedLayers) -> None:
+        self._owned, self._source = owned, owned.source
         self._voxels: list[Any] = []
         self._filled: set[Frame] = set()
+        self._within_stroke: list[NDArray[np.intp]] = []  # The voxels of patches; see `users_own`.
 
     @property
     def layer(self) -> Layer | None:
@@ -41,6 +41,12 @@ class LabelsView:
             voxels = np.floor(points[within] + 0.5).clip(0, np.subtract(source.extent, 1))
             found[within] = self._voxels[0][source.index(frame, voxels.astype(int).T)]
         return found
+
+    def users_own(self, edits: Sequence[Any]) -> list[Any]:
+        """Return a paint event's edits, less our patches: napari counts those that come while the
+        mouse is down as a part of the user's stroke."""
+        ours, self._within_stroke = self._within_stroke, []
+        return [edit for edit in edits if not any(np.array_equal(edit[0], at) for at in ours)]
 
     def apply(self, frame: Frame, update: FrameUpdate, surfaces: int) -> None:
         source, stale = self._source, update.whole
@@ -65,6 +71,7 @@ class LabelsView:
 
     def draw(self) -> None:
         """Make the layers that are missing."""
+        self._voxels = self._voxels or [blank_labels(self._source.shape, self._source.layer_axes)]
         for role, voxels in zip(LABELS, self._voxels, strict=False):
             if self._owned.get(role) is None:
                 levels = self._levels(voxels)
@@ -76,9 +83,8 @@ class LabelsView:
                     **self._source.placement(),
                 )
                 self._owned.add(role, layer)
-                if role == LABELS[0]:
-                    self._made(layer)
-                else:
+                if role == LABELS[1]:
+                    layer.events.editable.connect(_keep_locked)
                     layer.editable = False
 
     def describe(self, table: pd.DataFrame) -> None:
@@ -99,11 +105,21 @@ class LabelsView:
         source = self._source
         if layer is None or layer.multiscale or not layer.visible or patch.size > LARGEST_PATCH:
             return False
+        if not layer.loaded:  # With asynchronous rendering, the slice that it would patch is old.
+            return False
         changed = layer.data[source.index(frame, box)] != patch
         indices = np.argwhere(changed) + [part.start for part in box]
-        with layer.events.paint.blocker():
-            layer.data_setitem(tuple(source.in_layer(frame, indices).astype(int).T), patch[changed])
+        at = source.in_layer(frame, indices).astype(np.intp).T
+        with layer.events.paint.blocker() as blocked:
+            layer.data_setitem(tuple(at), patch[changed])
+        if changed.any() and not blocked.count:
+            self._within_stroke.append(at)
         return True
+
+
+def _keep_locked(event: Any) -> None:
+    """napari unlocks a layer with each new view, but paint on the inner labels would be lost."""
+    event.source.editable = False
 
 
 def _shows(layer: Layer, voxels: Any) -> bool:

@@ -5,23 +5,33 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from napari.layers import Layer, Points, Shapes
-from qtpy.QtCore import QTimer
 from vispy.gloo import get_current_canvas
 
+from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.source import PLACEMENT, ROLE, Source
 
 
 class OwnedLayers:
     """By role. A layer that the user has deleted counts as absent, and can be made again."""
 
-    def __init__(self, source: Source, reshown: Callable[[], object] | None = None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        made: Callable[[Layer], object] = id,
+        reshown: Callable[[], object] = bool,
+    ) -> None:
         """napari fails on new data in a hidden layer of points, so those wait until `reshown`."""
         source.viewer.layers.events.removing.connect(_use_canvas_context)
-        self.source, self._reshown = source, reshown
+        source.viewer.layers.events.removed.connect(self._follow_removal)
+        self.source, self._made, self._reshown = source, made, Later(reshown)
+        self.just_deleted = False  # Set when the user deletes one, and for the owner to clear.
         self._layers: dict[str, Layer] = {}
         self._hidden: list[Layer] = []
         for name in PLACEMENT:
             getattr(source.layer.events, name).connect(self._follow_image)
+
+    def __iter__(self) -> Iterator[Layer]:
+        return filter(None, map(self.get, self._layers))
 
     def get(self, role: str) -> Layer | None:
         layer = self._layers.get(role)
@@ -48,6 +58,7 @@ class OwnedLayers:
         if active is not None:
             layers.selection.active = active
         viewer.mouse_over_canvas = over
+        self._made(layer)
         return layer
 
     def remove(self, role: str) -> None:
@@ -57,11 +68,12 @@ class OwnedLayers:
             self.source.viewer.layers.remove(layer)
 
     def forget_deleted(self) -> None:
+        self.just_deleted = False
         for role in self.deleted:
             del self._layers[role]
 
     def hide(self) -> None:
-        for layer in filter(None, map(self.get, self._layers)):
+        for layer in self:
             if layer.visible:
                 layer.visible = False
                 self._hidden.append(layer)
@@ -81,8 +93,11 @@ class OwnedLayers:
                 self.remove(role)
 
     def _follow_visible(self, event: Any) -> None:
-        if event.source.visible and self._reshown is not None:
-            QTimer.singleShot(0, self._reshown)
+        if event.source.visible:
+            self._reshown.start()
+
+    def _follow_removal(self, event: Any) -> None:
+        self.just_deleted |= event.value in self._layers.values()
 
     def _follow_image(self, _event: object) -> None:
         for layer in self._layers.values():

@@ -26,6 +26,7 @@ ROLE, SUGGESTED, AXES, TAKES_CLICKS = (
     "pqpbo_axes",
     "pqpbo_takes_clicks",
 )
+TABLE = "pqpbo_table"  # The key of the rows of all frames, once a film has been closed.
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "ch": "C", "channel": "C", "channels": "C"}
 
@@ -169,6 +170,13 @@ class Source:
         dims.point = tuple(world)
         if indices is not None:
             self.viewer.scene.camera.center = tuple(world[list(dims.displayed)])
+
+    def show_space(self) -> None:
+        """Have the 3D view show z, y and x, though an axis of channels may lie between them."""
+        dims = self.viewer.dims
+        space = [axis + dims.ndim - self.ndim for axis in self.space]
+        if self.alive and dims.ndisplay == len(space) == 3 and sorted(dims.displayed) != space:
+            dims.order = tuple(sorted(dims.order, key=lambda axis: axis in space))
 
     def holds(self, indices: Floats) -> NDArray[np.bool_]:
         """Whether each point lies in the image."""

@@ -1,20 +1,22 @@
 """All the layers of one annotation, drawn from the updates that it has sent."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from napari.layers import Layer
-from qtpy.QtCore import QObject, QTimer
 
 from napari_pqpbo.annotation import FrameUpdate, Row
+from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.io.centres.points import Floats
+from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.centres import CentresView, Rearranged
 from napari_pqpbo.widgets.layers.labels import LABELS, LabelsView
 from napari_pqpbo.widgets.layers.marks import UNLABELED, MarksView, UnlabeledView
 from napari_pqpbo.widgets.layers.owned import OwnedLayers
-from napari_pqpbo.widgets.layers.source import Frame, Source
+from napari_pqpbo.widgets.layers.source import ROLE, TABLE, Frame, Source
 from napari_pqpbo.widgets.layers.surfaces import SURFACES, SurfacesView
 
 # With more objects, the 3D view shows the labels: an edit redraws only its part of those, but all
@@ -23,37 +25,33 @@ MOST_SURFACES = 600
 DESCRIBE_MILLISECONDS = 300  # After the last edit, the labels layer gets the table.
 
 
-class Views(QObject):
+class Views:
     def __init__(
         self,
         source: Source,
-        labels_made: Callable[[Layer], object],
+        made: Callable[[Layer], object],
         rearranged: Callable[[Rearranged], object],
         picked: Callable[[list[int]], object],
     ) -> None:
-        super().__init__()
-        self.source, self.owned, self._labels_made = (
-            source,
-            OwnedLayers(source, self.draw),
-            labels_made,
-        )
+        self.source, self._made = source, made
+        self.owned = OwnedLayers(source, self._adopt, self.draw)
         self.frame = source.frame_in_view()
         self.frames: dict[Frame, dict[int, Row]] = defaultdict(dict)
-        self.selected: list[int] = []
+        self.chosen: tuple[int, ...] = ()  # Those that a frame has are its selected objects.
         self.ringed = True  # Whether the selected objects get a ring.
         self.sketch: list[tuple[str, Floats]] = []
+        self.tube_start: Floats | None = None
         self.search_radius: float | None = None
         self.zeros = False  # Whether a count of 0 unlabeled nodes is written too.
         self.surfaces_wanted: bool | None = None  # None leaves it to the number of objects.
         self.shown = True
-        self.labels = LabelsView(self.owned, self._adopt_labels)
+        self.labels = LabelsView(self.owned)
         self.centres = CentresView(self.owned, rearranged, picked)
         self._surfaces, self._marks = SurfacesView(self.owned), MarksView(self.owned)
         self._unlabeled = UnlabeledView(self.owned)
         self._begun = False
         self._standing_in: object = None
-        self._describe = QTimer(self, singleShot=True, interval=DESCRIBE_MILLISECONDS)
-        self._describe.timeout.connect(self.describe)
+        self._describe = Later(self.describe, DESCRIBE_MILLISECONDS)
 
     @property
     def rows(self) -> dict[int, Row]:
@@ -61,13 +59,23 @@ class Views(QObject):
         return self.frames[self.frame]
 
     @property
+    def selected(self) -> list[int]:
+        return [label for label in self.chosen if label in self.rows]
+
+    @property
     def has_surfaces(self) -> bool:
         wanted = self.surfaces_wanted
         few = len(self.rows) <= MOST_SURFACES or self.labels.sparse
         return len(self.source.space) == 3 and (few if wanted is None else wanted)
 
-    def table(self) -> pd.DataFrame:
-        rows = [self.rows[label].columns for label in sorted(self.rows)]
+    def table(self, frames: Iterable[Frame] | None = None) -> pd.DataFrame:
+        """Of some frames, or of the one in view. In a film, each row tells its frame."""
+        times = [self.source.shape[axis] for axis in positions_of("T", self.source.layer_axes)]
+        rows = [
+            ({"frame": int(np.ravel_multi_index(frame, times))} if times else {}) | row.columns
+            for frame in frames or [self.frame]
+            for _, row in sorted(self.frames[frame].items())
+        ]
         return pd.DataFrame(rows or {"label": pd.Series(dtype=int)})
 
     def apply(self, frame: Frame, update: FrameUpdate, surfaces: int) -> None:
@@ -81,15 +89,14 @@ class Views(QObject):
                 rows[label] = row
         self.labels.apply(frame, update, surfaces)
         self._begun |= bool(rows)
-        self._describe.start()
 
     def draw(self, restore: bool = False) -> None:
         """Update the layers. Deleted labels and centres return; with `restore`, all do."""
-        self.selected = [label for label in self.selected if label in self.rows]
         self._begun |= restore
         if not (self._begun and self.shown and self.source.alive):
             return
         self.labels.draw()
+        self._describe.start()
         self.centres.draw(self.frame, self.rows)
         self.draw_slice(restore)
         in_3d, labels = self.source.viewer.dims.ndisplay == 3, self.labels.layer
@@ -106,7 +113,10 @@ class Views(QObject):
         if not (self.shown and self.source.alive):
             return
         ringed = self.selected if self.ringed or self.search_radius else []
-        self._marks.draw(self.frame, self.rows, ringed, self.search_radius, self.sketch)
+        sketch = (
+            self.sketch if self.tube_start is None else [("inside", self.tube_start), *self.sketch]
+        )
+        self._marks.draw(self.frame, self.rows, ringed, self.search_radius, sketch)
         if self._begun and (restore or UNLABELED not in self.owned.deleted):
             self._unlabeled.draw(self.frame, self.rows, self.zeros)
 
@@ -117,13 +127,16 @@ class Views(QObject):
     def close(self) -> None:
         """Labels and surfaces are the user's results, and stay."""
         self.describe()
+        for layer in filter(None, map(self.owned.get, LABELS)) if self.frame else ():
+            # napari's features have one row for each label, so they cannot hold a film's table.
+            layer.features, layer.metadata[TABLE] = pd.DataFrame(), self.table(sorted(self.frames))
         self.shown = False
         self.owned.close(kept=(*LABELS, *SURFACES) if any(self.frames.values()) else ())
 
-    def _adopt_labels(self, layer: Layer) -> None:
-        layer.events.colormap.connect(self._follow_colours)
-        self._labels_made(layer)
-        self._describe.start()
+    def _adopt(self, layer: Layer) -> None:
+        if layer.metadata[ROLE] == LABELS[0]:
+            layer.events.colormap.connect(self._follow_colours)
+        self._made(layer)
 
     def _follow_colours(self, event: Any) -> None:
         if (inner := self.owned.get(LABELS[1])) is not None:

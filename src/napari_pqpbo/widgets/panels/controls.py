@@ -12,6 +12,7 @@ from qtpy.QtWidgets import (
     QFileDialog,
     QFormLayout,
     QFrame,
+    QGraphicsOpacityEffect,
     QHBoxLayout,
     QLabel,
     QMenu,
@@ -32,6 +33,16 @@ def button(text: str, tip: str, action: Callable[[], object]) -> QPushButton:
     explain(made, tip)
     made.clicked.connect(lambda: action())
     return made
+
+
+def offer(control: QPushButton, hindered: bool, undecided: bool, tip: str) -> None:
+    """Disable a button that is hindered. While edits that may change that are still `undecided`,
+    it only looks so, and takes a quick user's press."""
+    control.setEnabled(not hindered or undecided)
+    if control.graphicsEffect() is None:
+        control.setGraphicsEffect(QGraphicsOpacityEffect(control, opacity=0.45))
+    control.graphicsEffect().setEnabled(hindered and undecided)
+    explain(control, tip)
 
 
 def note(text: str) -> QLabel:

@@ -3,10 +3,9 @@
 from functools import partial
 
 from napari.components import ViewerModel
-from napari.layers import Layer
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QEvent, QSize, Qt
-from qtpy.QtWidgets import QLabel, QMenu, QPushButton, QSlider, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QMenu, QSlider, QVBoxLayout, QWidget
 
 from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.widgets.layers.source import AXES
@@ -17,20 +16,23 @@ from napari_pqpbo.widgets.panels.controls import (
     explain,
     menu_button,
     note,
+    offer,
     row,
     scrolling,
 )
-from napari_pqpbo.widgets.panels.files import FilePanel, RecoveryBar
+from napari_pqpbo.widgets.panels.files import FilePanel
 from napari_pqpbo.widgets.panels.image import ImagePanel
-from napari_pqpbo.widgets.panels.keys import Keys
+from napari_pqpbo.widgets.panels.offers import RecoveryBar, SavedOffer
 from napari_pqpbo.widgets.panels.sections import Sections
 from napari_pqpbo.widgets.panels.settings import SettingsPanel
 from napari_pqpbo.widgets.panels.status import UNLABELED, Status, summary
 from napari_pqpbo.widgets.panels.table import ObjectTable
-from napari_pqpbo.widgets.session import actions, exchange
+from napari_pqpbo.widgets.panels.window_keys import WindowKeys
+from napari_pqpbo.widgets.session import actions, taking
 from napari_pqpbo.widgets.session.actions import ACTIONS, TOOLS
-from napari_pqpbo.widgets.session.controller import controller_of
+from napari_pqpbo.widgets.session.controller import LAYER_KEYS, controller_of
 from napari_pqpbo.widgets.session.document import Document
+from napari_pqpbo.widgets.session.keys import Keys
 from napari_pqpbo.widgets.session.tools import MARKS, Tools
 
 PLUGIN, TITLE = "napari-pqpbo", "Segment from centres"
@@ -52,9 +54,7 @@ class SegmentWidget(QWidget):
         viewer = self.viewer = controller.viewer
         resumed = controller.document and controller.document.source.layer
         self.image = ImagePanel(viewer, controller.messages, resumed)
-        self.tools = Tools(
-            controller, lambda: not (self._was_shown and self.visibleRegion().isEmpty())
-        )
+        self.tools = Tools(controller, self._in_view)
         self.buttons = {
             name: button(COMMANDS[name].title, "", partial(self.run, name))
             for name in (*icons.PATHS, *OBJECT_BUTTONS, "find", "next", "learn")
@@ -67,19 +67,27 @@ class SegmentWidget(QWidget):
         self.fold = Fold("Settings", scrolling(self.settings))
         self.files = FilePanel(controller, partial(self._fill_menu, FRAME_MENU))
         self.recovery, self.status = RecoveryBar(controller), Status(controller.queue)
+        self.saved = SavedOffer(controller)
         explain(self.status.line, UNLABELED)
         self._lay_out()
 
-        self._keys = [self._bind(viewer, [name for name in COMMANDS if COMMANDS[name].key])]
+        names = {each.key: name for name, each in COMMANDS.items() if each.key} | LAYER_KEYS
+        keys = {key: partial(self.run, name) for key, name in names.items()}
+        # These delete the selected layer in napari, and on a Mac the second is a habit.
+        keys |= dict.fromkeys(("Control-Delete", "Control-Backspace"), self._delete_object)
+        self._keys, self._window_keys = (
+            Keys(viewer, keys),
+            WindowKeys(self, self._claims_keys, self._delete_object),
+        )
         for document in controller.documents:
             document.autosave.take_up()
-            self._bind_labels(document.views.labels.layer)
         self._connections = [
             (controller.changed, self._refresh),
             (controller.selection_changed, self._refresh_selection),
             (controller.document_changed, self._follow_document),
             (controller.queue.idle, self._refresh_buttons),
-            (controller.labels_made, self._bind_labels),
+            (controller.queued, self._refresh_buttons),
+            (controller.asked, self.image.settle),
             (viewer.layers.events.inserted, self._refresh_offer),
             (viewer.events.theme, self._draw_icons),
         ]
@@ -106,28 +114,28 @@ class SegmentWidget(QWidget):
 
     def segment(self) -> None:
         """Outline the centres of the topmost visible layer of points or lines."""
-        with self.controller.messages.showing_errors():
-            document = self._document()
-            if (layer := exchange.offered_centres(document)) is None:
+        with self.controller.messages.gesture():
+            document = self.controller.required()
+            if (layer := taking.offered_centres(document)) is None:
                 raise ValueError("There is no layer of centres. Click in each object.")
-            exchange.take_centres(document, layer)
+            taking.take_centres(document, layer)
 
     def run(self, name: str) -> None:
         """Take up a tool, or carry out an action."""
-        with self.controller.messages.showing_errors():
-            self.controller.messages.say("")
-            document, command = self._document(), COMMANDS[name]
-            if hindrance := command.hindrance(document):
-                raise ValueError(hindrance)
-            if command.run is None:
+        with self.controller.messages.gesture():
+            if name in TOOLS:
                 self.tools.use(name)
+            elif name == "save":
+                self.files.save_again(self.controller.required())
             else:
-                command.run(document)
+                self.controller.run(name)
         self._refresh_buttons()
 
     def event(self, event: QEvent) -> bool:
         kind = event.type()
         self._was_shown |= kind == QEvent.Type.Show
+        if kind in (QEvent.Type.Show, QEvent.Type.ParentChange) and self._open:
+            self._window_keys.watch()
         # napari closes a dock by taking its widget out.
         if kind == QEvent.Type.Close or (kind == QEvent.Type.ParentChange and not self.parent()):
             self._shut()
@@ -157,8 +165,16 @@ class SegmentWidget(QWidget):
         self._review = row(made["next"], made["learn"])
         layout = QVBoxLayout(self)
         layout.setSpacing(4)
-        parts = [self.recovery, self.image, bar, self.hint, self.offer, finding, self.sections]
-        parts += [self._object_row, self.table, self._review, self.fold, self.files, self.status]
+        parts = [self.recovery, self.saved, self.image, bar, self.hint, self.offer, finding]
+        parts += [
+            self.sections,
+            self._object_row,
+            self.table,
+            self._review,
+            self.fold,
+            self.files,
+            self.status,
+        ]
         for part in parts:
             layout.addWidget(part, int(part is self.table))
         self.setMinimumWidth(WIDTH_IN_DIGITS * self.fontMetrics().horizontalAdvance("0"))
@@ -174,24 +190,35 @@ class SegmentWidget(QWidget):
             self.sections.show_object(None)
             for signal, slot in self._connections:
                 signal.disconnect(slot)
-            for keys in self._keys:
-                keys.release()
+            self._keys.release()
+            self._window_keys.release()
 
-    def _document(self) -> Document:
-        self.image.required()
-        return self.controller.required()
+    def _in_view(self) -> bool:
+        return not (self._was_shown and self.visibleRegion().isEmpty())
 
-    def _bind(self, owner: object, names: list[str]) -> Keys:
-        return Keys(owner, {COMMANDS[name].key: partial(self.run, name) for name in names})
+    def _claims_keys(self) -> bool:
+        """Whether Delete and Save are about the objects: no layer of the user's own is meant."""
+        document, layers = self.controller.document, self.viewer.layers.selection
+        if document is None or not (document.state.objects or document.waiting or document.unsaved):
+            return False
+        images = (document.source.layer, document.inputs.inner_layer)
+        return not layers or any(x in images or x in document.views.owned for x in layers)
 
-    def _bind_labels(self, layer: Layer | None) -> None:
-        """Let undo on the labels reach the annotation's history, and not the layer's own."""
-        if layer is not None:
-            self._keys.append(self._bind(layer, ["undo", "redo"]))
+    def _delete_object(self) -> bool:
+        """In place of deleting the image's layer. Returns whether it did."""
+        document = self.controller.document
+        if not (document and self._claims_keys() and (document.selected or document.waiting)):
+            return False
+        self.run("delete")
+        self.setFocus()  # So that a key that is held down does not go on to the layer.
+        return True
 
     def _hindrance(self, name: str) -> str:
         document = self.controller.document
-        return COMMANDS[name].hindrance(document) if document else "Open an image first."
+        return COMMANDS[name].hindrance(document.state) if document else "Open an image first."
+
+    def _undecided(self) -> bool:
+        return bool(self.controller.document and self.controller.document.waiting)
 
     def _tip(self, name: str, hindrance: str) -> str:
         command = COMMANDS[name]
@@ -203,7 +230,7 @@ class SegmentWidget(QWidget):
             entry = menu.addAction(
                 f"{COMMANDS[name].title}\t{COMMANDS[name].key_name}", partial(self.run, name)
             )
-            entry.setEnabled(not self._hindrance(name))
+            entry.setEnabled(not self._hindrance(name) or self._undecided())
             explain(entry, self._tip(name, self._hindrance(name)))
 
     def _draw_icons(self, _event: object = None) -> None:
@@ -219,6 +246,7 @@ class SegmentWidget(QWidget):
             self.strictness.blockSignals(True)
             self.strictness.setValue(round(100 * (1 - document.strictness)))
             self.strictness.blockSignals(False)
+        self.saved.look_beside(document)
         self._offer_recovery()
 
     def _offer_recovery(self) -> None:
@@ -241,7 +269,7 @@ class SegmentWidget(QWidget):
 
     def _refresh_offer(self, _event: object = None) -> None:
         document = self.controller.document
-        layer = document and document.source.alive and exchange.offered_centres(document)
+        layer = document and document.source.alive and taking.offered_centres(document)
         self.offer.setVisible(bool(layer))
         if layer:
             self.offer.setText(f"Outline the centres in '{layer.name[:24].replace('&', '&&')}'")
@@ -257,35 +285,33 @@ class SegmentWidget(QWidget):
     def _refresh_buttons(self) -> None:
         document, tool = self.controller.document, self.tools.tool
         for name, made in self.buttons.items():
-            _offer(made, hindrance := self._hindrance(name), self._tip(name, hindrance))
+            hindrance = self._hindrance(name)
+            offer(made, bool(hindrance), self._undecided(), self._tip(name, hindrance))
             if name in TOOLS:
                 made.setChecked(name == tool)
-        has_work = bool(document and document.state.counts)
-        _offer(
-            self.files.save,
-            not has_work,
-            "Keep all of this work in one file." if has_work else "There is nothing to save yet.",
-        )
-        examples = actions.accepted(document) if document else 0
+        self.files.refresh()
+        self.saved.refresh()
+        examples = document.state.accepted if document else 0
         self.buttons["learn"].setText(f"Learn from {examples:,} accepted" if examples else "Learn")
+        self.buttons["next"].setText(_review_title(document))
         self.strictness.setEnabled(self.buttons["find"].isEnabled())
         self.hint.setText(_hint(document, tool))
 
     def _follow_strictness(self, value: int) -> None:
-        if (document := self.controller.document) is not None:
+        with self.controller.messages.gesture():
+            document = self.controller.required()
             document.strictness = 1 - value / 100
             actions.find_rest(document, again=True)
 
     def _pick(self, labels: list[int]) -> None:
         document = self.controller.required()
+        document.select(labels)
         if len(labels) == 1:
-            actions.go_to(document, labels[0])
-        else:
-            document.select(labels)
+            actions.bring_into_view(document, labels[0])
 
     def _click_section(self, point: Floats) -> None:
         """Use the tool there; or else go there."""
-        with self.controller.messages.showing_errors():
+        with self.controller.messages.gesture():
             document = self.controller.required()
             if self.tools.tool in (*MARKS, "split"):
                 self.tools.click_at(point, next(reversed(document.selected), None))
@@ -293,9 +319,12 @@ class SegmentWidget(QWidget):
                 document.source.go_to(document.frame, point)
 
 
-def _offer(control: QPushButton, hindrance: object, tip: str) -> None:
-    control.setEnabled(not hindrance)
-    explain(control, tip)
+def _review_title(document: Document | None) -> str:
+    review = document and document.state.reviews.get(document.state.frame)
+    if not (document and review):
+        return "Next doubtful"
+    place = review.place(row.columns for row in document.rows.values())
+    return f"Next{' doubtful' * review.doubtful_only}: {place}"
 
 
 def _hint(document: Document | None, tool: str) -> str:
@@ -308,7 +337,7 @@ def _hint(document: Document | None, tool: str) -> str:
         return TOOLS[tool].tip
     if document.state.chosen.shape == "tube":
         return "Click along a tube, on several slices. Press Esc before the next."
-    if document.last_search and document.rows:
+    if document.state.frame in document.state.searches and document.rows:
         return "Click what is missing, and check Next doubtful."
     enough = len(document.rows) >= ENOUGH_CLICKS
     return "Click more objects, or press Find the rest." if enough else "Click in each object."

@@ -1,46 +1,40 @@
-"""Saving, exporting, and all that is seldom needed; and the offer to recover unsaved work."""
+"""Saving, exporting, and all that is seldom needed."""
 
-import time
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import request_values
-from napari.layers import Labels, Layer, Points, Shapes
+from napari.layers import Labels, Points, Shapes
 from qtpy.QtWidgets import QHBoxLayout, QMenu, QWidget
 
 from napari_pqpbo.io.centres.marks import Reading
 from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.widgets.layers.centres import centres_layer
-from napari_pqpbo.widgets.panels.controls import (
-    Menu,
-    ask_path,
-    button,
-    column,
-    form,
-    menu_button,
-    note,
-    row,
-)
-from napari_pqpbo.widgets.session import exchange
-from napari_pqpbo.widgets.session.about import SUFFIX
-from napari_pqpbo.widgets.session.autosave import recoverable
+from napari_pqpbo.widgets.panels.controls import ask_path, button, menu_button, offer
+from napari_pqpbo.widgets.session import exchange, taking
+from napari_pqpbo.widgets.session.about import SUFFIX, file_of
+from napari_pqpbo.widgets.session.actions import ACTIONS
 from napari_pqpbo.widgets.session.controller import Controller
 from napari_pqpbo.widgets.session.document import Document
-from napari_pqpbo.widgets.session.opening import open_annotation
+from napari_pqpbo.widgets.session.opening import open_saved
 
 ANNOTATIONS, JSON = f"Annotations (*{SUFFIX})", "JSON (*.json)"
 LABEL_KINDS = "TIFF (*.tif);;OME-Zarr (*.zarr);;ImageJ ROI set, in 2D (*.zip);;PNG, in 2D (*.png)"
+MESH_KINDS = "PLY (*.ply);;OBJ (*.obj);;STL (*.stl)"
 EXPORTS = {
     "labels": ("_labels.tif", LABEL_KINDS),
     "inner labels": ("_inner_labels.tif", LABEL_KINDS),
     "table": (".csv", "CSV (*.csv);;Excel (*.xlsx)"),
-    "mesh": (".ply", "PLY (*.ply);;OBJ (*.obj);;STL (*.stl)"),
+    "mesh": (".ply", MESH_KINDS),
+    "inner mesh": ("_inner.ply", MESH_KINDS),
     "centres": ("_centres.csv", "CSV (*.csv)"),
     "settings": ("_settings.json", JSON),
     "model": ("_model.json", JSON),
 }
+LONGEST_NAME = 200  # In bytes, without the ending. Most file systems allow 255 in all.
 READINGS = {
     "units": ("pixels", "physical"),
     "slices": ("z", "stack"),
@@ -52,7 +46,7 @@ class FilePanel(QWidget):
     def __init__(self, controller: Controller, add_actions: Callable[[QMenu], None]) -> None:
         super().__init__()
         self._controller = controller
-        self.save = button("Save…", "Keep all of this work in one file.", self._doing(self._save))
+        self.save = button("Save…", "", self._doing(self._save))
         self.export = menu_button("Export", "For other programs.", self._fill_exports)
         self.more = menu_button(
             "More",
@@ -64,17 +58,36 @@ class FilePanel(QWidget):
         for control in (self.save, self.export, self.more):
             layout.addWidget(control)
 
-    def open(self, path: Path) -> None:
-        def opened(document: Document) -> None:
-            document.autosave.saved_as = path
+    def refresh(self) -> None:
+        """Show whether the work is saved."""
+        document, action = self._controller.document, ACTIONS["save"]
+        file = document and document.autosave.saved_as
+        unsaved = bool(document and document.unsaved)
+        state = "There is nothing to save yet."
+        if unsaved:
+            state = f"{file.name} lacks your last changes." if file else "This work is not saved."
+        elif file:
+            state = f"All of this work is in {file.name}."
+        self.save.setText("Save… *" if unsaved else "Saved" if file else "Save…")
+        tip = f"{action.title} ({action.key_name}): {state} {action.tip * unsaved}".strip()
+        offer(self.save, not (unsaved or file), bool(document and document.waiting), tip)
 
-        with self._controller.messages.showing_errors():
-            open_annotation(self._controller, path, opened)
+    def open(self, path: Path) -> None:
+        with self._controller.messages.gesture():
+            open_saved(self._controller, path)
+
+    def save_again(self, document: Document) -> None:
+        """Save to the work's own file, and ask only if it has none."""
+        if document.autosave.saved_as:
+            document.autosave.save(document.autosave.saved_as)
+        elif document.unsaved or document.waiting:
+            self._save(document)
+        else:
+            raise ValueError("There is nothing to save yet.")
 
     def _doing(self, action: Callable[..., object], *arguments: object) -> Callable[[], None]:
         def run() -> None:
-            with self._controller.messages.showing_errors():
-                self._controller.messages.say("")
+            with self._controller.messages.gesture():
                 action(self._controller.required(), *arguments)
 
         return run
@@ -87,12 +100,14 @@ class FilePanel(QWidget):
         applies = {
             "inner labels": chosen.surfaces == 2,
             "mesh": len(document.source.space) == 3,
-            "model": chosen.model,
+            "inner mesh": len(document.source.space) == 3 and chosen.surfaces == 2,
+            "model": chosen.model or document.waiting,
         }
+        has_work = bool(document.state.objects or document.waiting)
         for kind in EXPORTS:
             if applies.get(kind, True):
                 entry = menu.addAction(f"{kind.capitalize()}…", self._doing(self._export, kind))
-                entry.setEnabled(bool(document.state.counts) or kind in ("settings", "model"))
+                entry.setEnabled(has_work or kind in ("settings", "model"))
 
     def _fill_more(self, add_actions: Callable[[QMenu], None], menu: QMenu) -> None:
         menu.addAction("Open an annotation…", self._open)
@@ -105,20 +120,20 @@ class FilePanel(QWidget):
         ):
             menu.addAction(title, self._doing(self._load, title, load))
         uses: dict[str, tuple[Any, ...]] = {
-            "Outline the centres of": ((Points, Shapes), exchange.take_centres),
-            "Keep the objects of": ((Labels,), exchange.take_labels, False),
-            "Outline anew the objects of": ((Labels,), exchange.take_labels, True),
-            "Learn from the objects of": ((Labels,), exchange.learn_from),
+            "Outline the centres of": ((Points, Shapes), taking.take_centres),
+            "Keep the objects of": ((Labels,), taking.take_labels, False),
+            "Outline anew the objects of": ((Labels,), taking.take_labels, True),
+            "Learn from the objects of": ((Labels,), taking.learn_from),
         }
         menu.addSeparator()
         for title, (kinds, use, *options) in uses.items():
             layers = menu.addMenu(title)
-            for layer in exchange.foreign_layers(document, *kinds):
+            for layer in taking.foreign_layers(document, *kinds):
                 layers.addAction(layer.name.replace("&", "&&"), self._doing(use, layer, *options))
             layers.setEnabled(not layers.isEmpty())
         seedings = menu.addMenu("Suggest centres by cuts from")
         for title, seeds in (("peaks of brightness", "peaks"), ("a grid", "grid")):
-            seedings.addAction(title, self._doing(exchange.suggest, seeds))
+            seedings.addAction(title, self._doing(taking.suggest, seeds))
         menu.addSeparator()
         add_actions(menu)
         menu.addSeparator()
@@ -138,7 +153,7 @@ class FilePanel(QWidget):
     def _save(self, document: Document) -> None:
         suggested = document.autosave.saved_as or _beside(document, SUFFIX)
         if path := ask_path(self, "Save the annotation", ANNOTATIONS, suggested):
-            document.autosave.save(path, lambda _: document.messages.say(f"Saved {path}"))
+            document.autosave.save(path)
 
     def _export(self, document: Document, kind: str) -> None:
         ending, kinds = EXPORTS[kind]
@@ -155,7 +170,7 @@ class FilePanel(QWidget):
         """Where the file leaves something open, ask, and read it again."""
         if not (path := path or ask_path(self, "Import centres", "All files (*)")):
             return
-        source, image = document.source, document.inputs.image
+        source, image, frame = document.source, document.inputs.image, document.frame
 
         def read(_progress: object) -> Any:
             try:
@@ -169,11 +184,9 @@ class FilePanel(QWidget):
                     raise found
                 self._import(document, path, answers)
             elif source.alive:
-                data, style, kind = centres_layer(found[0], source, path.stem)
-                exchange.take_centres(
-                    document, getattr(source.viewer, f"add_{kind}")(data, **style)
-                )
-                document.read(lambda _: None, lambda _: document.messages.warn(found[1]))
+                data, style, kind = centres_layer(found[0], source, path.stem, frame)
+                taking.take_centres(document, getattr(source.viewer, f"add_{kind}")(data, **style))
+                document.read(lambda editor: [editor.say(text, "warning") for text in found[1]])
 
         document.queue.submit(read, take)
 
@@ -191,55 +204,14 @@ class FilePanel(QWidget):
         return Reading(**{k: value for k, value in answers.items() if value}) if answers else None
 
 
-class RecoveryBar(QWidget):
-    """Shown only while there is unsaved work from before."""
-
-    def __init__(self, controller: Controller) -> None:
-        super().__init__()
-        self._controller = controller
-        self._layer: Layer | None = None
-        self.choices = Menu("Work that was never saved, the newest first.")
-        self.recover = button("Recover", "Go on from where it stopped.", self._recover)
-        self.discard = button("Discard", "Delete this unsaved work for good.", self._discard)
-        controls = row(self.choices, self.recover, self.discard, stretch_first=True)
-        self._heading = note("")
-        form(self).addRow(column(self._heading, controls))
-        self.hide()
-
-    def refresh(self, layer: Layer | None) -> None:
-        self._layer = layer
-        self.choices.clear()
-        found = recoverable(layer)
-        names = {saved.image.name for saved in found}
-        on = f" on '{min(names)[:40]}'" if len(names) == 1 else ""
-        self._heading.setText(f"There is unsaved work{on}:")
-        for saved in found:
-            when = time.strftime("%d %b %H:%M", time.localtime(saved.time))
-            about = f"{saved.objects:,} object{'s' * (saved.objects != 1)}, {when}"
-            self.choices.addItem(about if on else f"{saved.image.name}: {about}", str(saved.path))
-        self.setVisible(self.choices.count() > 0)
-
-    def _recover(self) -> None:
-        path = Path(self.choices.currentData())
-
-        def take_over(document: Document) -> None:
-            path.replace(document.autosave.path)
-
-        with self._controller.messages.showing_errors():
-            open_annotation(self._controller, path, take_over)
-
-    def _discard(self) -> None:
-        Path(self.choices.currentData()).unlink(missing_ok=True)
-        self.refresh(self._layer)
-
-
 def _show(document: Document, name: str, on: bool) -> None:
     setattr(document.views, name, on)
     document.views.draw(restore=True)
 
 
 def _beside(document: Document, ending: str) -> Path:
-    layer = document.source.layer
-    return (
-        Path(layer.source.path).parent if layer.source.path else Path()
-    ) / f"{layer.name}{ending}"
+    """A layer's name may hold what no file's name can, and be too long for one."""
+    layer, file = document.source.layer, file_of(document.source.layer)
+    name = re.sub(r'[\x00-\x1f<>:"/\\|?*\ud800-\udfff]', "_", layer.name).lstrip(".")
+    name = name.encode()[:LONGEST_NAME].decode(errors="ignore") or "image"
+    return (file.parent if file else Path()) / f"{name}{ending}"

@@ -5,14 +5,15 @@ from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Layer
-from qtpy.QtCore import QTimer, Signal
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_pqpbo.core.axes import NAMES, possible_axes
+from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.calibration import calibrate, calibrate_from_file
 from napari_pqpbo.widgets.layers.source import AXES, SUGGESTED, Source, is_image, likely_axes
 from napari_pqpbo.widgets.panels.controls import Menu, explain, form, row
-from napari_pqpbo.widgets.session.queue import Messages
+from napari_pqpbo.widgets.session.messages import Messages
 
 
 class LayerMenu(Menu):
@@ -82,7 +83,7 @@ class ImagePanel(QWidget):
         ]:
             self.image.pick(layer)
         # Layers must not be changed while napari is changing its list.
-        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self.renew)
+        self._soon = Later(self.renew)
         self.image.picked.connect(self._soon.start)
         self.image.activated.connect(self.renew)
         self.axes.activated.connect(self._read_axes)
@@ -91,7 +92,7 @@ class ImagePanel(QWidget):
 
     @property
     def pending(self) -> bool:
-        return bool(self._soon.isActive())
+        return self._soon.pending
 
     def pick(self, layer: Layer | None) -> None:
         self.image.pick(layer)
@@ -100,11 +101,15 @@ class ImagePanel(QWidget):
     def release(self) -> None:
         """Stop following the viewer."""
         self._soon.stop()
-        self._soon.timeout.disconnect(self.renew)
+        self.image.picked.disconnect(self._soon.start)
 
-    def required(self) -> Source:
+    def settle(self) -> None:
+        """Follow now a change of image that is still to be followed."""
         if self.pending:
             self.renew()
+
+    def required(self) -> Source:
+        self.settle()
         if self.source is None:
             raise ValueError("Open an image first, or try File > Open Sample.")
         return self.source

@@ -1,7 +1,7 @@
 """A form with a field for each setting, made by magicgui. A change takes effect at once."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -60,20 +60,20 @@ class SettingsPanel(QWidget):
     def refresh(self) -> None:
         document = self._controller.document
         self.setEnabled(document is not None)
-        if document is None:
+        if document is None or document.waiting:  # The fields show what is still to be applied.
             return
-        state, image = document.state, document.inputs.image
+        state, estimated, image = document.state, document.estimates, document.inputs.image
         row = document.rows[document.selected[-1]] if document.selected else None
         layers = [
             x
             for x in document.source.viewer.layers
             if is_image(x) and x is not document.source.layer
         ]
-        if (now := (state.chosen, state.estimates, document.inputs, row, layers)) == self._shown:
+        if (now := (state.chosen, estimated, document.inputs, row, layers)) == self._shown:
             return
         self._shown, self._showing, two = now, True, state.chosen.surfaces == 2
         for name, field in self.fields.items():
-            values = getattr(state.chosen, name), getattr(state.estimates, name)
+            values = getattr(state.chosen, name), getattr(estimated, name)
             _show(field, RULES[name], *values, image.unit, image.channels)
             field.visible = (
                 (two or name not in FOR_TWO_SURFACES)
@@ -105,8 +105,7 @@ class SettingsPanel(QWidget):
         def changed(*_value: object) -> None:
             if not self._showing:
                 self._shown = None
-                with self._controller.messages.showing_errors():
-                    self._controller.messages.say("")
+                with self._controller.messages.gesture():
                     use(self._controller.required(), _value_of(made, rules))
 
         if isinstance(made, LineEdit):
@@ -120,13 +119,11 @@ class SettingsPanel(QWidget):
     def _set(self, name: str, document: Document, value: Any) -> None:
         if name == "surfaces" and value == 1:
             document.use_inner(None)
-        default = getattr(Settings(), name)
-        document.configure(
-            replace(document.state.chosen, **{name: default if value is None else value})
-        )
+        value = getattr(Settings(), name) if value is None else value
+        document.edit(lambda editor: editor.change(**{name: value}))
 
     def _adjust(self, name: str, document: Document, value: Any) -> None:
-        document.edit(partial(edits.adjust, list(document.selected), name, value))
+        document.edit(partial(edits.adjust, name, value))
 
 
 def _value_of(field: Any, rules: Mapping[str, Any]) -> Any:
@@ -160,6 +157,8 @@ def _show(
         field.native.setPlaceholderText(
             "auto" if estimate is None else f"auto ({estimate:.4g}{suffix})"
         )
+        if field.native.isModified():  # The user is typing in it.
+            return
         value = "" if value is None else f"{value:.6g}{suffix}"
     field.value = value
 

@@ -45,9 +45,10 @@ def _read_image(name: str) -> list[LayerData]:
 
 
 def _read_centres(name: str) -> list[LayerData]:
-    """They belong to the topmost image."""
+    """They belong to the topmost image that is visible."""
     viewer, source = napari.current_viewer(), None
     images = [layer for layer in viewer.layers if isinstance(layer, ImageLayer)] if viewer else []
+    images.sort(key=lambda layer: bool(layer.visible))
     if viewer and images:
         source = Source(viewer, images[-1], likely_axes(images[-1]))
     try:

@@ -15,13 +15,19 @@ from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.results.meshes import write_mesh
 from napari_pqpbo.io.results.tables import with_units, write_table
 from napari_pqpbo.io.sparse import SparseLabels
-from napari_pqpbo.widgets.layers.source import LETTERS, check_not_an_input
+from napari_pqpbo.widgets.layers.source import LETTERS, ROLE, TABLE, check_not_an_input
+from napari_pqpbo.widgets.session.controller import document_with
+from napari_pqpbo.widgets.session.exchange import export
 
 Meta = dict[str, Any]
+Layers = list[tuple[Any, Meta, str]]  # Always one; napari.yaml says why it comes in a list.
 Lengths = tuple[float, ...]
 
 
-def save_labels(path: str, data: Any, meta: Meta) -> list[str]:
+def save_labels(path: str, layers: Layers) -> list[str]:
+    ((data, meta, _),) = layers
+    if written := _exported(path, meta, {"labels": "labels", "inner labels": "inner labels"}):
+        return written
     labels = data[0] if meta.get("multiscale") else data
     # The widget's labels repeat along any axis of channels, without taking memory.
     if isinstance(labels, SparseLabels):
@@ -43,8 +49,11 @@ def save_labels(path: str, data: Any, meta: Meta) -> list[str]:
     return [path]
 
 
-def save_table(path: str, _data: Any, meta: Meta) -> list[str]:
-    table = pd.DataFrame(meta["features"])
+def save_table(path: str, layers: Layers) -> list[str]:
+    ((_, meta, _),) = layers
+    if written := _exported(path, meta, dict.fromkeys(("labels", "inner labels"), "table")):
+        return written
+    table = pd.DataFrame(meta["metadata"].get(TABLE, meta["features"]))
     if table.empty:
         raise ValueError(f"'{meta['name']}' has no measurements; the widget's labels have them")
     unit = _calibration(meta, [-2, -1])[1]
@@ -52,8 +61,11 @@ def save_table(path: str, _data: Any, meta: Meta) -> list[str]:
     return [path]
 
 
-def save_mesh(path: str, data: Any, meta: Meta) -> list[str]:
-    """A surface does not know its objects, so its connected parts are numbered from 1."""
+def save_mesh(path: str, layers: Layers) -> list[str]:
+    """Another's surface does not know its objects, so its connected parts are numbered from 1."""
+    ((data, meta, _),) = layers
+    if written := _exported(path, meta, {"surfaces": "mesh", "inner surfaces": "inner mesh"}):
+        return written
     vertices, faces = np.asarray(data[0]), np.asarray(data[1])
     axes = list(range(vertices.shape[1]))
     for axis in axes[:-2]:
@@ -66,6 +78,22 @@ def save_mesh(path: str, data: Any, meta: Meta) -> list[str]:
     parts = sparse.csgraph.connected_components(links, directed=False)[1] + 1
     write_mesh(Path(path), (vertices[:, axes], faces, parts), *_calibration(meta, axes))
     return [path]
+
+
+def _exported(path: str, meta: Meta, kinds: dict[str, str]) -> list[str]:
+    """Save a layer of the dock's as its Export does. `kinds` has the export for each role.
+
+    Returns the files, or none if the layer is not the dock's.
+    """
+    if (found := document_with(meta["metadata"])) is None:
+        return []
+    document, written = found[0], list[Path]()
+    document.messages.say("")
+    export(document, kinds[found[1].metadata[ROLE]], Path(path), written.extend)
+    document.queue.finish()
+    if not written:
+        raise ValueError(document.messages.text)
+    return list(map(str, written))
 
 
 def _calibration(meta: Meta, axes: list[int]) -> tuple[Lengths, str, Lengths]:

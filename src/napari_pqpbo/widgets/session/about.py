@@ -1,5 +1,6 @@
 """What the widget stores in an annotation file, to find its image again and show it as it was."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,23 +8,24 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from napari_pqpbo.annotation import describe
+from napari_pqpbo.annotation import describe, places, stored_path
 from napari_pqpbo.widgets.layers.source import PLACEMENT, Source, full_resolution
 from napari_pqpbo.widgets.session.inputs import Inputs
 
 SUFFIX = ".pqpbo"
 VERSION = 1
+MOST_BESIDE = 20  # So many annotations of a folder are read, to find the one of an image.
 
 
-def about(source: Source, inputs: Inputs) -> dict[str, Any]:
-    """The file's `source`."""
+def about(source: Source, inputs: Inputs, file: Path | None) -> dict[str, Any]:
+    """Return the `source` for a file. With none it is for an autosave, and has absolute paths."""
     layer, inner = source.layer, inputs.inner_layer
     placement = {name: getattr(layer, name) for name in PLACEMENT}
     placement |= {"affine": layer.affine.affine_matrix, "units": list(map(str, layer.units))}
     return {
         "widget": VERSION,
-        "image": _naming(layer),
-        "inner": None if inner is None else _naming(inner),
+        "image": _naming(layer, file),
+        "inner": None if inner is None else _naming(inner, file),
         "axes": source.axes,
         "placement": {name: np.asarray(value).tolist() for name, value in placement.items()},
     }
@@ -34,7 +36,7 @@ class Named:
     """An image that a file names."""
 
     name: str
-    path: str | None
+    places: list[Path]  # Where its file may be, the likeliest first.
     shape: tuple[int, ...]
 
 
@@ -59,12 +61,12 @@ class Saved:
             space = iter("ZYX"[-len(header.spacing) :])
             others = {header.time_axis: "T", header.channel_axis: "C"}
             axes = "".join(others.get(axis) or next(space) for axis in range(len(header.shape)))
-            return cls(path, Named("", None, tuple(header.shape)), None, axes, {}, *facts)
+            return cls(path, Named("", [], tuple(header.shape)), None, axes, {}, *facts)
         try:
             return cls(
                 path,
-                _named(source["image"]),
-                source["inner"] and _named(source["inner"]),
+                _named(source["image"], path),
+                source["inner"] and _named(source["inner"], path),
                 str(source["axes"]),
                 {name: source["placement"][name] for name in PLACEMENT},
                 *facts,
@@ -73,17 +75,42 @@ class Saved:
             raise ValueError(f"{path.name} is damaged: its image is described wrongly") from error
 
 
-def _naming(layer: Layer) -> dict[str, Any]:
+def file_of(layer: Layer) -> Path | None:
+    """Return the file that a layer was read from, even if that is away just now."""
     path = layer.source.path
-    local = path is not None and Path(path).exists()
-    shape = list(map(int, full_resolution(layer).shape))
+    return Path(path).absolute() if path and "://" not in path else None
+
+
+def saved_beside(image: Path, shape: tuple[int, ...]) -> Saved | None:
+    """Return the annotation in an image's folder that belongs to it; of several, the likeliest."""
+
+    def named_after(file: Path) -> bool:
+        return image.name.startswith(f"{file.stem}.")
+
+    try:
+        files = [file for file in image.parent.glob(f"*{SUFFIX}") if not file.name.startswith(".")]
+        stem = image.name.partition(".")[0]
+        files.sort(key=lambda f: (not named_after(f), stem not in f.stem, -f.stat().st_mtime))
+    except OSError:
+        return None
+    for file in files[:MOST_BESIDE]:
+        with suppress(OSError, ValueError):
+            saved = Saved.read(file)
+            names_it = any(place.resolve() == image.resolve() for place in saved.image.places)
+            if saved.image.shape == shape and (names_it or named_after(file)):
+                return saved
+    return None
+
+
+def _naming(layer: Layer, file: Path | None) -> dict[str, Any]:
+    image = file_of(layer)
     return {
         "name": layer.name,
-        "path": str(Path(path).resolve()) if local else None,
-        "shape": shape,
+        "path": image and (stored_path(image, file) if file else str(image)),
+        "shape": list(map(int, full_resolution(layer).shape)),
     }
 
 
-def _named(entry: dict[str, Any]) -> Named:
-    path = entry["path"] and str(entry["path"])
-    return Named(str(entry["name"]), path, tuple(map(int, entry["shape"])))
+def _named(entry: dict[str, Any], file: Path) -> Named:
+    found = places(str(entry["path"]), file) if entry["path"] else []
+    return Named(str(entry["name"]), found, tuple(map(int, entry["shape"])))

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from napari_pqpbo.annotation import ViewedAnnotation
-from napari_pqpbo.io.sparse import MOST_DENSE, Box
-from napari_pqpbo.widgets.session import edits
+from napari_pqpbo.io.sparse import MOST_DENSE
+from napari_pqpbo.slg.learning.learn import FEWEST_EXAMPLES
+from napari_pqpbo.widgets.session import edits, reshaping
 from napari_pqpbo.widgets.session.document import Document
+from napari_pqpbo.widgets.session.editor import Edit, Editor, State
+from napari_pqpbo.widgets.session.keys import binding
 
-FEWEST_EXAMPLES = 3
+# Says why an action does not apply, if so. The dock asks it of the last answer, to explain its
+# buttons. The action itself asks it again when its turn comes, and only that decides.
+Hindrance = Callable[[State], str]
 
 
 @dataclass(frozen=True)
@@ -21,179 +25,159 @@ class Action:
     title: str
     key: str
     tip: str
-    run: Callable[[Document], object] | None = None  # None for a tool.
-    hindrance: Callable[[Document], str] = lambda document: ""  # Why it does not apply now.
+    run: Callable[[Document], object] | None = None  # None if the dock itself carries it out.
+    hindrance: Hindrance = lambda state: ""
 
     @property
     def key_name(self) -> str:
-        return self.key.replace("Control", "Ctrl").replace("-", "+")
+        return binding(self.key).to_text() if self.key else ""
 
 
-def go_to(document: Document, label: int) -> None:
-    """Select an object, and bring it to the middle of the view."""
-    row = document.rows[label]
-    middle = np.array([row.columns[axis] for axis in "zyx"[-len(row.corners[0]) :]])
-    document.source.go_to(
-        document.frame, middle if np.isfinite(middle).all() else row.item.centre[0]
-    )
-    document.select([label])
-
-
-def accepted(document: Document) -> int:
-    """In all frames."""
-    return sum(
-        row.item.accepted for rows in document.views.frames.values() for row in rows.values()
-    )
+def bring_into_view(document: Document, label: int | None) -> None:
+    if label in document.rows and document.views.shown:
+        row = document.rows[label]
+        middle = np.array([row.columns[axis] for axis in "zyx"[-len(row.corners[0]) :]])
+        document.source.go_to(
+            document.frame, middle if np.isfinite(middle).all() else row.item.centre[0]
+        )
 
 
 def find_rest(document: Document, again: bool = False) -> None:
-    """`again` replaces the objects of the last search, if nothing has been done since."""
-    box, strictness = _searched_box(document), document.strictness
-
-    def find(notes: ViewedAnnotation) -> int | None:
-        last = document.last_search
-        if again and (not last or last[0] != notes.revision or (last[1] and not notes.undo())):
-            return None
-        count = len(notes.find_within(box, strictness, document.progress))
-        document.last_search = notes.revision, count
-        return count
-
-    def tell(count: int | None) -> None:
-        if count is not None:
-            found = f"Found {count:,} more" if count else "No more were found"
-            document.messages.say(f"{found}{'' if box is None else ' around the view'}.")
-
+    """`again` replaces the frame's last search. Of a huge image, only the view is searched."""
+    source = document.source
+    box = None if math.prod(source.extent) <= MOST_DENSE else source.in_view()
+    find = partial(edits.find_again if again else edits.find_rest, box, document.strictness)
     document.autosave.flush()  # A search may be long.
-    document.edit(find, tell, one_step=False)
+    document.edit(_checked("find", find), one_step=not again)
 
 
-def _searched_box(document: Document) -> Box | None:
-    """Of a huge image, only what is in view is searched."""
-    return None if math.prod(document.source.extent) <= MOST_DENSE else document.source.in_view()
+def _checked(name: str, edit: Edit) -> Edit:
+    def checked(editor: Editor) -> Any:
+        if hindrance := ACTIONS[name].hindrance(editor.state()):
+            raise ValueError(hindrance)
+        return edit(editor)
+
+    return checked
+
+
+def _queue(name: str, edit: Edit) -> Callable[[Document], None]:
+    return lambda document: document.edit(_checked(name, edit))
 
 
 def _learn(document: Document) -> None:
-    def tell(model: Any) -> None:
-        document.messages.say(f"Learned from {model.examples} objects.")
-        document.messages.warn(model.warnings)
+    def learn(editor: Editor) -> None:
+        model = editor.notes.learn(editor.progress)
+        if not model.warnings:
+            editor.say(f"Learned from {model.examples} objects.")
+        for warning in model.warnings:
+            editor.say(warning, "warning")
 
     document.autosave.flush()
-    document.edit(lambda notes: notes.learn(document.progress), tell)
+    document.edit(_checked("learn", learn))
 
 
 def _next_doubtful(document: Document) -> None:
-    """Go to the most doubtful object that is neither accepted nor yet visited in this round."""
-    waiting = {k: row.columns["doubt"] for k, row in document.rows.items() if not row.item.accepted}
-    if document.visited >= waiting.keys():
-        document.visited.clear()
-    label = max(waiting.keys() - document.visited, key=lambda k: (waiting[k], -k))
-    document.visited.add(label)
-    go_to(document, label)
+    frame = document.frame
+
+    def show(label: int | None) -> None:
+        if document.frame == frame:
+            bring_into_view(document, label)
+
+    document.edit(_checked("next", edits.next_doubtful), show)
 
 
-def _on_selected(edit: Callable[..., object]) -> Callable[[Document], None]:
-    def run(document: Document) -> None:
-        document.edit(partial(edit, ids=list(document.selected)))
-
-    return run
-
-
-def _unmark(notes: ViewedAnnotation, ids: list[int]) -> None:
-    for label in ids:
-        if not notes.item(label).accepted:
-            notes.unmark(label)
+def _unmark(editor: Editor) -> None:
+    for label in editor.selected:
+        if not editor.notes.item(label).accepted:
+            editor.notes.unmark(label)
 
 
-def _merge(document: Document) -> None:
-    labels = list(document.selected)
-    document.edit(lambda notes: notes.merge(labels), lambda kept: document.select([kept]))
+def _resize(larger: bool, editor: Editor) -> None:
+    reshaping.resize(editor.selected[-1], larger, editor.image, editor.notes)
 
 
-def _resize(larger: bool, document: Document) -> None:
-    image = document.inputs.whole().frame(document.frame)
-    document.edit(partial(edits.resize, document.selected[-1], larger, image))
-
-
-def _travel(back: bool, document: Document) -> None:
-    if back and document.views.owned.deleted:  # That was the last thing that the user did.
+def _travel(name: str, document: Document) -> None:
+    owned, start = document.views.owned, document.frame
+    if name == "undo" and owned.just_deleted:  # That was the last thing that the user did.
         document.views.draw(restore=True)
-        document.views.owned.forget_deleted()
+        owned.forget_deleted()
         document.changed.emit()
         return
 
-    def travel(notes: ViewedAnnotation) -> int:
-        (notes.undo if back else notes.redo)()
-        return notes.frame
+    def travel(editor: Editor) -> int:
+        (editor.notes.undo if name == "undo" else editor.notes.redo)()
+        return editor.notes.frame
 
     def arrive(number: int) -> None:
-        if (frame := document.inputs.frame(number)) != document.frame:
+        """Show the frame that changed, unless the user has gone on elsewhere meanwhile."""
+        frame = document.inputs.frame(number)
+        if document.views.shown and not document.waiting and document.frame == start != frame:
             document.source.go_to(frame)
 
-    document.edit(travel, arrive, one_step=False)
+    document.edit(_checked(name, travel), arrive, one_step=False)
 
 
 def _carry(document: Document) -> None:
-    """Copy the centres to the next frame, and go there."""
+    """Go to the next frame, and copy the centres there."""
     number = document.inputs.number(document.frame)
+    if number + 1 == document.inputs.frame_count:
+        raise ValueError("There is no next frame.")
+
+    def carry(editor: Editor) -> None:  # Begun in the next frame, so that undo shows that.
+        with editor.notes.visiting(number):
+            _checked("carry", lambda _: editor.notes.carry(number + 1))(editor)
+
     frame = document.inputs.frame(number + 1)
-
-    def carry(notes: ViewedAnnotation) -> None:  # Begun in the next frame, so that undo shows that.
-        notes.frame = number
-        notes.carry(number + 1)
-
-    document.edit(carry, lambda _: document.source.go_to(frame), frame=frame)
+    document.source.go_to(frame)
+    document.edit(carry, frame=frame)
 
 
-def _unless(holds: Callable[[Document], object], reason: str) -> Callable[[Document], str]:
-    return lambda document: "" if holds(document) else reason
+def _unless(holds: Callable[[State], object], reason: str) -> Hindrance:
+    return lambda state: "" if holds(state) else reason
 
 
-def _any_selected(holds: Callable[[Any], object], reason: str) -> Callable[[Document], str]:
-    return _unless(lambda d: any(holds(d.rows[label].item) for label in d.selected), reason)
+def _any_selected(holds: Callable[[Any], object], reason: str) -> Hindrance:
+    return _unless(lambda state: any(holds(state.items[k]) for k in state.selected), reason)
 
 
-_OBJECTS = _unless(lambda d: d.rows, "There are no objects yet.")
-_SELECTED = _unless(lambda d: d.selected, "Select an object first.")
+_SELECTED = _unless(lambda state: state.selected, "Select an object first.")
 
+# A tool is only a mode of the mouse, so it can always be taken up.
 TOOLS = {
     "add": Action("Add", "W", "Click in each object."),
     "select": Action("Select", "Q", "Click an object to select it. Hold Shift for several."),
-    "move": Action("Move", "Shift-W", "Drag a centre.", None, _OBJECTS),
-    "boundary": Action("Boundary", "G", "Click where the outline should go.", None, _OBJECTS),
-    "inside": Action("Inside", "H", "Click a spot that belongs to the object.", None, _OBJECTS),
-    "outside": Action("Outside", "Shift-H", "Click a spot that is not the object.", None, _OBJECTS),
+    "move": Action("Move", "Shift-W", "Drag a centre."),
+    "boundary": Action("Boundary", "G", "Click where the outline should go."),
+    "inside": Action("Inside", "H", "Click a spot that belongs to the object."),
+    "outside": Action("Outside", "Shift-H", "Click a spot that is not the object."),
     "brush": Action("Brush", "Shift-G", "Paint the selected object, or with none a new one."),
     "scribble": Action(
         "Scribble", "Shift-D", "Draw along an object; with Shift, on what it is not."
     ),
-    "split": Action(
-        "Split", "U", "Click in the part that is to be its own object.", None, _OBJECTS
-    ),
+    "split": Action("Split", "U", "Click in the part that is to be its own object."),
 }
-ACTIONS = {
+ACTIONS: dict[str, Action] = {
     "undo": Action(
         "Undo",
         "Control-Z",
         "Take back the last edit of any kind.",
-        partial(_travel, True),
-        _unless(
-            lambda d: d.state.can_undo or d.queue.busy or d.views.owned.deleted,
-            "There is nothing to undo.",
-        ),
+        partial(_travel, "undo"),
+        _unless(lambda state: state.can_undo, "There is nothing to undo."),
     ),
     "redo": Action(
         "Redo",
         "Control-Shift-Z",
         "Make an undone edit again.",
-        partial(_travel, False),
-        _unless(lambda d: d.state.can_redo or d.queue.busy, "There is nothing to redo."),
+        partial(_travel, "redo"),
+        _unless(lambda state: state.can_redo, "There is nothing to redo."),
     ),
+    "save": Action("Save", "Control-S", "Keep all of this work in one file."),
     "find": Action(
         "Find the rest",
         "Shift-F",
         "Add the objects that are like those you have. With none, any are sought.",
         find_rest,
-        _unless(lambda d: d.state.chosen.shape == "blob", "Tubes need their centre lines."),
+        _unless(lambda state: state.chosen.shape == "blob", "Tubes need their centre lines."),
     ),
     "next": Action(
         "Next doubtful",
@@ -201,7 +185,7 @@ ACTIONS = {
         "Go to the next of the objects that are most likely to be wrong.",
         _next_doubtful,
         _unless(
-            lambda d: not all(row.item.accepted for row in d.rows.values()),
+            lambda state: not all(item.accepted for item in state.items.values()),
             "No object is left to check.",
         ),
     ),
@@ -209,23 +193,24 @@ ACTIONS = {
         "Accept",
         "K",
         "Keep the object as it is, and let Learn take it as an example.",
-        _on_selected(ViewedAnnotation.accept),
+        _queue("accept", lambda editor: editor.notes.accept(editor.selected)),
         _any_selected(lambda item: not item.accepted, "Select an object that is not yet accepted."),
     ),
     "merge": Action(
         "Merge",
         "J",
         "Join the selected objects into one.",
-        _merge,
+        _queue("merge", lambda editor: editor.select([editor.notes.merge(editor.selected)])),
         _unless(
-            lambda d: len(d.selected) > 1, "Select two or more: hold Shift with the Select tool."
+            lambda state: len(state.selected) > 1,
+            "Select two or more: hold Shift with the Select tool.",
         ),
     ),
     "delete": Action(
         "Delete",
         "Delete",
         "Delete the selected objects. Find the rest then avoids their like.",
-        _on_selected(ViewedAnnotation.remove),
+        _queue("delete", lambda editor: editor.notes.remove(editor.selected)),
         _SELECTED,
     ),
     "learn": Action(
@@ -233,21 +218,23 @@ ACTIONS = {
         "Shift-T",
         "Outline the others as the accepted objects are outlined.",
         _learn,
-        _unless(lambda d: accepted(d) >= FEWEST_EXAMPLES, "Correct and accept about five first."),
+        _unless(
+            lambda state: state.accepted >= FEWEST_EXAMPLES, "Correct and accept about five first."
+        ),
     ),
     "deselect": Action("Select nothing", "Escape", "End the selection.", lambda d: d.select([])),
     "release": Action(
         "Release",
         "Shift-K",
         "Let an accepted object change.",
-        _on_selected(ViewedAnnotation.release),
+        _queue("release", lambda editor: editor.notes.release(editor.selected)),
         _any_selected(lambda item: item.accepted, "Select an accepted object."),
     ),
     "unmark": Action(
         "Remove its marks",
         "Shift-U",
         "Drop the boundary, inside and outside marks.",
-        _on_selected(_unmark),
+        _queue("unmark", _unmark),
         _any_selected(
             lambda item: item.marks and not item.accepted, "Select an object with marks."
         ),
@@ -256,14 +243,14 @@ ACTIONS = {
         "Larger outline",
         "Shift-O",
         "Accept the next larger outline.",
-        partial(_resize, True),
+        _queue("larger", partial(_resize, True)),
         _SELECTED,
     ),
     "smaller": Action(
         "Smaller outline",
         "Shift-I",
         "Accept the next smaller outline.",
-        partial(_resize, False),
+        _queue("smaller", partial(_resize, False)),
         _SELECTED,
     ),
     "carry": Action(
@@ -272,22 +259,22 @@ ACTIONS = {
         "Copy these centres to the next time point, where they keep their labels.",
         _carry,
         _unless(
-            lambda d: d.rows and d.inputs.number(d.frame) + 1 < math.prod(d.inputs.image.frames),
-            "That needs objects, and a next frame.",
+            lambda state: state.items and state.frame + 1 < state.frame_count,
+            "Carry needs objects, and a next frame.",
         ),
     ),
     "forget": Action(
         "Forget what was learned",
         "",
         "Go back to the built-in costs.",
-        lambda d: d.configure(replace(d.state.chosen, model=None)),
-        _unless(lambda d: d.state.chosen.model, "Nothing has been learned."),
+        _queue("forget", lambda editor: editor.change(model=None)),
+        _unless(lambda state: state.chosen.model, "Nothing has been learned."),
     ),
     "clear": Action(
         "Remove all objects",
         "",
         "Start this frame again. Undo brings them back.",
-        lambda d: d.edit(ViewedAnnotation.clear),
-        _OBJECTS,
+        _queue("clear", lambda editor: editor.notes.clear()),
+        _unless(lambda state: state.items, "There are no objects yet."),
     ),
 }

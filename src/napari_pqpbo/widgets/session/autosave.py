@@ -4,19 +4,19 @@ import atexit
 import hashlib
 import os
 import uuid
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 import platformdirs
 import psutil
 from napari.layers import Layer
-from qtpy.QtCore import QObject, QTimer
 
+from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.source import full_resolution
 from napari_pqpbo.widgets.session.about import SUFFIX, Saved, about
+from napari_pqpbo.widgets.session.editor import Editor
 
 if TYPE_CHECKING:
     from napari_pqpbo.widgets.session.document import Document
@@ -31,29 +31,33 @@ def folder() -> Path:
     return platformdirs.user_state_path("napari-pqpbo") / "autosave"
 
 
-class Autosave(QObject):
+class Autosave:
     """Its file exists exactly while there are objects that the user has not saved."""
 
     def __init__(self, document: "Document", revision: int = 0) -> None:
-        super().__init__()
-        self._document, self._written = document, revision
-        self.saved_as: Path | None = None
+        self._document = document
+        self._written: int | None = revision  # What its own file holds.
+        self.saved_as: Path | None = None  # The user's file, and what that holds.
+        self.saved_revision: int | None = None
         name = f"{_tag(document.source.layer)}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
         self.path = folder() / (name + SUFFIX)
         self._due = False
-        self._timer = QTimer(self, singleShot=True, interval=AUTOSAVE_MILLISECONDS)
-        self._timer.timeout.connect(self.flush)
+        self._timer = Later(self.flush, AUTOSAVE_MILLISECONDS)
         self.take_up()
 
-    def save(self, path: Path, done: Callable[[None], object]) -> None:
-        document, source = self._document, about(self._document.source, self._document.inputs)
+    def save(self, path: Path) -> None:
+        source = about(self._document.source, self._document.inputs, path)
 
-        def work(_progress: object) -> None:
-            document.notes().save(path, source)
-            self._written, self.saved_as = document.notes().revision, path
-            self.path.unlink(missing_ok=True)
+        def save(editor: Editor) -> None:
+            editor.notes.save(path, source)
+            for other in list(_in_use):
+                if other.saved_as and other.saved_as.resolve() == path.resolve():
+                    other.saved_as = other.saved_revision = None  # Its work is overwritten.
+            self.saved_as, self.saved_revision = path, editor.notes.revision
+            self._write(editor, source)
+            editor.say(f"Saved {path}")
 
-        document.queue.submit(work, done)
+        self._document.read(save)
 
     def schedule(self) -> None:
         if not self._due:
@@ -62,26 +66,32 @@ class Autosave(QObject):
             self._timer.start()
 
     def flush(self) -> None:
-        """Autosave now, if one is due. This may run while Python exits, after the timer is gone."""
+        """Autosave now, if one is due. This may run while Python exits, after Qt is gone."""
         if not self._due:
             return
         self._due = False
         atexit.unregister(self.flush)
-        document, source = self._document, about(self._document.source, self._document.inputs)
+        document = self._document
+        source = about(document.source, document.inputs, None)
 
         def work(_progress: object) -> None:
-            notes = document.notes()
             try:
-                if not notes.counts:
-                    self.path.unlink(missing_ok=True)
-                elif notes.revision != self._written:
-                    self.path.parent.mkdir(parents=True, exist_ok=True)
-                    notes.save(self.path, source)
-            except OSError as error:
-                raise OSError(f"Autosave failed, so save your work yourself: {error}") from error
-            self._written = notes.revision
+                self._write(document.editor, source)
+            except (OSError, ValueError) as error:
+                failed = f"The autosave of '{source['image']['name']}' failed"
+                raise OSError(f"{failed}, so save your work yourself: {error}") from error
 
         document.queue.submit(work)
+
+    def _write(self, editor: Editor, source: dict[str, Any]) -> None:
+        state = editor.state()
+        if not state.objects or state.revision == self.saved_revision:
+            self.path.unlink(missing_ok=True)
+            self._written = None
+        elif state.revision != self._written:
+            self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            editor.notes.save(self.path, source)
+            self._written = state.revision
 
     def take_up(self) -> None:
         """Keep this file from being offered for recovery."""
@@ -89,6 +99,8 @@ class Autosave(QObject):
 
     def let_go(self) -> None:
         """Leave what is unsaved for recovery."""
+        if self._document.unsaved:
+            self.schedule()
         self.flush()
         _in_use.discard(self)
 
@@ -103,7 +115,7 @@ def recoverable(layer: Layer | None) -> list[Saved]:
             saved = Saved.read(path)
             if not saved.objects:
                 path.unlink()
-            elif layer is not None or (saved.image.path and Path(saved.image.path).exists()):
+            elif layer is not None or any(place.exists() for place in saved.image.places):
                 found.append(saved)
     return sorted(found, key=lambda saved: -saved.time)
 

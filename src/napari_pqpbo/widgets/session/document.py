@@ -1,71 +1,56 @@
 """One image and the one annotation that it owns. Edits go in by the queue, and updates come out."""
 
-from collections.abc import Callable, Iterable
-from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from napari.layers import Layer
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from napari_pqpbo import Settings
-from napari_pqpbo.annotation import FrameUpdate, Row, ViewedAnnotation
+from napari_pqpbo.annotation import Row, ViewedAnnotation
 from napari_pqpbo.io.sparse import Box
-from napari_pqpbo.widgets.layers.brush import strokes
+from napari_pqpbo.widgets.later import Later
+from napari_pqpbo.widgets.layers.brush import Brush, Stroke
 from napari_pqpbo.widgets.layers.centres import Rearranged
-from napari_pqpbo.widgets.layers.source import PLACEMENT, Frame, Source
+from napari_pqpbo.widgets.layers.labels import LABELS
+from napari_pqpbo.widgets.layers.source import PLACEMENT, ROLE, Frame, Source
 from napari_pqpbo.widgets.layers.views import Views
 from napari_pqpbo.widgets.session import edits
 from napari_pqpbo.widgets.session.autosave import Autosave
+from napari_pqpbo.widgets.session.editor import Answer, Edit, Editor, Focus, State
 from napari_pqpbo.widgets.session.inputs import Inputs
-from napari_pqpbo.widgets.session.queue import EditQueue, Progress
+from napari_pqpbo.widgets.session.messages import Kind
+from napari_pqpbo.widgets.session.queue import EditQueue
 
-Edit = Callable[[ViewedAnnotation], Any]
-
-
-@dataclass(frozen=True)
-class State:
-    """What the panels show of the annotation, besides its objects."""
-
-    chosen: Settings
-    estimates: Settings
-    can_undo: bool = False
-    can_redo: bool = False
-    next_id: int = 1
-    revision: int = 0
-    counts: dict[int, int] = field(default_factory=dict)
-
-    @property
-    def outlining(self) -> Settings:
-        """Equal for states that outline the same objects alike."""
-        learned = self.estimates.costs == "learned"
-        return replace(self.estimates, radius=None) if learned else self.estimates
+Then = Callable[[Any], object]
 
 
 class Document(QObject):
     changed = Signal()
     selection_changed = Signal()
-    labels_made = Signal(object)
+    queued = Signal()  # An edit has begun to wait for its answer.
+    layer_made = Signal(object)
 
     def __init__(self, source: Source, queue: EditQueue, settings: Settings) -> None:
         super().__init__()
         self.source, self.queue, self.messages = source, queue, queue.messages
-        self.inputs, self.state = Inputs(source), State(settings, settings)
-        self.views = Views(source, self._adopt_labels, self._follow_centres, self.select)
+        self.inputs = Inputs(source)
+        self.editor = Editor(self.inputs, settings)  # For the worker's thread only.
+        self._state = self.editor.state()
+        self.views = Views(source, self._adopt_layer, self._follow_centres, self.select)
+        self.brush = Brush(self.views.labels, source, self.paint, self._pick)
         self.autosave = Autosave(self)
         self.closed = False
         self.strictness = 0.5
-        self.last_search: tuple[int, int] | None = None  # The revision after it, and its finds.
-        self.visited: set[int] = set()  # In this round of review.
-        self.progress: Progress | None = None  # Of the job that runs.
-        self._notes: ViewedAnnotation | None = None  # These two belong to the worker's thread.
-        self._bound = self.inputs
+        self.waiting = 0  # Edits that have not had their answer.
+        self._selecting = 0  # Those of them that select what is already shown as selected.
+        self._solved: dict[Frame, tuple[Settings, list[str]]] = {}  # Estimates and warnings.
         self._stale: set[Frame] = set()
         self._place: object = None
         # Changes of an image's transform come one property at a time.
-        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self._rebind)
+        self._rebinding, self._turning = Later(self._rebind), Later(source.show_space)
         for event, follow in self._events():
             event.connect(follow)
         queue.idle.connect(self._refresh_one)
@@ -73,6 +58,18 @@ class Document(QObject):
     @property
     def frame(self) -> Frame:
         return self.views.frame
+
+    @property
+    def state(self) -> State:
+        """As of the last answer, and of the frame in view."""
+        can_undo = self._state.can_undo or self.views.owned.just_deleted
+        return replace(self._state, frame=self.inputs.number(self.frame), can_undo=can_undo)
+
+    @property
+    def estimates(self) -> Settings:
+        """The settings with what was estimated in the frame in view."""
+        solved = self._solved.get(self.frame) if self.rows else None
+        return self.inputs.for_user(solved[0]) if solved else self._state.chosen
 
     @property
     def rows(self) -> dict[int, Row]:
@@ -83,77 +80,66 @@ class Document(QObject):
         return self.views.selected
 
     @property
+    def unsaved(self) -> bool:
+        """Whether there is work that the user's file lacks."""
+        has_work = bool(self._state.objects or self.autosave.saved_as)
+        return has_work and self._state.revision != self.autosave.saved_revision
+
+    @property
     def pending(self) -> bool:
-        """Whether something that the user did has not yet reached the queue."""
-        return self.views.centres.pending or bool(self._soon.isActive())
+        """Whether something that the user did has not yet been followed."""
+        return self._rebinding.pending or self._turning.pending
 
     def edit(
         self,
         edit: Edit | None,
-        then: Callable[[Any], object] | None = None,
+        then: Then | None = None,
         *,
         frame: Frame | None = None,
         overdrawn: Box | None = None,
         one_step: bool = True,
     ) -> None:
-        """Queue an edit of the frame in view. `then` gets its value, once its result is shown.
-
-        An edit that fails or is cancelled, or whose solve does, is taken back.
-        """
-        if self.views.centres.pending:
-            self.views.centres.report()
-        if self._soon.isActive():
-            self._rebind()
-        number = self.inputs.number(self.frame if frame is None else frame)
-        self.queue.submit(
-            partial(self._work, edit, number, overdrawn, one_step), partial(self._show, then)
-        )
+        """Queue an edit of the frame in view. `then` gets its value, once its result is shown."""
         if edit is not None:
+            self.views.owned.just_deleted = False
             self.autosave.schedule()
+        options = {"solve": True, "one_step": one_step, "overdrawn": overdrawn}
+        self._submit(edit, then, self.frame if frame is None else frame, **options)
 
-    def read(self, look: Edit, then: Callable[[Any], object] | None = None) -> None:
-        """Queue work that leaves the annotation as it is."""
-        number = self.inputs.number(self.frame)
+    def read(self, look: Edit, then: Then | None = None, *, in_frame: bool = True) -> None:
+        """Queue work that leaves the objects as they are. Most of it needs the frame in view."""
+        options = {"solve": False, "one_step": False, "overdrawn": None}
+        self._submit(look, then, self.frame if in_frame else None, **options)
 
-        def work(progress: Progress) -> Any:
-            self.progress = progress
-            with self.notes().visiting(number):
-                return look(self.notes())
-
-        self.queue.submit(work, then)
-
-    def notes(self) -> ViewedAnnotation:
-        """For the worker's thread only."""
-        if self._notes is None:
-            self._notes = self._bound.annotation(self.state.chosen)
-        return self._notes
-
-    def select(self, labels: Iterable[int], ringed: bool = True) -> None:
-        self.views.ringed = ringed
-        self.views.selected = [label for label in labels if label in self.rows]
-        self.views.draw_slice()
-        self._aim_brush()
-        self.selection_changed.emit()
+    def select(self, labels: Iterable[int]) -> None:
+        """Select objects by their labels, which shows at once."""
+        focus = Focus(tuple(labels))
+        self._refocus(focus, lambda editor: editor.select(focus.labels))
 
     def configure(self, chosen: Settings) -> None:
-        self.edit(lambda notes: notes.configure(self._bound.for_solver(chosen)))
+        """Replace all settings."""
+        self.edit(lambda editor: editor.configure(chosen))
 
     def use_inner(self, layer: Layer | None) -> None:
         """Read the inner surface from another layer."""
         self._rebind(Inputs(self.source, layer))
 
+    def paint(self, strokes: Mapping[Frame, Stroke]) -> None:
+        self.messages.say("")
+        first, *others = strokes
+        voxels = strokes[first][0]
+        box = tuple(map(slice, voxels.min(0).tolist(), (voxels.max(0) + 1).tolist()))
+        by_number = {self.inputs.number(frame): stroke for frame, stroke in strokes.items()}
+        self._stale.update(others)
+        self.edit(partial(edits.paint, by_number), frame=first, overdrawn=box)
+
     def replace_notes(self, notes: ViewedAnnotation, inputs: Inputs) -> None:
         """Go on with an annotation from a file. What was unsaved stays among the autosaves."""
         self.autosave.let_go()
         self.autosave, self.inputs = Autosave(self, notes.revision), inputs
-        self._soon.stop()
-
-        def swap(_progress: Progress) -> None:
-            self._notes, self._bound = notes, inputs
-
-        self._stale |= set(self.views.frames)
-        self.queue.submit(swap)
-        self.edit(None, lambda _: self._stale.update(map(inputs.frame, self.state.counts)))
+        self._rebinding.stop()
+        self.read(lambda editor: editor.start(notes, inputs), in_frame=False)
+        self.edit(None)
 
     def show(self, shown: bool) -> None:
         self.views.shown = shown
@@ -170,67 +156,98 @@ class Document(QObject):
         self.queue.idle.disconnect(self._refresh_one)
         for event, follow in self._events():
             event.disconnect(follow)
-        if (layer := self.views.labels.layer) is not None:
-            layer.events.paint.disconnect(self._follow_brush)
-            layer.events.mode.disconnect(self._aim_brush)
+        self.brush.release()
         self.views.close()
 
-    def paint(self, frame: Frame, voxels: Any, labels: Any) -> None:
-        box = tuple(map(slice, voxels.min(0).tolist(), (voxels.max(0) + 1).tolist()))
-        painted = [int(np.max(labels))]
-        self.edit(
-            lambda notes: notes.paint(voxels, labels),
-            lambda _: self.select(painted if painted[0] else self.selected),
-            frame=frame,
-            overdrawn=box,
-        )
-
-    def _work(
-        self,
-        edit: Edit | None,
-        frame: int,
-        overdrawn: Box | None,
-        one_step: bool,
-        progress: Progress,
-    ) -> tuple[Any, Exception | None, FrameUpdate, State]:
-        notes, value, error, self.progress = self.notes(), None, None, progress
-        notes.frame = frame
-        try:
-            with notes.step() if one_step else nullcontext():
-                value = edit(notes) if edit else None
-                update = notes.update(progress, overdrawn)
-        except Exception as raised:
-            error, update = raised, notes.update(None, overdrawn)
-        history = notes.can_undo, notes.can_redo, notes.next_id, notes.revision, notes.counts
-        chosen, estimates = map(self._bound.for_user, (notes.requested, notes.settings))
-        return value, error, update, State(chosen, estimates, *history)
-
-    def _show(
-        self,
-        then: Callable[[Any], object] | None,
-        answer: tuple[Any, Exception | None, FrameUpdate, State],
+    def _submit(
+        self, edit: Edit | None, then: Then | None, frame: Frame | None, **options: Any
     ) -> None:
-        value, error, update, state = answer
+        if self._rebinding.pending:
+            self._rebind()
+        number = None if frame is None else self.inputs.number(frame)
+        is_edit = edit is not None and options["solve"]
+        self.waiting += 1
+        self.queue.submit(
+            partial(self.editor.run, edit, number, **options), partial(self._show, then, is_edit)
+        )
+        if self.waiting == 1:
+            self.queued.emit()
+
+    def _show(self, then: Then | None, is_edit: bool, answer: Answer) -> None:
+        self.waiting -= 1
+        update, (before, state) = answer.update, (self._state, answer.state)
+        frame, self._state = None if update is None else self.inputs.frame(update.frame), state
+        if is_edit and self.views.shown:
+            self.messages.add("")  # Whatever was noted before this edit may no longer be true.
+        for text, kind in answer.told:
+            self._tell(text, kind, frame)
         if self.closed or not self.source.alive:
             return
-        if state.outlining != self.state.outlining:  # Settings hold for every frame.
-            self._stale.update(map(self.inputs.frame, state.counts))
-        frame, self.state = self.inputs.frame(update.frame), state
-        self._stale.discard(frame)
-        self.views.apply(frame, update, state.estimates.surfaces)
+        for number in state.objects.keys() | before.objects.keys():
+            same = state.objects.get(number) == before.objects.get(number)
+            if not same or state.outlining != before.outlining:
+                self._stale.add(self.inputs.frame(number))
+        if update is not None and frame is not None:
+            self._stale.discard(frame)
+            self._solved[frame] = update.settings, update.warnings
+            self.views.apply(frame, update, update.settings.surfaces)
         self.views.search_radius = state.chosen.max_radius
-        self.messages.warn(update.warnings)
-        if error is not None:
-            self.messages.fail(error)
-        elif then is not None:
+        if not self._selecting:
+            self._show_focus(state.focus)
+        if then is not None and not answer.failed:
             with self.messages.showing_errors():
-                then(value)
+                then(answer.value)
+        if update is None and state.chosen == before.chosen:
+            self.views.draw_slice()
+            self.selection_changed.emit()
+        else:
+            self._draw()
+
+    def _tell(self, text: str, kind: Kind, frame: Frame | None) -> None:
+        """What is said of another image or frame than the one in view names that."""
+        if not self.views.shown:
+            if kind != "note":
+                self.messages.add(f"In '{self.source.layer.name}': {text}", kind)
+        elif frame in (None, self.frame):
+            self.messages.add(text, kind)
+        else:
+            self.messages.add(f"In frame {', '.join(map(str, frame or ()))}: {text}", kind)
+
+    def _draw(self) -> None:
         self.views.draw()
-        self._aim_brush()
+        if self.views.shown:
+            unused = self._solved[self.frame][1] if self.frame in self._solved else []
+            self.messages.stand([*(w for row in self.rows.values() for w in row.warnings), *unused])
         self.changed.emit()
 
+    def _show_focus(self, focus: Focus) -> None:
+        views, state, start = self.views, self.state, focus.tube_start
+        views.chosen, views.ringed = focus.labels, focus.ringed
+        views.tube_start = start[1] if start and start[0] == state.frame else None
+        self.brush.aim(focus.brush_label(state.items, state.next_id))
+
+    def _refocus(self, focus: Focus, edit: Edit) -> None:
+        """Show a selection now, and keep earlier edits' answers from showing theirs."""
+
+        def settled(_nothing: None) -> None:
+            self._selecting -= 1
+            if not self._selecting:
+                self._show_focus(self._state.focus)
+                self.views.draw_slice()
+                self.selection_changed.emit()
+
+        self._selecting += 1
+        self.read(edit)
+        self.queue.submit(lambda _: None, settled)
+        self._show_focus(focus)
+        self.views.draw_slice()
+        self.selection_changed.emit()
+
+    def _pick(self, label: int) -> None:
+        self._refocus(Focus((label,), brush=label), partial(edits.pick, label, label in self.rows))
+
     def _refresh_one(self) -> None:
-        """Frames out of view follow the settings while nothing else is to be done."""
+        """Frames that an edit of another one has changed are solved while nothing else is to do."""
         if self._stale and not self.queue.busy:
             frame = self.frame if self.frame in self._stale else min(self._stale)
             self._stale.discard(frame)
@@ -240,59 +257,42 @@ class Document(QObject):
         dims, image = self.source.viewer.dims.events, self.source.layer.events
         return [
             *((event, self._follow_view) for event in (dims.point, dims.ndisplay, dims.order)),
-            *((getattr(image, name), self._follow_image) for name in (*PLACEMENT, "data")),
+            *((getattr(image, name), self._rebinding.start) for name in (*PLACEMENT, "data")),
         ]
 
     def _follow_view(self, _event: object = None) -> None:
-        source = self.source
+        source, ndisplay = self.source, self.source.viewer.dims.ndisplay
         if not (self.views.shown and source.alive) or source.viewer.dims.ndim < source.layer.ndim:
             return
-        frame, place = (
-            source.frame_in_view(),
-            (source.channel_in_view(), source.viewer.dims.ndisplay),
-        )
-        if (frame, place) == self._place:
+        frame = source.frame_in_view()
+        if (place := (frame, source.channel_in_view(), ndisplay)) == self._place:
             self.views.draw_slice()
             return
-        self.views.centres.report()
-        self.views.frame, self._place = frame, (frame, place)
-        self.views.draw()
+        if frame != self.frame:
+            self.messages.leave_view()
+        if ndisplay == 3:
+            self._turning.start()
+        self.views.frame, self._place = frame, place
+        if not self._selecting:
+            self._show_focus(self._state.focus)
         self._refresh_one()
-        self.changed.emit()
-
-    def _follow_image(self, _event: object) -> None:
-        self._soon.start()
+        self._draw()
 
     def _rebind(self, inputs: Inputs | None = None) -> None:
         """Go on with the image's present data and voxel size."""
-        self._soon.stop()
+        self._rebinding.stop()
         if not self.source.alive:
             return
         now = inputs or Inputs(self.source, self.inputs.inner_layer)
         if not now.same_as(self.inputs):
             self.inputs = now
+            self.edit(lambda editor: editor.rebind(now), one_step=False)
 
-            def rebind(notes: ViewedAnnotation) -> None:
-                now.take_over(notes, self._bound)
-                self._bound = now
-
-            self.edit(rebind, lambda _: self._stale.update(self.views.frames), one_step=False)
-
-    def _adopt_labels(self, layer: Layer) -> None:
-        layer.events.paint.connect(self._follow_brush)
-        layer.events.mode.connect(self._aim_brush)
-        self.labels_made.emit(layer)
-
-    def _aim_brush(self, _event: object = None) -> None:
-        """With nothing selected, the brush makes a new object."""
-        label = self.selected[-1] if self.selected else self.state.next_id
-        layer = self.views.labels.layer
-        if layer is not None and layer.mode != "pan_zoom" and layer.selected_label != label:
-            layer.selected_label = label
-
-    def _follow_brush(self, event: Any) -> None:
-        for frame, stroke in strokes(self.source, event.source, event.value).items():
-            self.paint(frame, *stroke)
+    def _adopt_layer(self, layer: Layer) -> None:
+        if layer.metadata[ROLE] == LABELS[0]:
+            self.brush.follow(layer)
+        self.layer_made.emit(layer)
 
     def _follow_centres(self, change: Rearranged) -> None:
-        self.edit(partial(edits.rearrange, change.changed, change.added), frame=change.frame)
+        self.messages.say("")
+        self.edit(partial(edits.rearrange, change.moves, change.added), frame=change.frame)

@@ -1,164 +1,227 @@
-"""What the gestures do to an annotation. These run on the worker's thread, and know no layer."""
+"""What the gestures do. These run on the worker's thread, and know no layer."""
 
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import distance_transform_edt
 
-from napari_pqpbo import ScribbleCut, alternatives
 from napari_pqpbo.annotation import ViewedAnnotation
-from napari_pqpbo.io.centres.points import Centres, Floats
-from napari_pqpbo.io.image import Image
+from napari_pqpbo.io.centres.points import Floats
+from napari_pqpbo.io.sparse import Box
 from napari_pqpbo.slg.lines import in_order
-from napari_pqpbo.widgets.session.queue import Progress
+from napari_pqpbo.widgets.layers.brush import AIMED
+from napari_pqpbo.widgets.layers.centres import Moved
+from napari_pqpbo.widgets.session.editor import Editor, Focus, Search
+from napari_pqpbo.widgets.session.review import Review
 
 # The dock shows these itself, and napari would show them again.
 warnings.filterwarnings("ignore", category=UserWarning, module=r"napari_pqpbo\.widgets\.session\.")
 
 SAME_CLICK = 0.3  # In radii. A click so near an object's centre selects it.
-NEXT_SIZE = 1.06  # Another outline differs from the present one by at least this factor in size.
+SELECTED_REACH = 1.0  # In radii. A mark further from the selected object goes to the nearest.
+# A speck has fewer voxels than this, or less than a share of those of a typical object. The share is
+# larger for an outline that is doubtful anyway.
+SPECK_VOXELS, SPECK_SHARE, DOUBTFUL_SPECK_SHARE = 8, 0.05, 0.15
 
 Indices = NDArray[np.intp]
 
 
-def add(point: Floats, notes: ViewedAnnotation) -> int:
-    """Returns the new object, or the one that the click can only have meant."""
+def select_at(points: Floats, adding: bool, editor: Editor) -> None:
+    """Select the first object along some points. `adding` keeps the others, or takes it out."""
+    owners = editor.notes.owners(points)
+    hit, kept = owners[owners > 0][:1].tolist(), editor.selected if adding else []
+    editor.select([k for k in kept if k not in hit] + [k for k in hit if k not in kept])
+
+
+def pick(label: int, shown: bool, editor: Editor) -> None:
+    """The user gave the brush a label: that of an object that was `shown`, or a new one."""
+    taken_since = not shown and label in editor.notes.objects
+    editor.focus = Focus() if taken_since else Focus((label,), brush=label)
+
+
+def add(point: Floats, editor: Editor) -> None:
+    """Add an object, continue a tube, or select the object that the click can only have meant."""
+    notes = editor.notes
+    if notes.settings.shape == "tube":
+        _extend_tube(point, editor)
+        return
     if owner := int(notes.owners(point[None])[0]):
         item = notes.item(owner)
         apart = np.linalg.norm((item.centre[0] - point) * notes.spacing)
         if item.accepted or apart < SAME_CLICK * notes.radius_of(owner):
-            return owner
-    return int(notes.add(point)[0])
+            editor.select([owner])
+            return
+    (label,) = notes.add(point).tolist()
+    _check_size(label, editor)
+    editor.select([label], ringed=False)
 
 
-def add_along(start: Floats, end: Floats, notes: ViewedAnnotation) -> int:
-    if (centre := notes.locate(start, end)) is None:
+def add_along(start: Floats, end: Floats, editor: Editor) -> None:
+    if editor.notes.settings.shape == "tube":
+        raise ValueError("Tubes are drawn on slices: switch to the 2D view.")
+    if (centre := editor.notes.locate(start, end)) is None:
         raise ValueError("There is no object under that click. Turn the view, or use a slice.")
-    return add(centre, notes)
+    add(centre, editor)
 
 
-def extend_tube(label: int | None, points: Floats, notes: ViewedAnnotation) -> int:
+def mark(kind: Any, point: Floats, label: int | None, editor: Editor) -> None:
+    editor.select([editor.notes.mark(label or _selected_near(point[None], editor), point, kind)])
+
+
+def split(point: Floats, editor: Editor) -> None:
+    if not (under := int(editor.notes.owners(point[None])[0])):
+        raise ValueError("To split an object, click in the part of it that has no centre.")
+    label = editor.notes.split(under, point)
+    _check_size(label, editor)
+    editor.select([label])
+
+
+def paint(strokes: Mapping[int, tuple[Indices, Any]], editor: Editor) -> None:
+    """Each frame has voxels and their labels. `AIMED` is the selected object, or a new one."""
+    notes = editor.notes
+    aimed = editor.focus.brush_label(dict(notes.objects), notes.next_id)
+    for frame, (voxels, labels) in strokes.items():
+        labels = np.where(labels == AIMED, aimed, labels)
+        with notes.visiting(frame):
+            notes.paint(voxels, labels)
+        if painted := int(labels.max()):
+            editor.select([painted])
+
+
+def scribble(voxels: Indices, inside: bool, editor: Editor) -> None:
+    """It goes to the selected object if that is near, or else to the one under it, or a new one."""
+    notes, points = editor.notes, voxels.astype(float)
+    label, owners = _selected_near(points, editor), notes.owners(points)
+    if label is None and owners.any():
+        labels, counts = np.unique(owners[owners > 0], return_counts=True)
+        label = int(labels[counts.argmax()])
+    if label is None and not inside:
+        raise ValueError("Select an object, or begin with a stroke inside one.")
     if label is None:
-        return int(notes.add([points])[0])
-    notes.move(label, in_order(np.concatenate([notes.item(label).centre, points]), notes.spacing))
-    return label
+        tube = notes.settings.shape == "tube"
+        (label,) = notes.add([points[[0, -1]]] if tube else points[len(points) // 2]).tolist()
+    editor.scribbler.stroke(label, voxels, inside, editor.image, editor.progress, notes)
+    editor.select([label])
 
 
-def rearrange(changed: dict[int, Floats], added: Floats, notes: ViewedAnnotation) -> None:
+def rearrange(moves: Sequence[Moved], added: Floats, editor: Editor) -> None:
     """What was done to the centres layer. Points added for tubes make one tube."""
-    tubes = notes.settings.shape == "tube"
-    for label, points in changed.items():
-        if len(points) > tubes:
+    notes, tubes = editor.notes, editor.notes.settings.shape == "tube"
+    paths: dict[int, list[Floats | None]] = {}
+    for move in moves:
+        label, place = _point_of(move, notes)
+        paths.setdefault(label, list(notes.item(label).centre))[place] = move.after
+    for label, path in paths.items():
+        if len(points := np.array([point for point in path if point is not None])) > tubes:
             notes.move(label, points)
         else:
             notes.remove(label)
     if len(added):
-        notes.add([added] if tubes else added)
+        labels = notes.add([added] if tubes else added).tolist()
+        if len(labels) == 1:
+            _check_size(labels[0], editor)
 
 
-def add_centres(centres: Centres, notes: ViewedAnnotation) -> int:
-    """Those of blobs that no object holds yet; or tubes. Returns how many."""
-    if centres.lines and notes.settings.shape == "blob":
-        notes.configure(replace(notes.requested, shape="tube"))
-    clicks, radii = centres.for_shape(notes.settings.shape)
-    if notes.settings.shape == "blob" and notes.objects and np.isfinite(clicks).all():
-        free = notes.owners(clicks) == 0
-        clicks, radii = clicks[free], radii[free]
-    return len(set(notes.add(clicks, radii).tolist())) if len(clicks) else 0
+def adjust(name: str, value: float | None, editor: Editor) -> None:
+    if not editor.selected:
+        raise ValueError("Select an object first.")
+    for label in editor.selected:
+        item = editor.notes.item(label)
+        own = {"radius": item.radius, "smoothness": item.smoothness, name: value}
+        editor.notes.adjust(label, **own)
 
 
-def adopt(labels: NDArray[np.integer], refit: bool, notes: ViewedAnnotation) -> int:
-    """An outline replaces the object whose centre it holds, unless that one is accepted."""
-    labels, known = np.asarray(labels), []
-    for item in notes.objects.values():
-        if refit or item.accepted:
-            middle = np.rint(item.centre[len(item.centre) // 2]).astype(int)
-            known.append(labels[tuple(middle.clip(0, np.subtract(labels.shape, 1)))])
-    new = np.where(np.isin(labels, known), 0, labels)
-    if not new.any():
-        raise ValueError("The annotation already has all of these objects.")
-    return len(notes.adopt(new, refit))
+def find_rest(box: Box | None, strictness: float, editor: Editor) -> None:
+    notes, channel = editor.notes, editor.chosen.channel
+    ids = notes.find_within(box, strictness, editor.progress).tolist()
+    objects = notes.objects
+    editor.searches[notes.frame] = Search({k: objects[k] for k in ids}, notes.revision)
+    if editor.chosen.channel != channel:
+        editor.searched_channel = editor.chosen.channel
+    found = f"Found {len(ids):,} more" if ids else "No more were found"
+    editor.say(f"{found}{'' if box is None else ' around the view'}.")
 
 
-def adjust(labels: list[int], name: str, value: float | None, notes: ViewedAnnotation) -> None:
-    for label in labels:
-        item = notes.item(label)
-        notes.adjust(label, **{"radius": item.radius, "smoothness": item.smoothness, name: value})
+def find_again(box: Box | None, strictness: float, editor: Editor) -> None:
+    """Replace those objects of the frame's last search that the user has not touched."""
+    notes, last = editor.notes, editor.searches.get(editor.notes.frame)
+    if last is None or (last.found and not last.found.keys() & notes.objects.keys()):
+        editor.say("Press Find the rest to search with this.")
+        return
+    # While the search is the last step, the new one takes its place in the history too.
+    undone = bool(last.found) and last.revision == notes.revision and notes.undo()
+    try:
+        with notes.step():
+            notes.withdraw(last.found)
+            find_rest(box, strictness, editor)
+    except Exception:
+        if undone:
+            notes.redo()
+        raise
 
 
-def resize(label: int, larger: bool, image: Image, notes: ViewedAnnotation) -> None:
-    """Accept the next of the object's nested outlines, or past the last, move by a voxel."""
-    voxels = notes.voxels_of(label)
-    middle = voxels[np.linalg.norm(voxels - voxels.mean(0), axis=1).argmin()]
-    settings = replace(notes.settings, radius=notes.radius_of(label))
-    regions = alternatives(image.data, middle, settings, image.spacing, image.channel_axis)
-    for region in regions[:: 1 if larger else -1]:
-        if (region.mask.sum() / len(voxels)) ** (1 if larger else -1) > NEXT_SIZE:
-            notes.set_voxels(label, region.voxels)
-            return
-    low = np.maximum(voxels.min(0) - 1, 0)
-    mask = np.zeros(np.minimum(voxels.max(0) + 2, image.shape) - low, bool)
-    mask[tuple((voxels - low).T)] = True
-    finest = np.min(image.spacing)
-    if larger:
-        moved = distance_transform_edt(~mask, image.spacing) < 1.5 * finest
+def next_doubtful(editor: Editor) -> int | None:
+    """Select and return the next object of the frame's review; or end that, and say so."""
+    frame, rows = editor.notes.frame, editor.notes.result.table.to_dict("records")
+    review = editor.reviews.pop(frame, Review(any(row["doubtful"] for row in rows)))
+    waiting = review.waiting(rows)[:1]
+    editor.select(waiting)
+    if not waiting:
+        kind = "doubtful" if review.doubtful_only else "unaccepted"
+        editor.say(f"The review is over: you have seen every {kind} object ({review.place(rows)}).")
+        return None
+    review = editor.reviews[frame] = replace(review, seen=(*review.seen, *waiting))
+    if not review.doubtful_only and len(review.seen) == 1:
+        editor.say("No object is doubtful. The review takes all, the least sure first.")
+    return waiting[0]
+
+
+def _extend_tube(point: Floats, editor: Editor) -> None:
+    """A click continues the selected tube. With none, two clicks begin one."""
+    notes, start = editor.notes, editor.focus.tube_start
+    if editor.selected:
+        label = editor.selected[-1]
+        notes.move(label, in_order(np.vstack([notes.item(label).centre, point]), notes.spacing))
+        editor.select([label])
+    elif start and start[0] == notes.frame:
+        editor.select(notes.add([np.array([start[1], point])]).tolist())
     else:
-        moved = distance_transform_edt(mask, image.spacing) > 1.5 * finest
-    if not moved.any():
-        raise ValueError("There is no smaller outline.")
-    notes.set_voxels(label, np.argwhere(moved) + low)
+        editor.focus = Focus(tube_start=(notes.frame, point))
 
 
-@dataclass
-class _Strokes:
-    label: int
-    cut: ScribbleCut
-    inside: Indices
-    outside: Indices
-    revision: int = -1
+def _selected_near(points: Floats, editor: Editor) -> int | None:
+    selected = editor.selected
+    near = len(selected) == 1 and editor.notes.distance_to(selected[0], points) <= SELECTED_REACH
+    return selected[0] if near else None
 
 
-class Scribbler:
-    """Each stroke changes its object at once. Strokes in a row add up to one cut."""
+def _point_of(move: Moved, notes: ViewedAnnotation) -> tuple[int, int]:
+    """Return the object whose centre has the point that was moved, and the point's place in it."""
+    if move.label and len(notes.item(move.label).centre) == 1:
+        return move.label, 0
+    for label in [move.label] if move.label else notes.objects:
+        if (places := np.flatnonzero((notes.item(label).centre == move.before).all(1))).size:
+            return label, int(places[0])
+    raise ValueError("That centre is no longer there.")
 
-    def __init__(self) -> None:
-        self._last: _Strokes | None = None
 
-    def stroke(
-        self,
-        label: int | None,
-        voxels: Indices,
-        inside: bool,
-        image: Image,
-        progress: Progress | None,
-        notes: ViewedAnnotation,
-    ) -> int:
-        """With no `label`, the stroke goes to the object under it, or else to a new one."""
-        last, self._last, owners = self._last, None, notes.owners(voxels.astype(float))
-        if last and last.revision != notes.revision:
-            last = None
-        if label is None and owners.any():
-            label = int(np.bincount(owners[owners > 0]).argmax())
-        if label is None and not inside:
-            raise ValueError("Select an object, or begin with a stroke inside one.")
-        if last is None or last.label != label:
-            label = label or add(voxels[len(voxels) // 2].astype(float), notes)
-            own = notes.item(label).smoothness
-            cut = ScribbleCut(
-                image.data,
-                image.spacing,
-                image.channel_axis,
-                smoothness=notes.settings.smoothness if own is None else own,
-                start=notes.voxels_of(label),
-                others=notes.labels,
-            )
-            last = _Strokes(label, cut, voxels[:0], voxels[:0])
-        # Of two strokes over one voxel, the later counts.
-        same, other = (last.inside, last.outside)[:: 1 if inside else -1]
-        kinds = np.concatenate([same, voxels]), other[~(other[:, None] == voxels).all(2).any(1)]
-        last.inside, last.outside = kinds[:: 1 if inside else -1]
-        notes.set_voxels(last.label, last.cut.solve(last.inside, last.outside, progress).voxels)
-        last.revision, self._last = notes.revision, last
-        return last.label
+def _check_size(label: int, editor: Editor) -> None:
+    """Refuse a speck that accepted objects leave no room to be more, and tell of any other."""
+    notes = editor.notes
+    sizes = notes.sizes(editor.progress)
+    size, doubtful = sizes.pop(label), notes.columns_of(label)["doubtful"]
+    share = DOUBTFUL_SPECK_SHARE if doubtful else SPECK_SHARE
+    if size >= max(SPECK_VOXELS, share * np.median([*sizes.values()] or [0])):
+        return
+    ndim = len(notes.spacing)
+    unit = "pixel" if ndim == 2 else "voxel"
+    speck = f"That click gives only a speck of {size:,} {unit}{'s' * (size != 1)}"
+    own = notes.voxels_of(label) if size else notes.item(label).centre
+    around = (own[:, None] + np.argwhere(np.ones((3,) * ndim)) - 1).reshape(-1, ndim)
+    for other in np.unique(notes.owners(around)).tolist():
+        if other and notes.item(other).accepted and (doubtful or size < SPECK_VOXELS):
+            raise ValueError(f"{speck} beside object {other}. To enlarge that one, use the brush.")
+    editor.say(f"{speck}. If it is no object, undo.", "warning")

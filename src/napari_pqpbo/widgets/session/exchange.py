@@ -1,123 +1,24 @@
-"""Objects, examples and settings from other layers and files; and results for other programs."""
+"""Settings and models from files; and results for other programs, with every frame of a film."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Labels, Layer, Points, Shapes
 
 import napari_pqpbo as pq
-from napari_pqpbo.annotation import ViewedAnnotation
+from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.results.meshes import write_mesh
-from napari_pqpbo.io.results.tables import with_units, write_centres, write_table
+from napari_pqpbo.io.results.tables import table_on_disk, write_centres, write_table
 from napari_pqpbo.io.settings_files import read_settings, write_settings
 from napari_pqpbo.slg.lengths import settings_for
-from napari_pqpbo.slg.lines import name_rows
-from napari_pqpbo.widgets.layers.centres import centre_style
-from napari_pqpbo.widgets.layers.source import ROLE, check_not_an_input
-from napari_pqpbo.widgets.session import edits
+from napari_pqpbo.slg.stored import together
+from napari_pqpbo.widgets.layers.source import check_not_an_input
 from napari_pqpbo.widgets.session.document import Document
-
-
-def foreign_layers(document: Document, *kinds: Any) -> list[Layer]:
-    """The user's own layers of these kinds that hold something, the topmost first."""
-    layers = [x for x in reversed(document.source.viewer.layers) if isinstance(x, kinds)]
-    return [x for x in layers if ROLE not in x.metadata and len(x.data)]
-
-
-def offered_centres(document: Document) -> Layer | None:
-    """A visible layer of points or lines that could be the image's centres."""
-    fitting = (x for x in foreign_layers(document, Points, Shapes) if document.source.fits(x))
-    return next((layer for layer in fitting if layer.visible), None)
-
-
-def take_centres(document: Document, layer: Layer) -> None:
-    """Outline a layer's points or lines: those that are selected, if several are, or else all."""
-    source = document.source
-    if layer.source.path and layer.ndim == source.ndim and (layer.scale == 1).all():
-        source.place(layer)  # A file of points holds pixels, and has lost the scale of its image.
-    timed = layer.ndim > source.ndim - source.space[0]
-    frames = np.ndindex(document.inputs.image.frames) if timed else [document.frame]
-    found = {frame: source.centres(layer, frame) for frame in frames}
-    if isinstance(layer, Points) and len(layer.selected_data) > 1:
-        found = {f: c.pick(np.isin(c.rows, list(layer.selected_data))) for f, c in found.items()}
-    for centres in found.values():
-        if len(outside := centres.rows[~source.holds(centres.positions)]):
-            rows = name_rows(sorted(set(outside)))
-            raise ValueError(
-                f"The centres in {rows} of '{layer.name}' lie outside the image, or are NaN."
-            )
-    for frame, centres in found.items():
-        if len(centres):
-            document.edit(
-                partial(edits.add_centres, centres), partial(_taken, document, layer), frame=frame
-            )
-
-
-def take_labels(document: Document, layer: Labels, refit: bool) -> None:
-    labels = document.source.labels(layer, document.frame)
-    document.edit(partial(edits.adopt, labels, refit), partial(_taken, document, layer))
-
-
-def _taken(document: Document, layer: Layer, count: int) -> None:
-    layer.visible = False
-    if document.source.viewer.layers.selection.active is layer:
-        document.source.viewer.layers.selection.active = document.source.layer
-    document.messages.say(f"Added {count:,} from '{layer.name}'.")
-
-
-def learn_from(document: Document, layer: Labels) -> None:
-    """From a layer that holds a few whole objects, which does not join the annotation."""
-    examples, inputs = document.source.labels(layer, document.frame), document.inputs
-    image = inputs.whole().frame(document.frame)
-
-    def learn(notes: ViewedAnnotation) -> pq.Model:
-        paths = [item.centre for item in notes.objects.values()]
-        centres = paths if notes.settings.shape == "tube" else [path[0] for path in paths]
-        arguments = (image.spacing, image.channel_axis)
-        model = pq.learn(
-            image.data,
-            examples,
-            centres or None,
-            *arguments,
-            settings=notes.requested,
-            progress=document.progress,
-        )
-        if model.examples:
-            notes.configure(replace(notes.requested, model=model))
-        return model
-
-    document.edit(learn, lambda model: document.messages.warn(model.warnings))
-
-
-def suggest(document: Document, seeds: str) -> None:
-    """Add an ordinary layer of points, from parametric cuts, for the user to thin out and take."""
-    source, frame = document.source, document.frame
-    image, least = document.inputs.whole().frame(frame), document.strictness - 0.5
-
-    def propose(notes: ViewedAnnotation) -> tuple[Any, Any]:
-        arguments = (image.spacing, image.channel_axis, None, document.progress)
-        found = pq.propose(image.data, notes.requested, *arguments, seeds=seeds)
-        kept = (notes.owners(found.centres) == 0) & (found.scores > 2 * least)
-        return found.centres[kept], found.scores[kept]
-
-    def show(found: tuple[Any, Any]) -> None:
-        document.messages.say(f"There are {len(found[0]):,} suggestions.")
-        if len(found[0]) and source.alive:
-            style = centre_style(source.shape) | source.placement() | {"face_color": "yellow"}
-            points = source.in_layer(frame, found[0])
-            layer = source.viewer.add_points(
-                points, name="suggestions", features={"score": found[1]}, **style
-            )
-            layer.selected_data, layer.mode = set(), "select"
-
-    document.read(propose, show)
+from napari_pqpbo.widgets.session.editor import Editor
 
 
 def load_settings(document: Document, path: Path) -> None:
@@ -125,30 +26,82 @@ def load_settings(document: Document, path: Path) -> None:
 
 
 def load_model(document: Document, path: Path) -> None:
-    document.configure(replace(document.state.chosen, model=pq.Model.load(path)))
+    model = pq.Model.load(path)
+    document.edit(lambda editor: editor.change(model=model))
 
 
-def export(document: Document, kind: str, path: Path) -> None:
-    """Labels and the table cover every frame; the rest, the one in view."""
-    image, chosen = document.inputs.image, document.state.chosen
+def export(
+    document: Document, kind: str, path: Path, then: Callable[[list[Path]], object] | None = None
+) -> None:
+    """Write a result once all earlier edits are made. `then` gets the files that were written."""
     check_not_an_input(document.source.viewer, path)
-    writers: dict[str, Callable[[ViewedAnnotation], object]] = {
-        "labels": lambda notes: write_labels(path, notes.all_labels(), image),
-        "inner labels": lambda notes: write_labels(path, notes.all_labels(inner=True), image),
-        "table": lambda notes: write_table(path, with_units(notes.all_rows(), image.unit)),
-        "mesh": lambda notes: write_mesh(
-            path, notes.result.mesh(), image.spacing, image.unit, image.origin
-        ),
-        "centres": lambda notes: write_centres(path, _centres(notes)),
-        "settings": lambda _: write_settings(path, chosen, image),
-        "model": lambda _: chosen.model.save(path),
+
+    def write(editor: Editor) -> list[Path]:
+        if kind not in ("settings", "model") and not editor.notes.all_objects:
+            raise ValueError("There are no objects to export.")
+        paths = WRITERS[kind](path, editor) or [path]
+        more = f" and {len(paths) - 1:,} more, one for each frame" * (len(paths) > 1)
+        editor.say(f"Saved {paths[0]}{more}")
+        return paths
+
+    document.read(write, then)
+
+
+def _write_labels(inner: bool, path: Path, editor: Editor) -> None:
+    if inner and editor.chosen.surfaces == 1:
+        raise ValueError("There are no inner labels, since the objects have one outline.")
+    write_labels(path, editor.notes.all_labels(inner), editor.inputs.image)
+
+
+def _write_table(path: Path, editor: Editor) -> None:
+    write_table(path, table_on_disk(editor.notes.all_rows(), editor.inputs.image))
+
+
+def _write_meshes(inner: bool, path: Path, editor: Editor) -> list[Path]:
+    """No format of meshes has time, so each frame of a film gets a file."""
+    notes, image, count = editor.notes, editor.inputs.image, editor.inputs.frame_count
+    paths = {
+        frame: path.with_stem(f"{path.stem}_t{frame:0{len(str(count - 1))}}") if count > 1 else path
+        for frame in notes.all_objects
     }
-    document.read(writers[kind], lambda _: document.messages.say(f"Saved {path}"))
+    # The dialog asked before overwriting only the name that was typed.
+    if taken := [each for each in paths.values() if each != path and each.exists()]:
+        raise ValueError(f"{taken[0].name} is there already; choose another name.")
+    with together():
+        for frame, own in paths.items():
+            with notes.visiting(frame):
+                write_mesh(own, notes.result.mesh(inner), image.spacing, image.unit, image.origin)
+    return list(paths.values())
 
 
-def _centres(notes: ViewedAnnotation) -> Centres:
-    items = notes.objects
-    ids = [label for label, item in items.items() for _ in item.centre]
-    return Centres(
-        np.concatenate([item.centre for item in items.values()]), pd.DataFrame({"id": ids})
-    )
+def _write_centres(path: Path, editor: Editor) -> None:
+    """In a film, points have a coordinate for each axis that napari shows."""
+    inputs, parts, ids = editor.inputs, [], []
+    axes = inputs.image.axes.replace("S", "") if inputs.frame_count > 1 else inputs.image.space
+    for frame, items in editor.notes.all_objects.items():
+        for label, item in sorted(items.items()):
+            points = np.zeros((len(item.centre), len(axes)))
+            points[:, positions_of("ZYX", axes)] = item.centre
+            if inputs.frame_count > 1:
+                points[:, positions_of("T", axes)] = inputs.frame(frame)
+            parts.append(points)
+            ids += [label] * len(points)
+    write_centres(path, Centres(np.concatenate(parts), pd.DataFrame({"id": ids})))
+
+
+def _write_model(path: Path, editor: Editor) -> None:
+    if editor.chosen.model is None:
+        raise ValueError("Nothing has been learned.")
+    editor.chosen.model.save(path)
+
+
+WRITERS: dict[str, Callable[[Path, Editor], list[Path] | None]] = {
+    "labels": partial(_write_labels, False),
+    "inner labels": partial(_write_labels, True),
+    "table": _write_table,
+    "mesh": partial(_write_meshes, False),
+    "inner mesh": partial(_write_meshes, True),
+    "centres": _write_centres,
+    "settings": lambda path, editor: write_settings(path, editor.chosen, editor.inputs.image),
+    "model": _write_model,
+}

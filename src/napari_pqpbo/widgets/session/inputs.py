@@ -1,5 +1,6 @@
 """The arrays that an annotation reads."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,10 @@ class Inputs:
         self.image, self.inner_layer = source.image(), inner_layer
         self._inner = None if inner_layer is None else source.matching(inner_layer)
         self._arrays = [full_resolution(x) for x in (source.layer, inner_layer) if x is not None]
+
+    @property
+    def frame_count(self) -> int:
+        return math.prod(self.image.frames)
 
     def same_as(self, other: "Inputs") -> bool:
         return (

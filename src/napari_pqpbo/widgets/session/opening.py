@@ -1,7 +1,7 @@
 """Opening an annotation file, and its image if need be."""
 
 from collections.abc import Callable
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 from napari.components import ViewerModel
@@ -11,30 +11,43 @@ from napari.layers import Layer
 from napari_pqpbo.annotation import ViewedAnnotation
 from napari_pqpbo.io.images.formats import IMAGE_SUFFIXES, SLICE_SUFFIXES
 from napari_pqpbo.widgets.layers.source import Source, full_resolution
-from napari_pqpbo.widgets.session.about import Named, Saved
+from napari_pqpbo.widgets.session.about import Named, Saved, file_of
 from napari_pqpbo.widgets.session.controller import Controller
 from napari_pqpbo.widgets.session.document import Document
 from napari_pqpbo.widgets.session.inputs import Inputs
+from napari_pqpbo.widgets.session.messages import described
 
 
-def open_annotation(controller: Controller, path: Path, done: Callable[[Document], object]) -> None:
-    """Make the file its image's annotation. If that fails, the viewer is left as it was."""
+def open_saved(controller: Controller, path: Path, on: Layer | None = None) -> None:
+    """Go on with a file of the user's, which Save then writes to."""
+
+    def opened(document: Document) -> None:
+        document.autosave.saved_as, document.autosave.saved_revision = path, 0
+
+    open_annotation(controller, path, opened, on)
+
+
+def open_annotation(
+    controller: Controller, path: Path, done: Callable[[Document], object], on: Layer | None = None
+) -> None:
+    """Make the file the annotation of its image, or of `on`. A failure changes nothing."""
     saved, viewer = Saved.read(path), controller.viewer
     opened: list[Layer] = []
 
-    def take_back() -> None:
+    def refuse(error: Exception) -> None:
         for layer in opened:
             if layer in viewer.layers:
                 viewer.layers.remove(layer)
+        controller.messages.say(*described(error), lasting=True)
 
     try:
         inner = saved.inner and _candidates(viewer, saved.inner, path, opened)[0]
-        layers = _candidates(viewer, saved.image, path, opened)
+        layers = [on] if on is not None else _candidates(viewer, saved.image, path, opened)
         sources = [Source(viewer, layer, _axes(saved, layer)) for layer in layers]
         images = [Inputs(source, inner).whole() for source in sources]
-    except Exception:
-        take_back()
-        raise
+    except Exception as error:
+        refuse(error)
+        return
 
     def load(_progress: object) -> tuple[Source, ViewedAnnotation] | Exception:
         errors = []
@@ -47,8 +60,8 @@ def open_annotation(controller: Controller, path: Path, done: Callable[[Document
 
     def show(loaded: tuple[Source, ViewedAnnotation] | Exception) -> None:
         if isinstance(loaded, Exception):
-            take_back()
-            raise loaded
+            refuse(loaded)
+            return
         source, notes = loaded
         if not source.alive:
             raise ValueError(f"'{source.layer.name}' was deleted while {path.name} opened.")
@@ -64,28 +77,30 @@ def open_annotation(controller: Controller, path: Path, done: Callable[[Document
 
 def _candidates(viewer: ViewerModel, named: Named, file: Path, opened: list[Layer]) -> list[Layer]:
     """The open images that may be the one, likeliest first. Opens its file if it is not open."""
+    place = next((place for place in named.places if place.exists()), None)
+
+    def is_from_there(layer: Layer) -> bool:
+        own = file_of(layer)
+        return bool(own and place and own.resolve() == place.resolve())
 
     def fitting() -> list[Layer]:
         images = (layer for layer in viewer.layers if isinstance(layer, ImageLayer))
         fit = [layer for layer in images if full_resolution(layer).shape == named.shape]
-        return sorted(fit, key=lambda layer: layer.name != named.name)
+        return sorted(fit, key=lambda layer: (not is_from_there(layer), layer.name != named.name))
 
-    is_open = any(layer.name == named.name for layer in fitting())
+    # An image of the same name from another folder is another image, as in a series of wells.
+    is_open = any(map(is_from_there, viewer.layers)) or any(
+        layer.name == named.name and not file_of(layer) for layer in fitting()
+    )
     # Only images are opened unasked: an annotation may come from anyone, and napari runs scripts.
-    if named.path and named.path.lower().endswith(IMAGE_SUFFIXES) and not is_open:
-        # The two files may have been moved together, perhaps from another system.
-        places = [file.with_name(PureWindowsPath(named.path).name)]
-        if not named.path.startswith(("\\\\", "//")):  # A file must not make us call on a server.
-            places.insert(0, Path(named.path))
-        place = next((place for place in places if place.exists()), None)
-        sources = {Path(x.source.path).resolve() for x in viewer.layers if x.source.path}
-        if place is not None and place.resolve() not in sources:
-            plugin = None if place.suffix.lower() in SLICE_SUFFIXES else "napari-pqpbo"
-            opened += viewer.open(place, plugin=plugin)
+    if place and place.name.lower().endswith(IMAGE_SUFFIXES) and not is_open:
+        plugin = None if place.suffix.lower() in SLICE_SUFFIXES else "napari-pqpbo"
+        opened += viewer.open(place, plugin=plugin)
     if not fitting():
-        image = f"'{named.path or named.name}'" if named.name else "an image"
+        image = f"'{named.places[0].name if named.places else named.name}'"
         raise ValueError(
-            f"{file.name} belongs to {image}, of shape {named.shape}. Open that first."
+            f"{file.name} belongs to {image if named.name else 'an image'}, of shape "
+            f"{named.shape}. Open that first."
         )
     return fitting()
 

@@ -1,65 +1,21 @@
-"""Work that runs off the GUI thread, one job after another; and what the user is told of it."""
+"""Work that runs off the GUI thread, one job after another."""
 
-import logging
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
-from qtpy.QtCore import QObject, Qt, QTimer, Signal
+from qtpy.QtCore import QEventLoop, QObject, Qt, Signal
+
+from napari_pqpbo.widgets.later import Later
+from napari_pqpbo.widgets.session.messages import BAD_INPUT, CancelledError, Messages
 
 T = TypeVar("T")
 Progress = Callable[[float], object]
 
-BAD_INPUT = (ValueError, TypeError, OSError, MemoryError)
 PROGRESS_MILLISECONDS = 200  # Shorter work shows none, so that a bar does not flash at each click.
-MOST_WARNINGS = 3
-
-
-class CancelledError(Exception):
-    """Raised within a job, by its `progress`, once it is no longer wanted."""
-
-
-class Messages(QObject):
-    """The one message that stands at a time."""
-
-    changed = Signal()
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.text = ""
-        self.kind: Literal["note", "warning", "error"] = "note"
-
-    def say(self, text: str, kind: Literal["note", "warning", "error"] = "note") -> None:
-        if (text, kind) != (self.text, self.kind):
-            self.text, self.kind = text, kind
-            self.changed.emit()
-
-    def warn(self, texts: Sequence[str]) -> None:
-        more = len(texts) - MOST_WARNINGS
-        if texts:
-            self.say(
-                "\n".join([*texts[:MOST_WARNINGS], *[f"and {more} more"] * (more > 0)]), "warning"
-            )
-
-    def fail(self, error: BaseException) -> None:
-        if isinstance(error, CancelledError):
-            self.say("Cancelled.")
-        elif isinstance(error, BAD_INPUT):
-            self.say(str(error) or type(error).__name__, "error")
-        else:
-            logging.getLogger(__name__).error("A job failed", exc_info=error)
-            self.say(f"Unexpected {type(error).__name__}: {error}", "error")
-
-    @contextmanager
-    def showing_errors(self) -> Iterator[None]:
-        """Show bad input in place, and go on."""
-        try:
-            yield
-        except BAD_INPUT as error:
-            self.fail(error)
 
 
 @dataclass
@@ -87,7 +43,7 @@ class EditQueue(QObject):
         self.messages = Messages()
         self._thread = ThreadPoolExecutor(1, "pqpbo")
         self._jobs: deque[_Job] = deque()
-        self._ticks = QTimer(self, interval=PROGRESS_MILLISECONDS, timeout=self._tick)
+        self._ticks = Later(self._tick, PROGRESS_MILLISECONDS)
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
@@ -107,8 +63,15 @@ class EditQueue(QObject):
             return
         self._jobs.append(job)
         job.future.add_done_callback(self._announce)
-        if not self._ticks.isActive():
+        if not self._ticks.pending:
             self._ticks.start()
+
+    def finish(self) -> None:
+        """Return once no job is left. The window goes on working meanwhile."""
+        if self.busy:
+            loop = QEventLoop()
+            self.idle.connect(loop.quit)
+            loop.exec()
 
     def cancel(self, waiting_too: bool = False) -> None:
         """Stop the job that runs, as soon as it reports its progress."""
@@ -129,10 +92,11 @@ class EditQueue(QObject):
             elif job.done is not None:
                 with self.messages.showing_errors():
                     job.done(job.future.result())
-        if not self._jobs and self._ticks.isActive():
+        if not self._jobs and self._ticks.pending:
             self._ticks.stop()
             self.idle.emit()
 
     def _tick(self) -> None:
         if self._jobs:
+            self._ticks.start()
             self.progressed.emit(self._jobs[0].fraction)

@@ -9,8 +9,8 @@ import numpy as np
 from qtpy.QtCore import QObject, Signal
 from skimage import draw
 
-from napari_pqpbo.annotation import ViewedAnnotation
 from napari_pqpbo.io.centres.points import Floats
+from napari_pqpbo.widgets.layers.brush import AIMED
 from napari_pqpbo.widgets.layers.source import TAKES_CLICKS
 from napari_pqpbo.widgets.session import edits
 from napari_pqpbo.widgets.session.controller import Controller
@@ -19,7 +19,6 @@ from napari_pqpbo.widgets.session.pointer import Pointer
 
 MARKS = ("boundary", "inside", "outside")
 BRUSH_MODES = ("paint", "erase", "fill", "polygon")
-SELECTED_REACH = 1.0  # In radii. A mark further from the selected object goes to the nearest.
 BRUSH_SIZE = 5
 
 
@@ -32,7 +31,7 @@ class Tools(QObject):
         """Clicks count only while the dock is `in_view`."""
         super().__init__()
         self._controller, self._viewer, self._own = controller, controller.viewer, "add"
-        self._scribbler, self._active = edits.Scribbler(), None
+        self._active = None
         self._pointer = Pointer(
             self._viewer,
             lambda: in_view() and self.tool and self._mode() == "pan_zoom",
@@ -59,14 +58,8 @@ class Tools(QObject):
     def use(self, tool: str) -> None:
         document = self._controller.required()
         views = document.views
-        if tool in ("brush", "move") and views.labels.layer is None:
-
-            def with_layers(_nothing: None) -> None:
-                views.draw(restore=True)
-                self.use(tool)
-
-            document.edit(None, with_layers)
-            return
+        if tool in ("brush", "move") and None in (views.labels.layer, views.centres.layer):
+            views.draw(restore=True)
         layer, mode, self._own = views.labels.layer or document.source.layer, "pan_zoom", tool
         if tool in ("brush", "scribble"):
             self._viewer.dims.ndisplay = 2
@@ -82,26 +75,21 @@ class Tools(QObject):
         self._announce()
 
     def click_at(self, point: Floats, label: int | None = None, adding: bool = False) -> None:
-        """Use the tool at some indices. `adding` keeps the selection."""
+        """Use the tool at some indices. A mark goes to `label`; `adding` keeps the selection."""
         document, tool = self._controller.required(), self.tool
-        under = int(document.views.labels.at(document.frame, point))
+        point = np.array(point, float)
+        inside = document.source.holds(point)
         if tool == "select":
-            _select(document, under, adding)
-        elif not document.source.holds(point):
+            document.edit(partial(edits.select_at, point[None][[inside]], adding))
+        elif not inside:
             raise ValueError("That click was outside the image.")
         elif tool in MARKS:
-            _selecting(
-                document, partial(_mark, label or _selected_near(document, point), point, tool)
-            )
+            document.edit(partial(edits.mark, tool, point, label))
         elif tool == "split":
-            if not under:
-                raise ValueError("To split an object, click in the part of it that has no centre.")
-            _selecting(document, lambda notes: notes.split(under, point))
+            document.edit(partial(edits.split, point))
             self.use("add")
-        elif document.state.chosen.shape == "tube":
-            self._extend_tube(document, point)
         else:
-            _adding(document, partial(edits.add, point))
+            document.edit(partial(edits.add, point))
 
     def close(self) -> None:
         self._pointer.close()
@@ -133,12 +121,8 @@ class Tools(QObject):
         self._announce()
 
     def _click(self, event: Any) -> None:
-        messages, adding = (
-            self._controller.messages,
-            bool({"Shift", "Control"} & set(event.modifiers)),
-        )
-        with messages.showing_errors():
-            messages.say("")
+        adding = bool({"Shift", "Control", "Meta"} & set(event.modifiers))
+        with self._controller.messages.gesture():
             document = self._controller.required()
             source = document.source
             if len(event.dims_displayed) == 2 or len(source.space) == 2:
@@ -149,26 +133,16 @@ class Tools(QObject):
                 steps: Any = (
                     np.linspace(*ray, 2 * int(np.linalg.norm(ray[1] - ray[0])) + 2) if ray else []
                 )
-                seen = document.views.labels.at(document.frame, np.reshape(steps, (-1, 3)))
-                _select(document, int([*seen[seen > 0], 0][0]), adding)
-            elif self.tool != "add" or document.state.chosen.shape == "tube":
+                document.edit(partial(edits.select_at, np.reshape(steps, (-1, 3)), adding))
+            elif self.tool != "add":
                 raise ValueError("That is done on slices: switch to the 2D view.")
             elif ray is None:
                 raise ValueError("That click was outside the image.")
             else:
-                _adding(document, partial(edits.add_along, *ray))
-
-    def _extend_tube(self, document: Document, point: Floats) -> None:
-        """A click continues the selected tube. With none, two clicks begin one."""
-        views, label = document.views, next(iter(document.selected[-1:]), None)
-        points = np.array([*(at for _, at in views.sketch), point])
-        views.sketch = [("inside", point)] if label is None and len(points) == 1 else []
-        views.draw_slice()
-        if not views.sketch:
-            _selecting(document, partial(edits.extend_tube, label, points))
+                document.edit(partial(edits.add_along, *ray))
 
     def _stroke(self, way: list[Any], event: Any, ended: bool) -> None:
-        with self._controller.messages.showing_errors():
+        with self._controller.messages.gesture():
             document = self._controller.required()
             source, views, inside = document.source, document.views, "Shift" not in event.modifiers
             points = source.from_world(way)[:, source.space]
@@ -187,46 +161,9 @@ class Tools(QObject):
             if not len(voxels := voxels[source.holds(voxels)]):
                 raise ValueError("That stroke was outside the image.")
             if self.tool == "brush":
-                document.paint(
-                    document.frame, voxels, [*document.selected, document.state.next_id][0] * inside
-                )
-                return
-            label = _selected_near(document, *voxels[[0, len(voxels) // 2, -1]])
-            image, stroke = document.inputs.whole().frame(document.frame), self._scribbler.stroke
-            _selecting(
-                document,
-                lambda notes: stroke(label, voxels, inside, image, document.progress, notes),
-            )
-
-
-def _selecting(document: Document, edit: Callable[[ViewedAnnotation], int]) -> None:
-    document.edit(edit, lambda label: document.select([label]))
-
-
-def _adding(document: Document, edit: Callable[[ViewedAnnotation], int]) -> None:
-    """A new object shows itself, and needs no ring."""
-    first_new = document.state.next_id
-    document.edit(edit, lambda label: document.select([label], ringed=label < first_new))
-
-
-def _mark(label: int | None, point: Floats, kind: Any, notes: ViewedAnnotation) -> int:
-    return notes.mark(label, point, kind)
-
-
-def _select(document: Document, label: int, adding: bool) -> None:
-    kept = document.selected if adding else []
-    document.select([k for k in kept if k != label] if label in kept else [*kept, label])
-
-
-def _selected_near(document: Document, *points: Floats) -> int | None:
-    if len(document.selected) != 1:
-        return None
-    row = document.rows[document.selected[0]]
-    beyond = np.maximum(row.corners[0] - np.array(points), np.array(points) - row.corners[1]).clip(
-        0
-    )
-    nearest = np.linalg.norm(beyond * document.inputs.image.spacing, axis=1).min()
-    return None if nearest > SELECTED_REACH * row.columns["radius"] else document.selected[0]
+                document.paint({document.frame: (voxels, AIMED if inside else 0)})
+            else:
+                document.edit(partial(edits.scribble, voxels, inside))
 
 
 def _widened(document: Document, voxels: Any) -> Any:
