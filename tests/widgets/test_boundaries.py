@@ -133,6 +133,29 @@ def test_a_click_reverses_an_earlier_one_and_can_be_taken_back(panel):
     assert "outside" in panel.message
 
 
+def test_quick_clicks_mean_the_objects_that_the_earlier_ones_left(panel):
+    panel.bench.open(ROOMS)
+    panel.press("Segment")
+    for tool, points in [("merge", (B, C, C, D)), ("split", (B, D)), ("leave out", (C, C, A))]:
+        panel.widget.buttons[tool].click()
+        for point in points:  # No answer can come, since Qt's events do not run.
+            panel.widget.tools.clicked.emit(point)
+    panel.wait()
+    assert panel.rooms() == "--ab"
+
+
+def test_corrections_outlast_a_look_at_another_image(panel):
+    walls = panel.bench.open(ROOMS)
+    panel.press("Segment")
+    panel.press("merge")
+    panel.click(C, D)
+    for layer, rooms in [(panel.bench.open(ROOMS.copy(), name="other"), "aabc"), (walls, "aabb")]:
+        panel.bench.viewer.layers.remove(OBJECTS)
+        panel.widget.image.pick(layer)
+        panel.press("Segment")
+        assert panel.rooms() == rooms
+
+
 def test_a_frame_and_channel_of_a_volume_give_centres_to_the_main_job(panel):
     bench, (image, truth) = panel.bench, tissue((16, 40, 40), 20, (2, 1, 1))
     series = np.zeros((2, 16, 2, 40, 40), np.uint16)
@@ -144,6 +167,7 @@ def test_a_frame_and_channel_of_a_volume_give_centres_to_the_main_job(panel):
     found = bench[OBJECTS].data
     assert adapted_rand_error(truth, found[1, :, 0])[0] < 0.15
     assert not found[0].any()
+    assert panel.widget.status.line.text().startswith("Frame 1: ")
     panel.press("Add centres")
     assert len(bench.objects) == found.max()
     assert not bench.accepted

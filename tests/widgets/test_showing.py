@@ -72,6 +72,19 @@ def test_the_slider_acts_on_the_finds_that_were_not_touched(bench, flat, monkeyp
     assert (len(bench.objects), bench.message) == (5, "Found 4 more.")
 
 
+def test_the_slider_shows_how_the_frame_in_view_was_searched(bench, flat):
+    bench.open_film([flat.image] * 3)
+    slider, shown = bench.widget.strictness, []
+    for frame, value in enumerate((30, 70)):
+        bench.go_to(frame)
+        slider.setValue(value)
+        bench.run("find")
+    for frame in (0, 1, 2):
+        bench.go_to(frame)
+        shown.append(slider.value())
+    assert shown == [30, 70, 70]
+
+
 def test_save_shows_whether_the_work_is_saved(bench, flat, dialog, tmp_path, autosaves):
     save, path = bench.widget.files.save, tmp_path / "work.pqpbo"
     first = bench.open(flat.image)

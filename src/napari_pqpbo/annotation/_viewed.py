@@ -139,7 +139,7 @@ class ViewedAnnotation(Annotation):
         """Return an object's row of the result's table."""
         return {name: own[0] for name, own in Result(self._solved(), [], [id])._columns().items()}
 
-    def distance_to(self, id: int, points: Floats) -> float:
+    def distance_to(self, id: int, points: NDArray[np.floating]) -> float:
         """Return how far the nearest point is from the box around an object, in its radii."""
         low, high = self._solved().extents[id]
         beyond = np.maximum(low - points, points - high).clip(0)

@@ -15,11 +15,16 @@ SIGNS = {"auto": None, "bright": 1, "dark": -1, "foreground_probability": 1}
 BYTES_PER_VOXEL = 56  # For the levels and their filters.
 
 
+def are_filled_blobs(settings: Settings) -> bool:
+    """Return whether the objects are of the only kind that nested cuts can outline."""
+    return settings.appearance in SIGNS and settings.shape == "blob"
+
+
 class View:
     """Points are in the finest spacing, from the first voxel. One slice is a 2D image."""
 
     def __init__(self, volume: ImageVolume, settings: Settings) -> None:
-        if settings.appearance not in SIGNS or settings.shape != "blob":
+        if not are_filled_blobs(settings):
             what = "tubes" if settings.shape == "tube" else f"the appearance {settings.appearance}"
             raise ValueError(f"proposals are for filled blobs, such as nuclei, and not for {what}")
         self.volume, self.sign = volume, SIGNS[settings.appearance]

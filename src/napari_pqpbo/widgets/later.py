@@ -24,7 +24,7 @@ class Later:
         token = self._awaited = object()
         QTimer.singleShot(self._milliseconds, lambda: self._fire(token))
 
-    def stop(self) -> None:
+    def stop(self, _event: object = None) -> None:
         self._awaited = None
 
     def _fire(self, token: object) -> None:

@@ -37,6 +37,7 @@ class ClickTools(QObject):
             made.setCheckable(True)
         # A layer that is being added is active for a moment, which must not end the tool.
         self._settled = Later(self._check_active)
+        self.buttons["merge"].destroyed.connect(self._settled.stop)
         self._pointer = Pointer(
             viewer, self._in_use, lambda event: self.clicked.emit(event.position)
         )

@@ -1,14 +1,15 @@
 """Giving objects to the annotation of Segment from centres."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.widgets.layers.source import Frame, Source, full_resolution
 from napari_pqpbo.widgets.session import taking
 from napari_pqpbo.widgets.session.controller import Controller
+from napari_pqpbo.widgets.session.editor import Editor
 
 
 def hand_over(
@@ -17,22 +18,29 @@ def hand_over(
     frame: Frame,
     labels: NDArray[np.int32],
     refit: bool,
-    then: Callable[[int], object],
+    then: Callable[[Floats], object],
 ) -> None:
-    """Add the objects in one undo step, and call `then` with their number.
+    """Add the objects in one undo step, and call `then` with their centres.
 
     They go to their own image; or to another channel of it, if the dock is at work on that.
     """
     document = controller.document
     # To refit, the user may have chosen a channel that suits the outlines better.
-    at_work = document and (refit or document.state.objects)
+    at_work = document and (refit or document.state.objects or document.waiting)
     if not (document and at_work and _are_channels(document.source, source)):
         document = controller.choose(source)
     assert document is not None
     document.source.go_to(frame)
     controller.viewer.layers.selection.active = document.source.layer
     by_frame = {document.inputs.number(frame): labels}
-    document.edit(partial(taking.adopt, by_frame, refit, True), then, frame=frame)
+
+    def adopt(editor: Editor) -> Floats:
+        before = set(editor.notes.objects.values())
+        taking.adopt(by_frame, refit, True, editor)
+        items = editor.notes.objects.values()
+        return np.array([item.centre[0] for item in items if item not in before])
+
+    document.edit(adopt, then, frame=frame)
 
 
 def _are_channels(one: Source, other: Source) -> bool:

@@ -1,9 +1,12 @@
 """Segment from boundaries: the dock widget."""
 
+from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
@@ -11,6 +14,7 @@ from napari.layers import Layer, Points
 from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.widgets.boundaries._clicking import TOOLS, ClickTools
 from napari_pqpbo.widgets.boundaries._form import CutForm, GraphForm
 from napari_pqpbo.widgets.boundaries._handover import hand_over
@@ -28,6 +32,14 @@ from napari_pqpbo.widgets.session.messages import CancelledError
 from napari_pqpbo.widgets.session.queue import EditQueue, Progress
 
 
+@dataclass
+class _Work:
+    """What the user has done in one frame of one image."""
+
+    clicks: list[Click] = field(default_factory=list)
+    given: set[Voxel] = field(default_factory=set)  # Centres that were handed over from here.
+
+
 class BoundariesWidget(QWidget):
     """Find every object of a tissue from its boundaries, with no clicks."""
 
@@ -40,7 +52,10 @@ class BoundariesWidget(QWidget):
         self._layers: Layers | None = None
         self._answer: Answer | None = None
         self._frame: Frame = ()
-        self._clicks: dict[Frame, list[Click]] = {}
+        # Of each image, by its axes, its shape and the frame.
+        self._works: WeakKeyDictionary[Layer, dict[object, _Work]] = WeakKeyDictionary()
+        self._work = _Work()
+        self._waiting: deque[Callable[[], None]] = deque()  # Gestures, for the cut before them.
         self._first: Voxel | None = None  # Of a pair of clicks.
         self._centres: Layer | None = None
         self._points: list[list[float]] = []
@@ -66,7 +81,10 @@ class BoundariesWidget(QWidget):
         self.tools = ClickTools(viewer, self._objects_layer)
         actions: dict[str, tuple[str, Callable[[], None]]] = {
             "Segment": ("Build the graph of the frame in view, and cut it.", self.segment),
-            "Take back": ("Take back the last merge, split or leaving out.", self._take_back),
+            "Take back": (
+                "Take back the last merge, split or leaving out.",
+                partial(self._in_turn, self._take_back),
+            ),
             "Add outlines": (
                 "Add the objects to the annotation as they are, as accepted ones. Undo is there.",
                 partial(self._hand_over, False),
@@ -101,6 +119,7 @@ class BoundariesWidget(QWidget):
         self.cut_form.changed.connect(self._solve)
         self.tools.changed.connect(self._follow_tool)
         self.tools.clicked.connect(self._click)
+        self.queue.idle.connect(self._go_on)
         QCoreApplication.instance().aboutToQuit.connect(self._shut)
         self.image.renew()
         self._follow_centres()
@@ -114,11 +133,18 @@ class BoundariesWidget(QWidget):
         """Build the graph of the frame in view, and cut it."""
         source = self.image.required()
         frame = source.frame_in_view()
-        self._job = self.graph_form.job(source, frame)
-        self._frame, self._answer, self._first = frame, None, None
-        self._after.setEnabled(False)
-        self.queue.cancel(waiting_too=True)
-        self._solve()
+        job, works = self.graph_form.job(source, frame), self._works
+        work = works.setdefault(source.layer, defaultdict(_Work))[source.axes, source.shape, frame]
+
+        def begin() -> None:
+            self._job, self._work = job, work
+            self._frame, self._answer, self._first = frame, None, None
+            self._after.setEnabled(False)
+            self._solve()
+
+        if not self._waiting:
+            self.queue.cancel(waiting_too=True)
+        self._in_turn(begin)
 
     def annotation(self) -> Controller:
         """That of Segment from centres, which is opened if need be."""
@@ -134,16 +160,27 @@ class BoundariesWidget(QWidget):
         with self.messages.gesture():
             action()
 
+    def _in_turn(self, gesture: Callable[[], None]) -> None:
+        """Which objects a click means is known only once the earlier ones have had their cut."""
+        self._waiting.append(gesture)
+        self._go_on()
+
+    def _go_on(self) -> None:
+        while self._waiting and not self.queue.busy:
+            with self.messages.showing_errors():
+                self._waiting.popleft()()
+
     def _shut(self) -> None:
         if self._open:
             self._open, self._job = False, None
+            self._waiting.clear()
             self.queue.cancel(waiting_too=True)
             self.tools.close()
             self.image.release()
 
     def _solve(self, _event: object = None) -> None:
         """Ask for a cut. One that is under way is dropped, but a graph is built to its end."""
-        job, clicks = self._job, list(self._frame_clicks)
+        job, clicks = self._job, list(self._work.clicks)
         if job is None:
             return
         request = self._requests = self._requests + 1
@@ -179,51 +216,57 @@ class BoundariesWidget(QWidget):
         self._answer = answer
         self._layers.show_objects(self._frame, answer.labels)
         self.graph_form.show_guess(job.graph.boundaries)
-        self.status.line.setText(answer.summary)
-        self.messages.say(TOOLS.get(self.tools.tool, ""))
+        place = f"Frame {', '.join(map(str, self._frame))}: " if self._frame else ""
+        self.status.line.setText(place + answer.summary)
+        self.messages.add(TOOLS.get(self.tools.tool, ""))
         self._after.setEnabled(True)
 
     def _show_clicks(self) -> None:
         begun = [Click(self.tools.tool, (self._first,))] if self._first else []
         if self._layers is not None and self._job is not None:
-            self._layers.show_clicks(self._frame, self._frame_clicks + begun)
-
-    @property
-    def _frame_clicks(self) -> list[Click]:
-        return self._clicks.setdefault(self._frame, [])
+            self._layers.show_clicks(self._frame, self._work.clicks + begun)
 
     def _objects_layer(self) -> Layer | None:
         return None if self._layers is None else self._layers.get(OBJECTS)
 
     def _centre_voxels(self) -> list[list[int]]:
+        """Return the user's centres. Those that a cut gave would bar its own correction."""
         source, layer = self.image.required(), self._centres
         if layer is None or not self.cut_form.apart.isChecked():
             return []
         points = source.centres(layer, self._frame).positions
         last = np.subtract(source.image().shape, 1)
-        return list(np.rint(points[source.holds(points)]).clip(0, last).astype(int).tolist())
+        voxels = np.rint(points[source.holds(points)]).clip(0, last).astype(int).tolist()
+        return [voxel for voxel in voxels if tuple(voxel) not in self._work.given]
 
     def _click(self, position: Any) -> None:
         with self.messages.gesture():
-            voxel, tool = self._voxel_at(position), self.tools.tool
-            if tool != "leave out" and self._first is None:
-                self._first = voxel
-                self.messages.say("Now click the other one.")
-                self._show_clicks()
-                return
-            click = Click(tool, (self._first, voxel) if self._first else (voxel,))
-            self._first = None
-            self._show_clicks()
-            self._record(click)
-            self._solve()
+            source = self.image.required()
+            if self.viewer.dims.ndisplay == 3:
+                raise ValueError("Corrections are made on slices: switch to the 2D view.")
+            point = source.from_world(position)[source.space]
+            self._in_turn(partial(self._use_tool, self.tools.tool, source.frame_in_view(), point))
 
-    def _voxel_at(self, position: Any) -> Voxel:
+    def _use_tool(self, tool: str, frame: Frame, point: Floats) -> None:
+        voxel = self._voxel_at(frame, point)
+        if tool != "leave out" and self._first is None:
+            self._first = voxel
+            self.messages.add("Now click the other one.")
+            self._show_clicks()
+            return
+        click = Click(tool, (self._first, voxel) if self._first else (voxel,))
+        self._drop_first()
+        self._record(click)
+        self._solve()
+
+    def _drop_first(self) -> None:
+        self._first = None
+        self._show_clicks()
+
+    def _voxel_at(self, frame: Frame, point: Floats) -> Voxel:
         source = self.image.required()
-        point = source.from_world(position)[source.space]
-        if self._answer is None or source.frame_in_view() != self._frame:
+        if self._answer is None or frame != self._frame:
             raise ValueError("This frame has no objects yet. Press Segment.")
-        if self.viewer.dims.ndisplay == 3:
-            raise ValueError("Corrections are made on slices: switch to the 2D view.")
         labels = self._answer.cut.labels
         voxel = tuple(np.rint(point).clip(0, np.subtract(labels.shape, 1)).astype(int).tolist())
         if not source.holds(point) or not labels[voxel]:
@@ -233,7 +276,7 @@ class BoundariesWidget(QWidget):
     def _record(self, click: Click) -> None:
         """Add a click. Earlier ones that it reverses, on the same objects, are dropped."""
         assert self._answer is not None
-        labels, clicks = self._answer.cut.labels, self._frame_clicks
+        labels, clicks = self._answer.cut.labels, self._work.clicks
 
         def objects(voxels: Any) -> set[int]:
             return {labels[tuple(voxel)] for voxel in voxels}
@@ -252,10 +295,10 @@ class BoundariesWidget(QWidget):
             clicks.append(click)
 
     def _take_back(self) -> None:
-        if self._first is None and not self._frame_clicks:
+        if self._first is None and not self._work.clicks:
             raise ValueError("There is no click to take back.")
         if self._first is None:
-            self._frame_clicks.pop()
+            self._work.clicks.pop()
         self._first = None
         self._solve()
 
@@ -267,13 +310,15 @@ class BoundariesWidget(QWidget):
             raise ValueError("Every object is left out.")
         self.tools.use("")
         self._handed = True
-        hand_over(self.annotation(), source, self._frame, labels, refit, self._handed_over)
+        then = partial(self._handed_over, self._work)
+        hand_over(self.annotation(), source, self._frame, labels, refit, then)
         if self._layers is not None:
             self._layers.hide()
 
-    def _handed_over(self, count: int) -> None:
+    def _handed_over(self, work: _Work, centres: Floats) -> None:
+        work.given.update(map(tuple, np.rint(centres).astype(int).tolist()))
         if self._open and self._handed:
-            self.messages.say(f"Added {count:,} to the annotation.")
+            self.messages.say(f"Added {len(centres):,} to the annotation.")
 
     def _new_centres(self) -> None:
         source = self.image.required()
@@ -283,18 +328,18 @@ class BoundariesWidget(QWidget):
         self.centres.pick(layer)
 
     def _follow_tool(self) -> None:
-        self._first = None
-        self._show_clicks()
+        self._in_turn(self._drop_first)
         self.messages.say(TOOLS.get(self.tools.tool, ""))
 
     def _follow_source(self) -> None:
         self._job, self._answer, self._handed = None, None, False
+        self._waiting.clear()
         self.queue.cancel(waiting_too=True)
         self.tools.use("")
         source = self.image.source
         if self._layers is not None:
             self._layers.close(kept=[OBJECTS])
-        self._layers, self._clicks = None if source is None else Layers(source), {}
+        self._layers = None if source is None else Layers(source)
         self.graph_form.describe(None if source is None else source.image())
         self.status.line.setText("")
         self._after.setEnabled(False)

@@ -1,5 +1,6 @@
 """Segment from centres: one page, in the order of the work. It does no work of its own."""
 
+from collections.abc import Callable
 from functools import partial
 
 from napari.components import ViewerModel
@@ -72,7 +73,9 @@ class SegmentWidget(QWidget):
         self._lay_out()
 
         names = {each.key: name for name, each in COMMANDS.items() if each.key} | LAYER_KEYS
-        keys = {key: partial(self.run, name) for key, name in names.items()}
+        keys: dict[str, Callable[[], object]] = {
+            key: partial(self.run, name) for key, name in names.items()
+        }
         # These delete the selected layer in napari, and on a Mac the second is a habit.
         keys |= dict.fromkeys(("Control-Delete", "Control-Backspace"), self._delete_object)
         self._keys, self._window_keys = (
@@ -239,13 +242,10 @@ class SegmentWidget(QWidget):
             self.buttons[name].setIcon(icons.icon(name, colour))
 
     def _follow_document(self) -> None:
-        if (document := self.controller.document) is not None:
-            if self.image.source is None or not self.image.source.same_as(document.source):
-                document.source.layer.metadata[AXES] = document.source.axes
-                self.image.pick(document.source.layer)
-            self.strictness.blockSignals(True)
-            self.strictness.setValue(round(100 * (1 - document.strictness)))
-            self.strictness.blockSignals(False)
+        document, shown = self.controller.document, self.image.source
+        if document is not None and not (shown and shown.same_as(document.source)):
+            document.source.layer.metadata[AXES] = document.source.axes
+            self.image.pick(document.source.layer)
         self.saved.look_beside(document)
         self._offer_recovery()
 
@@ -264,8 +264,16 @@ class SegmentWidget(QWidget):
             document.rows if document else {}, document.inputs.image.unit if document else ""
         )
         self.status.line.setText(summary(document.rows.values()) if document else "")
+        self._refresh_slider()
         self._refresh_offer()
         self._refresh_selection()
+
+    def _refresh_slider(self) -> None:
+        document = self.controller.document
+        if document is not None and not self.strictness.isSliderDown():
+            self.strictness.blockSignals(True)
+            self.strictness.setValue(round(100 * (1 - document.strictness)))
+            self.strictness.blockSignals(False)
 
     def _refresh_offer(self, _event: object = None) -> None:
         document = self.controller.document

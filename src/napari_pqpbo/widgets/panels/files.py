@@ -186,7 +186,7 @@ class FilePanel(QWidget):
             elif source.alive:
                 data, style, kind = centres_layer(found[0], source, path.stem, frame)
                 taking.take_centres(document, getattr(source.viewer, f"add_{kind}")(data, **style))
-                document.read(lambda editor: [editor.say(text, "warning") for text in found[1]])
+                document.read(lambda editor: editor.warn(found[1]))
 
         document.queue.submit(read, take)
 

@@ -84,6 +84,7 @@ class ImagePanel(QWidget):
             self.image.pick(layer)
         # Layers must not be changed while napari is changing its list.
         self._soon = Later(self.renew)
+        self.destroyed.connect(self._soon.stop)
         self.image.picked.connect(self._soon.start)
         self.image.activated.connect(self.renew)
         self.axes.activated.connect(self._read_axes)

@@ -47,6 +47,7 @@ def find_rest(document: Document, again: bool = False) -> None:
     source = document.source
     box = None if math.prod(source.extent) <= MOST_DENSE else source.in_view()
     find = partial(edits.find_again if again else edits.find_rest, box, document.strictness)
+    document.searched_with[document.frame] = document.strictness
     document.autosave.flush()  # A search may be long.
     document.edit(_checked("find", find), one_step=not again)
 
@@ -69,8 +70,7 @@ def _learn(document: Document) -> None:
         model = editor.notes.learn(editor.progress)
         if not model.warnings:
             editor.say(f"Learned from {model.examples} objects.")
-        for warning in model.warnings:
-            editor.say(warning, "warning")
+        editor.warn(model.warnings)
 
     document.autosave.flush()
     document.edit(_checked("learn", learn))

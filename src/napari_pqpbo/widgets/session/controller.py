@@ -116,8 +116,12 @@ class Controller(QObject):
         document.strictness = self._strictness
         self.documents.append(document)
         if SUGGESTED not in source.layer.metadata:
-            document.read(lambda editor: self._kept and self._kept.give(editor), in_frame=False)
+            document.read(self._give_kept, in_frame=False)
         return document
+
+    def _give_kept(self, editor: Editor) -> None:
+        if self._kept is not None:
+            self._kept.give(editor)
 
     def _leave(self, document: Document) -> None:
         suggested = document.source.layer.metadata.get(SUGGESTED)

@@ -44,6 +44,7 @@ class Document(QObject):
         self.autosave = Autosave(self)
         self.closed = False
         self.strictness = 0.5
+        self.searched_with: dict[Frame, float] = {}  # The strictness of each frame's last search.
         self.waiting = 0  # Edits that have not had their answer.
         self._selecting = 0  # Those of them that select what is already shown as selected.
         self._solved: dict[Frame, tuple[Settings, list[str]]] = {}  # Estimates and warnings.
@@ -270,6 +271,7 @@ class Document(QObject):
             return
         if frame != self.frame:
             self.messages.leave_view()
+            self.strictness = self.searched_with.get(frame, self.strictness)
         if ndisplay == 3:
             self._turning.start()
         self.views.frame, self._place = frame, place

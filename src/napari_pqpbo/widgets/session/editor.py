@@ -146,6 +146,10 @@ class Editor:
     def say(self, text: str, kind: Kind = "note") -> None:
         self._told.append((text, kind))
 
+    def warn(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.say(text, "warning")
+
     def state(self) -> State:
         if (notes := self._notes) is None:
             return State(self.chosen, frame_count=self.inputs.frame_count)

@@ -22,8 +22,8 @@ warnings.filterwarnings("ignore", category=UserWarning, module=r"napari_pqpbo\.w
 
 SAME_CLICK = 0.3  # In radii. A click so near an object's centre selects it.
 SELECTED_REACH = 1.0  # In radii. A mark further from the selected object goes to the nearest.
-# A speck has fewer voxels than this, or less than a share of those of a typical object. The share is
-# larger for an outline that is doubtful anyway.
+# A speck has fewer voxels than this, or less than a share of those of a typical object. The share
+# is larger for an outline that is doubtful anyway.
 SPECK_VOXELS, SPECK_SHARE, DOUBTFUL_SPECK_SHARE = 8, 0.05, 0.15
 
 Indices = NDArray[np.intp]

@@ -9,6 +9,7 @@ from scipy.ndimage import distance_transform_edt
 from napari_pqpbo import ScribbleCut, alternatives
 from napari_pqpbo.annotation import ViewedAnnotation
 from napari_pqpbo.io.image import Image
+from napari_pqpbo.pixelwise import are_filled_blobs
 from napari_pqpbo.widgets.session.queue import Progress
 
 NEXT_SIZE = 1.06  # Another outline differs from the present one by at least this factor in size.
@@ -17,11 +18,13 @@ Indices = NDArray[np.intp]
 
 
 def resize(label: int, larger: bool, image: Image, notes: ViewedAnnotation) -> None:
-    """Accept the next of the object's nested outlines, or past the last, move by a voxel."""
+    """Accept the next of the object's nested outlines, or with none left, move by a voxel."""
     voxels = notes.voxels_of(label)
     middle = voxels[np.linalg.norm(voxels - voxels.mean(0), axis=1).argmin()]
-    settings = replace(notes.settings, radius=notes.radius_of(label))
-    regions = alternatives(image.data, middle, settings, image.spacing, image.channel_axis)
+    settings = replace(notes.settings, radius=notes.radius_of(label), model=None)
+    regions = []
+    if are_filled_blobs(settings):
+        regions = alternatives(image.data, middle, settings, image.spacing, image.channel_axis)
     for region in regions[:: 1 if larger else -1]:
         differs = (region.mask.sum() / len(voxels)) ** (1 if larger else -1) > NEXT_SIZE
         if differs and notes.centred_in(region.voxels) <= {label}:

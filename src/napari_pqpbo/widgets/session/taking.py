@@ -92,11 +92,11 @@ def learn_from(document: Document, layer: Labels) -> None:
             progress=editor.progress,
             more=examples[1:],
         )
-        if model.examples:
+        # One that would not help still tells what to find, but must not oust one that does help.
+        if model._changes_outlines or (model.examples and notes.requested.model is None):
             notes.configure(replace(notes.requested, model=model))
             editor.say(f"Learned from {model.examples} objects.")
-        for warning in model.warnings:
-            editor.say(warning, "warning")
+        editor.warn(model.warnings)
 
     document.edit(learn)
 
