@@ -3,9 +3,12 @@
 import os
 import subprocess
 import sys
+import weakref
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 from pixel_graphs import noisy_graph, tissue_graph
 from scipy import sparse
@@ -192,13 +195,27 @@ def test_progress_rises_to_one_and_what_it_raises_cancels(solve):
     assert solve(device=DEVICE) == expected
 
 
-def test_a_full_device_is_a_memory_error(solve):
+def test_a_full_device_is_a_memory_error_that_holds_no_tensors(solve):
+    made = []
+
     def allocate(done):
+        tensor = torch.empty(1, device=DEVICE)
+        made.append(weakref.ref(tensor))
         torch.empty(2**55, device=DEVICE)
 
     with pytest.raises(MemoryError, match=f"nodes.* free memory of device '{DEVICE}'") as caught:
         solve(device=DEVICE, progress=allocate)
     assert isinstance(caught.value, ValueError)
+    assert made[0]() is None
+
+
+def test_tensors_that_will_not_fit_on_the_cpu_are_refused_beforehand(monkeypatch):
+    graph, schedule, cpu = grid(150), problem(0, 50_000), torch.device("cpu")
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=5 * 10**7))
+    with pytest.raises(MemoryError, match=r"a multicut of .* needs about"):
+        multicut(*graph, device=cpu)
+    with pytest.raises(MemoryError, match="a supergraph of 50,000 nodes needs about"):
+        parametric_cuts(*schedule, device=cpu)
 
 
 @pytest.mark.parametrize("device", ["cuda:99", "gpu", "meta", ""])

@@ -1,10 +1,11 @@
 """The `device` argument: which back end it names, and clear errors if that cannot run."""
 
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeAlias
 
-from napari_pqpbo.solvers._memory import TooLargeError
+from napari_pqpbo.solvers._memory import TooLargeError, require_memory
 
 if TYPE_CHECKING:
     import torch
@@ -38,10 +39,13 @@ def tensor_device(device: Device) -> "torch.device | None":
 
 
 @contextmanager
-def running_on(device: "torch.device", what: str) -> Iterator[None]:
+def running_on(device: "torch.device", what: str, peak_bytes: int) -> Iterator[None]:
     """Run tensor code, and turn a lack of memory into the error that the native code gives."""
     import torch
 
+    advice = "make it smaller, or use the device 'cpu', which is the native code"
+    if device.type == "cpu":  # There the system would end the process rather than refuse memory.
+        require_memory(peak_bytes, what, advice)
     try:
         with torch.inference_mode():
             yield
@@ -49,8 +53,7 @@ def running_on(device: "torch.device", what: str) -> Iterator[None]:
         # Only some of PyTorch's allocators raise its OutOfMemoryError.
         if "out of memory" not in str(error) and "can't allocate memory" not in str(error):
             raise
-        error.__traceback__ = None  # Its frames would keep the tensors alive.
+        traceback.clear_frames(error.__traceback__)  # They would keep the tensors alive.
         raise TooLargeError(
-            f"{what} does not fit in the free memory of device '{device}'; "
-            "make it smaller, or use the device 'cpu'"
+            f"{what} does not fit in the free memory of device '{device}'; {advice}"
         ) from None

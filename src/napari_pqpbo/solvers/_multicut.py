@@ -17,6 +17,7 @@ MOST_NODES, MOST_EDGES = 2**30, 2**29
 BYTES_PER_NODE = 80
 BYTES_PER_EDGE = {"P": 100, "PD": 300, "PD+": 300, "D": 700}
 HOST_BYTES_PER_EDGE = {"P": 24, "PD": 300, "PD+": 300, "D": 24}  # Beside a device.
+TENSOR_BYTES_PER_EDGE = {"P": 150, "PD": 1800, "PD+": 1800, "D": 1800}
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,7 @@ def multicut(
         share = 1.0 if mode in ("P", "D") else 0.5  # The other modes end with the local search.
         report = part_of(progress, 0, share) or (lambda done: None)
         plan = _native.multicut_plan(*problem)
-        with running_on(place, what):
+        with running_on(place, what, TENSOR_BYTES_PER_EDGE[mode] * len(pairs)):
             start = relax_and_contract(node_count, ends, *plan, mode != "D", place, report)
         solution = _native.multicut(*problem, part_of(progress, share, 1), start)
     if progress is not None:

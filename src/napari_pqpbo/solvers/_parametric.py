@@ -150,9 +150,10 @@ def _solved(
         with allowance("Finding the cuts", advice) as most_bytes:
             levels = _native.parametric_levels(schedules, workers, progress, most_bytes)
     else:
-        from napari_pqpbo.solvers.tensors.supergraph import parametric_levels
+        from napari_pqpbo.solvers.tensors.supergraph import parametric_levels, peak_bytes
 
-        with running_on(place, f"a supergraph of {sum(len(a[2]) for a in schedules):,} nodes"):
+        what = f"a supergraph of {sum(len(a[2]) for a in schedules):,} nodes"
+        with running_on(place, what, peak_bytes(schedules)):
             levels = parametric_levels(schedules, workers, place, progress or (lambda done: None))
     if progress is not None:
         progress(1.0)

@@ -21,14 +21,21 @@ from napari_pqpbo.solvers.tensors.fixed_point import in_integers, product
 from napari_pqpbo.solvers.tensors.push_relabel import FAR, Arcs, distances, saturate
 
 # Copies are added up to this many arcs. More take fewer passes, and more work in all.
-ARCS_AT_ONCE = 1 << 26
+ARCS_AT_ONCE = 1 << 24
+BYTES_PER_ARC, BYTES_PER_COPIED_ARC = 140, 55  # At the peak, on grids. A node counts as an arc.
+
+Problems = Sequence[tuple[NDArray[Any], ...]]
+"""The native solver's ends, capacities, excess, slope and lambdas for each."""
+
+
+def peak_bytes(problems: Problems) -> int:
+    """Estimate the memory that `parametric_levels` takes."""
+    arcs, copies, _ = _layout(problems)
+    return arcs * (BYTES_PER_ARC + BYTES_PER_COPIED_ARC * copies)
 
 
 def parametric_levels(
-    problems: Sequence[tuple[NDArray[Any], ...]],
-    threads: int,
-    device: torch.device,
-    progress: Progress,
+    problems: Problems, threads: int, device: torch.device, progress: Progress
 ) -> list[NDArray[np.uint32]]:
     """Return, as the native function does, how many of its problem's cuts leave each node out."""
     with ThreadPoolExecutor(threads) as pool:
@@ -39,16 +46,15 @@ def parametric_levels(
     )
     counts = torch.tensor([[len(arrays[k]) for arrays in whole] for k in (0, 2, 4)], device=device)
     end_counts, sizes, lengths = counts
-    arcs, order = Arcs.of(
-        ends + (sizes.cumsum(0) - sizes).repeat_interleave(end_counts), len(excess)
-    )
+    ends = ends + (sizes.cumsum(0) - sizes).repeat_interleave(end_counts)
+    arcs, order = Arcs.of(ends, len(excess))
     capacities = capacities[order >> 1]
     del ends, order
 
     # Each node's level is between these two places in the joined schedules.
     first = (lengths.cumsum(0) - lengths).repeat_interleave(sizes)
     low, high = first, first + lengths.repeat_interleave(sizes)
-    copies, passes = _copies_and_passes(int(lengths.max()), len(capacities) + len(excess))
+    _, copies, passes = _layout(problems)
     supergraph, copy = arcs.repeated(copies), torch.arange(copies, device=device)[:, None]
     tail, flow = arcs.head[arcs.reverse], torch.zeros_like(capacities)
 
@@ -57,13 +63,13 @@ def parametric_levels(
 
     for done in range(passes if len(excess) else 0):
         # An edge between nodes with different parts of the schedule is saturated for good.
-        order = (low[arcs.head] - low[tail]).sign()
-        flow = torch.where(order == 0, flow, order * capacities)
+        outward = (low[arcs.head] - low[tail]).sign()
+        free = outward == 0
+        flow = torch.where(free, flow, outward * capacities)
         tried = low + (high - low) * (copy + 1) // (copies + 1)
         gain = product(slope, lambdas[tried.clamp(max=len(lambdas) - 1)])
         gain.add_(excess - _sums(flow, arcs.degree)).mul_(low < high)
-        room = capacities * (order == 0)
-        flows = (flow * (order == 0)).repeat(copies, 1)
+        room, flows = capacities * free, (flow * free).repeat(copies, 1)
         inside = _cut(supergraph, room, flows, gain, sizes, partial(report, done))
 
         high = torch.where(inside, tried, high).amin(0)
@@ -75,14 +81,16 @@ def parametric_levels(
     return [level.numpy().view(np.uint32) for level in levels]
 
 
-def _copies_and_passes(lambdas: int, arcs: int) -> tuple[int, int]:
-    """Return the fewest passes that tell all levels apart, and the fewest copies that they need."""
+def _layout(problems: Problems) -> tuple[int, int, int]:
+    """Return the numbers of arcs, copies and passes. Passes are fewest, and then copies."""
+    arcs = sum(len(ends) + len(excess) for ends, _, excess, *_ in problems)
+    lambdas = max(len(problem[-1]) for problem in problems)
     most, passes, copies = max(ARCS_AT_ONCE // max(arcs, 1), 1), 0, 1
     while (most + 1) ** passes <= lambdas:
         passes += 1
     while (copies + 1) ** passes <= lambdas:
         copies += 1
-    return copies, passes
+    return arcs, copies, passes
 
 
 def _sums(values: Tensor, counts: Tensor) -> Tensor:
