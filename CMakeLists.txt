@@ -23,6 +23,21 @@ else()
 endif()
 
 find_package(Threads REQUIRED)
+if(SKBUILD)
+  set(PYBIND11_FINDPYTHON ON)
+  find_package(pybind11 CONFIG REQUIRED)
+else()
+  find_package(Python COMPONENTS Interpreter)
+endif()
+
+# The headers of xsimd come from Pythran's wheel, as in SciPy's build, or else from the system.
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c
+          "import importlib.util as u; print(*u.find_spec('pythran').submodule_search_locations)"
+  OUTPUT_VARIABLE pythran_folder OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+# Not cached: pip builds in a new environment each time.
+find_path(xsimd_folder xsimd/xsimd.hpp HINTS "${pythran_folder}" NO_CACHE REQUIRED)
+include_directories(SYSTEM "${xsimd_folder}")
 
 file(GLOB_RECURSE engine_sources CONFIGURE_DEPENDS native/*.cpp)
 list(FILTER engine_sources EXCLUDE REGEX "/native/(bindings|tests)/[^/]*$")
@@ -30,16 +45,33 @@ add_library(pqpbo STATIC ${engine_sources})
 target_include_directories(pqpbo PUBLIC native)
 target_link_libraries(pqpbo PUBLIC Threads::Threads)
 
+# On x86-64, each *.simd.cpp is compiled again for wider vectors: see native/detail/simd.hpp.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("
+  #if defined(__x86_64__) || defined(_M_X64)
+  int main() {}
+  #endif" PQPBO_X86)
+if(PQPBO_X86)
+  file(GLOB_RECURSE simd_sources CONFIGURE_DEPENDS native/*.simd.cpp)
+  set(avx2_flags "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
+  set(avx512_flags "$<IF:$<BOOL:${MSVC}>,/arch:AVX512,-mavx512f;-mfma>")
+  foreach(set avx2 avx512)
+    add_library(${set} OBJECT ${simd_sources})
+    target_include_directories(${set} PRIVATE native)
+    target_compile_options(${set} PRIVATE "${${set}_flags}")
+    target_compile_definitions(${set} PRIVATE PQPBO_SIMD=${set})
+    target_sources(pqpbo PRIVATE $<TARGET_OBJECTS:${set}>)
+  endforeach()
+endif()
+
 if(SKBUILD)
-  set(PYBIND11_FINDPYTHON ON)
-  find_package(pybind11 CONFIG REQUIRED)
   file(GLOB binding_sources CONFIGURE_DEPENDS native/bindings/*.cpp)
   pybind11_add_module(_native NO_EXTRAS ${binding_sources})
   target_link_libraries(_native PRIVATE pqpbo)
   if(NOT MSVC)
     # These only pass arrays on, and full optimisation doubles the time that they take to build.
     set_source_files_properties(native/bindings/classic.cpp native/bindings/column_inputs.cpp
-                                native/bindings/columns.cpp
+                                native/bindings/columns.cpp native/bindings/learning.cpp
                                 native/bindings/module.cpp native/bindings/network.cpp
                                 PROPERTIES COMPILE_OPTIONS -O1)
   endif()

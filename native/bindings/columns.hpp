@@ -3,7 +3,11 @@
 
 #include <pybind11/pybind11.h>
 
+#include <map>
+#include <string>
+
 #include "bindings/arrays.hpp"
+#include "columns/costs/network/layers.hpp"
 #include "columns/fit/shape_fitter.hpp"
 
 namespace pqpbo::bindings {
@@ -26,6 +30,10 @@ struct Seeds {
 };
 
 columns::SeedEdits edits_of(const Ids& ids, const Seeds& seeds);
+
+// A network's arrays, by name.
+using NamedArrays = std::map<std::string, Array<std::int16_t>>;
+std::map<std::string, columns::Matrix> matrices_of(const NamedArrays& arrays);
 
 void bind_column_inputs(pybind11::module_& module);
 void bind_classic(pybind11::module_& module);

@@ -55,16 +55,8 @@ Fan next_fan(const Fan& fan, const Channels& image, const Rays& rays,
   return Fan::through(fan.fit(rays, radii, {click}, image.image.grid));
 }
 
-std::shared_ptr<Network> make_network(const std::map<std::string, Array<std::int16_t>>& arrays) {
-  std::map<std::string, Matrix> matrices;
-  for (const auto& [name, array] : arrays) {
-    require((array.ndim() == 1 || array.ndim() == 2) && array.size() > 0 && array.size() < 1 << 24,
-            "the network's weights must be matrices");
-    const auto rows = static_cast<int>(array.shape(0));
-    matrices[name] = {
-        rows, static_cast<int>(array.size()) / rows, {array.data(), array.data() + array.size()}};
-  }
-  return std::make_shared<Network>(matrices);
+std::shared_ptr<Network> make_network(const NamedArrays& arrays) {
+  return std::make_shared<Network>(matrices_of(arrays));
 }
 
 // Returns a Network::Pass: chances [ray, step], iou, object, trunk and pooled_mean.
@@ -149,6 +141,18 @@ py::tuple look(const NetworkCosts& costs, const Channels& image, const Array<dou
 }
 
 }  // namespace
+
+std::map<std::string, Matrix> matrices_of(const NamedArrays& arrays) {
+  std::map<std::string, Matrix> matrices;
+  for (const auto& [name, array] : arrays) {
+    require((array.ndim() == 1 || array.ndim() == 2) && array.size() > 0 && array.size() < 1 << 24,
+            "the network's weights must be matrices");
+    const auto rows = static_cast<int>(array.shape(0));
+    matrices[name] = {
+        rows, static_cast<int>(array.size()) / rows, {array.data(), array.data() + array.size()}};
+  }
+  return matrices;
+}
 
 void bind_network(py::module_& module) {
   py::class_<Target>(module, "Target").def(py::init(&make_target));

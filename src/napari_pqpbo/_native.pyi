@@ -1,6 +1,6 @@
 """The native engines. Private: call them through the package."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
 from typing import overload
 
@@ -125,6 +125,27 @@ class Network:
         self, features: NDArray[np.int16], flat: bool, /
     ) -> tuple[NDArray[np.float32], float, float, NDArray[np.int16], NDArray[np.int16]]: ...
 
+class Lesson:
+    def __init__(
+        self,
+        features: NDArray[np.int16],
+        target: ArrayLike,
+        shares: ArrayLike,
+        power: float,
+        outline_weight: float,
+        object: float,
+        object_weight: float,
+        /,
+    ) -> None: ...
+
+class Trainer:
+    def __init__(self, arrays: Mapping[str, NDArray[np.int16]], /) -> None: ...
+    def arrays(self) -> dict[str, NDArray[np.int16]]: ...
+    def gradient(self, lesson: Lesson, /) -> dict[str, NDArray[np.float32]]: ...
+    def train(
+        self, batches: Sequence[Sequence[Lesson]], rates: Sequence[float], threads: int, /
+    ) -> None: ...
+
 class NetworkCosts(CostModel):
     def __init__(
         self,
@@ -200,6 +221,7 @@ def measure(
     progress: object,
     /,
 ) -> NDArray[np.float64]: ...
+def limit_instruction_set(widest: int, /) -> None: ...
 def use_portable_code(only: bool, /) -> None: ...
 
 class QpboResidual:
