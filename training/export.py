@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from napari_pqpbo.slg.learning.last_block import SHARE_UNIT, WEIGHT_UNIT
-from training.network import INPUTS, RAYS, Design, Network, mixing
+from napari_pqpbo.slg.learning.scenes import RAYS
+from training.network import INPUTS, SHARE_UNIT, WEIGHT_UNIT, Design, Network, mixing
 
 LARGEST = np.iinfo(np.int16).max
 

@@ -13,11 +13,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softshrink
 
-from napari_pqpbo.slg.learning.last_block import ACTIVATION_UNIT
+from napari_pqpbo.slg.learning.scenes import RAYS
 from napari_pqpbo.slg.rays import ray_set
 
 INPUTS, SEGMENT_STEPS = 80, 4
-RAYS = {2: 32, 3: 80}
+# As in native/columns/costs/network/layers.hpp.
+ACTIVATION_UNIT, WEIGHT_UNIT, SHARE_UNIT = 256, 4096, 32768
 POOLED_RAYS = {2: 16, 3: 24}
 QUALITY_WIDTH = 48
 LARGEST_ACTIVATION = 60  # The native code holds twice as much.

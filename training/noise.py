@@ -8,31 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
+from napari_pqpbo.slg.learning import chance
+
 Field = NDArray[np.float32]
 Floats = NDArray[np.float64]
 T = TypeVar("T")
 POOL = 6  # How many recent results of one key may be used again.
 
 
-class Random(np.random.Generator):
+class Random(chance.Random):
     def __init__(self, seed: int) -> None:
-        super().__init__(np.random.PCG64(seed))
+        super().__init__(seed)
         self._pools: dict[Hashable, deque[Any]] = {}
-
-    def between(self, low: float, high: float) -> float:
-        return float(low + (high - low) * self.random())
-
-    def scale(self, low: float, high: float) -> float:
-        """As likely to fall in any doubling."""
-        return float(np.exp(self.between(np.log(low), np.log(high))))
-
-    def chance(self, share: float) -> bool:
-        return bool(self.random() < share)
-
-    def pick(self, shares: dict[Any, float]) -> Any:
-        """Return one of the keys, each as often as its share says."""
-        weights = np.array(list(shares.values()), float)
-        return list(shares)[self.choice(len(shares), p=weights / weights.sum())]
 
     def reused(self, key: Hashable, make: Callable[[], T], fresh: float) -> T:
         """Call `make` for the share `fresh` of the calls, and otherwise return a recent result.

@@ -15,8 +15,9 @@ from torch import Tensor
 from torch.utils.data import IterableDataset, get_worker_info
 
 from napari_pqpbo import _native
-from napari_pqpbo.slg.learning.fans import STEPS, median_steps
-from training.examples import Example, Examples
+from napari_pqpbo.slg.learning.clicks import Click, Clicks
+from napari_pqpbo.slg.learning.fans import median_steps
+from training.examples import clicks_in
 from training.generator import generate
 from training.labelled import Labelled
 from training.noise import Random
@@ -26,7 +27,7 @@ Fans = dict[str, Tensor]  # Each tensor has a row for each fan: see `_record`.
 
 OBJECTS_PER_IMAGE = {2: 12, 3: 16}  # More saves time on making images, and gives less variety.
 GENERATED = {2: 0.68, 3: 0.7}  # The share of the images.
-LARGEST_SHARE = 100  # Of an object's size. More makes no difference to an IoU, and may overflow.
+POOL = 240  # Objects that wait their turn. More mixes the images better.
 
 
 class Supply(IterableDataset[dict[int, Fans]]):
@@ -40,7 +41,7 @@ class Supply(IterableDataset[dict[int, Fans]]):
         worker = get_worker_info()
         random = Random(1000 * self._seed + (worker.id if worker else 0))
         sources = {
-            ndim: Examples(partial(self._image, ndim, random), OBJECTS_PER_IMAGE[ndim], random)
+            ndim: clicks_in(partial(self._image, ndim, random), OBJECTS_PER_IMAGE[ndim], random)
             for ndim in self._counts
         }
         while True:
@@ -59,27 +60,26 @@ class Supply(IterableDataset[dict[int, Fans]]):
         return generate(random, ndim)
 
 
-def _next_fan(source: Examples, network: _native.Network, random: Random) -> dict[str, Any]:
-    example = source.take()
-    features = example.features(random)
-    outline = median_steps(network.run(features, example.scene.ndim == 2)[0])
-    source.answer(example, outline)
-    return {"features": features, **_record(example, outline)}
+def _next_fan(source: Clicks, network: _native.Network, random: Random) -> dict[str, Any]:
+    click = source.take(POOL)
+    features = click.features(random)
+    outline = median_steps(network.run(features, click.scene.ndim == 2)[0])
+    source.answer(click, outline)
+    return {"features": features, **_record(click, outline)}
 
 
-def _record(example: Example, outline: Any) -> dict[str, Any]:
+def _record(click: Click, outline: Any) -> dict[str, Any]:
     """What the loss needs to know of a fan."""
-    truth = example.truth
-    shares = np.minimum(truth.shares_within(np.arange(STEPS)), LARGEST_SHARE)
+    truth = click.truth
     facts = (
-        truth.fan.growth * truth.ndim,  # The logarithm of the factor in size between steps.
-        example.label > 0,
-        example.label > 0 and not (example.split and example.round),  # Its outline is taught.
-        truth.iou(outline) if example.label and example.round and not example.marks else np.nan,
+        truth.power,
+        click.label > 0,
+        click.outline_is_taught,
+        truth.iou(outline) if click.label and click.round and not click.marks else np.nan,
     )
     return {
         "target": truth.target.astype(np.float32),
-        "shares": shares.astype(np.float16),
+        "shares": truth.shares.astype(np.float16),
         "facts": np.array(facts, np.float32),
     }
 

@@ -65,7 +65,7 @@ def loss_of(network: Network, fans: Fans) -> tuple[Tensor, Tensor]:
 
 
 def _ious(chances: Tensor, shares: Tensor) -> Tensor:
-    """Of the median outlines, from Truth.shares_within at each step."""
+    """Of the median outlines, from Truth.shares."""
     passed = ((0.5 - chances.cumsum(-1)) / (chances + 1e-12) + 1).clamp(0, 1)
     outline = (passed.sum(-1, keepdim=True) - 0.5).clamp(0, STEPS - 1)
     blend = (1 - (torch.arange(STEPS, device=chances.device) - outline).abs()).clamp(min=0)

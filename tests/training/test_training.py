@@ -15,7 +15,7 @@ from napari_pqpbo import _native  # noqa: E402
 from napari_pqpbo.samples import nuclei  # noqa: E402
 from napari_pqpbo.slg.costs.learned import shipped_network  # noqa: E402
 from training import proposals  # noqa: E402
-from training.examples import Examples  # noqa: E402
+from training.examples import clicks_in  # noqa: E402
 from training.export import restore  # noqa: E402
 from training.generator import generate  # noqa: E402
 from training.labelled import Labelled, read_set  # noqa: E402
@@ -28,7 +28,7 @@ SHIPPED = files("napari_pqpbo.slg.costs") / "network.npz"
 def test_the_native_network_is_the_trained_one(ndim):
     random, network = Random(ndim), restore(SHIPPED)
     assert len(SHIPPED.read_bytes()) < 700_000
-    examples = Examples(lambda: generate(random, ndim), 3, random)
+    examples = clicks_in(lambda: generate(random, ndim), 3, random)
     for _ in range(6):
         features = examples.take(pool=6).features(random)
         with torch.no_grad():

@@ -14,6 +14,7 @@ from napari_pqpbo.slg.volume import Floats
 STEPS = 32  # Of a fan.
 FINER = 3  # The truth is read at so many points in each step.
 PAST_BORDER = 1.15  # An outline that the image cuts off is to lie so far out, to cover the border.
+LARGEST_SHARE = 100  # Of an object's size. More makes no difference to an IoU, and may overflow.
 
 Bools = NDArray[np.bool_]
 
@@ -67,12 +68,19 @@ class Truth:
         both = (held * inside).sum()
         return float(both / (self._true_size + (held * within).sum() - both))
 
-    def shares_within(self, outlines: NDArray[np.integer]) -> Floats:
-        """Return (2, ray, outline): how much of the object, and of the image, a ray holds if its
-        outline lies at each of these steps. The unit is the object's size."""
+    @property
+    def shares(self) -> Floats:
+        """(2, ray, step): how much of the object, and of the image, a ray holds if its outline lies
+        at each step. The unit is the object's size."""
         steps, cones, inside, within = self._samples
-        held = np.clip((outlines - steps[:, None]) * FINER + 0.5, 0, 1) * cones[:, None]
-        return np.asarray(np.array([inside, within], float) @ held / self._true_size)
+        held = np.clip((np.arange(STEPS) - steps[:, None]) * FINER + 0.5, 0, 1) * cones[:, None]
+        shares = np.array([inside, within], float) @ held / self._true_size
+        return np.asarray(np.minimum(shares, LARGEST_SHARE))
+
+    @property
+    def power(self) -> float:
+        """The logarithm of the factor in size between steps."""
+        return self.fan.growth * self.ndim
 
 
 def median_steps(chances: NDArray[np.floating]) -> Floats:
