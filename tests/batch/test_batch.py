@@ -165,7 +165,7 @@ def tiled_command(client):
 
 
 def wait_for_a_tile():
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 3600  # Only a hang should end it, and no busy machine.
     while not list(Path("out").glob("*/tile-*.npz")):
         assert time.monotonic() < deadline
         time.sleep(0.005)

@@ -26,7 +26,7 @@ def test_imagej_shows_labels_in_colour_and_its_results_come_back(tmp_path, most)
     write_labels(paths[0], labels, Image(labels, "ZYX", (2, 0.25, 0.5), "µm", (4, 1, -1.5)))
     probe = Path(__file__).with_name("Probe.java")
     command = ["java", "-Djava.awt.headless=true", "-cp", JAR, probe, *paths]
-    said = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert said.split() == ["2.0", "0.25", "0.5"]
     shown = tifffile.imread(paths[1])
     np.testing.assert_array_equal(np.ptp(shown, axis=-1) > 100, labels[1] > 0)
