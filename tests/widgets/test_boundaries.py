@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from napari.components import ViewerModel
+from napari.settings import get_settings
 from qtpy.QtCore import Qt
 from skimage.metrics import adapted_rand_error
 
@@ -58,7 +59,9 @@ def panel(bench):
     made.wait()
 
 
-def test_clicks_and_undo_in_a_real_viewer(screen):
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_clicks_and_undo_in_a_real_viewer(screen, asynchronous, monkeypatch):
+    monkeypatch.setattr(get_settings().experimental, "async_", asynchronous)
     screen.open(ROOMS, **PLACED)
     dock = screen.viewer.window.add_plugin_dock_widget
     panel = Panel(screen, dock("napari-pqpbo", "Segment from boundaries", tabify=True)[1])
@@ -73,6 +76,8 @@ def test_clicks_and_undo_in_a_real_viewer(screen):
     assert panel.rooms() == "abcc"
     screen.drag(A, (25, 25))
     assert len(screen["boundary clicks"].data) == 4
+    panel.press("Take back")
+    panel.click(C, D)
     panel.press("leave out")
     panel.click(A)
     panel.press("Add outlines")

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.io.sparse import blank_labels
 from napari_pqpbo.widgets.boundaries._job import Click
-from napari_pqpbo.widgets.layers.owned import OwnedLayers
+from napari_pqpbo.widgets.layers.owned import OwnedLayers, set_points
 from napari_pqpbo.widgets.layers.source import Frame
 
 OBJECTS, CLICKS = "objects from boundaries", "boundary clicks"
@@ -34,10 +34,13 @@ class Layers(OwnedLayers):
         if layer is None:
             layer = Points(ndim=source.ndim, canvas_size_limits=(10, 16), **source.placement())
             self.add(CLICKS, layer)
-        layer.data = source.in_layer(frame, [voxel for click in clicks for voxel in click.voxels])
+        if clicks and not layer.visible:
+            layer.visible = True
+        if not self.takes_data(layer):
+            return
+        set_points(layer, source.in_layer(frame, [at for click in clicks for at in click.voxels]))
         if clicks:
             looks = [LOOKS[click.kind] for click in clicks for _ in click.voxels]
             layer.symbol, layer.face_color = map(list, zip(*looks, strict=True))
             layer.border_color, layer.size = layer.face_color, max(source.shape[-2:]) / 60
-            layer.visible = True
         layer.selected_data, layer.editable = set(), False

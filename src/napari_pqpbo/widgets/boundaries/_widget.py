@@ -127,7 +127,8 @@ class BoundariesWidget(QWidget):
 
     @property
     def busy(self) -> bool:
-        return self.queue.busy or self.image.pending
+        drawing = self._layers is not None and self._layers.retry.pending
+        return self.queue.busy or self.image.pending or drawing
 
     def segment(self) -> None:
         """Build the graph of the frame in view, and cut it."""
@@ -303,7 +304,7 @@ class BoundariesWidget(QWidget):
         self._solve()
 
     def _hand_over(self, refit: bool) -> None:
-        if self._answer is None or self.busy:
+        if self._answer is None or self.queue.busy or self.image.pending:
             raise ValueError("Wait for the objects first.")
         source, labels = self.image.required(), self._answer.labels
         if not labels.any():
@@ -339,7 +340,7 @@ class BoundariesWidget(QWidget):
         source = self.image.source
         if self._layers is not None:
             self._layers.close(kept=[OBJECTS])
-        self._layers = None if source is None else Layers(source)
+        self._layers = None if source is None else Layers(source, reshown=self._show_clicks)
         self.graph_form.describe(None if source is None else source.image())
         self.status.line.setText("")
         self._after.setEnabled(False)

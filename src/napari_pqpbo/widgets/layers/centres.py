@@ -93,12 +93,15 @@ class CentresView:
             layer.events.data.connect(self._follow_data)
             layer.selected_data.events.items_changed.connect(self._follow_selection)
             self._under_way = False
-        elif self._under_way or not self.layer.visible:
+        elif self._under_way:
             return
         assert self.layer is not None
-        paths = {label: row.item.centre for label, row in rows.items() if not row.item.accepted}
+        self._frame = frame
+        if not self._owned.takes_data(self.layer):
+            return
+        paths = {k: rows[k].item.centre for k in sorted(rows) if not rows[k].item.accepted}
         points = np.concatenate([np.empty((0, len(self._source.space))), *paths.values()])
-        self._frame, self._drawn = frame, self._source.in_layer(frame, points)
+        self._drawn = self._source.in_layer(frame, points)
         self._labels = np.repeat(np.array(list(paths), int), [len(each) for each in paths.values()])
         if not np.array_equal(self._drawn, self.layer.data):
             self._drawing = True

@@ -76,7 +76,9 @@ class MarksView:
             style = {"blending": "translucent_no_depth", "canvas_size_limits": (4, 4000)}
             layer = self._owned.add(MARKS, Points(ndim=source.ndim, **style, **source.placement()))
             self._drawn = None
-        if layer is not None and layer.visible and (symbols, points.tolist()) != self._drawn:
+        if layer is None or (symbols, points.tolist()) == self._drawn:
+            return
+        if self._owned.takes_data(layer):
             self._drawn = symbols, points.tolist()
             _restyle(layer, points, symbols, small)
 
@@ -96,7 +98,7 @@ class UnlabeledView:
             layer.blending = "translucent_no_depth"
             self._owned.add(UNLABELED, layer)
             self._drawn = None
-        if not layer.visible:
+        if not self._owned.takes_data(layer):
             return
         owners = [row for row in rows.values() if len(row.unlabeled)]
         counted = list(on_slice(source, rows.values() if zeros else owners))

@@ -5,10 +5,13 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from napari.layers import Layer, Points, Shapes
+from napari.settings import get_settings
 from vispy.gloo import get_current_canvas
 
 from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.source import PLACEMENT, ROLE, Source
+
+RETRY_MILLISECONDS = 20  # How soon a layer that napari was still slicing is tried again.
 
 
 class OwnedLayers:
@@ -20,10 +23,11 @@ class OwnedLayers:
         made: Callable[[Layer], object] = id,
         reshown: Callable[[], object] = bool,
     ) -> None:
-        """napari fails on new data in a hidden layer of points, so those wait until `reshown`."""
+        """`reshown` is called once a layer that `takes_data` refused may take them."""
         source.viewer.layers.events.removing.connect(_use_canvas_context)
         source.viewer.layers.events.removed.connect(self._follow_removal)
         self.source, self._made, self._reshown = source, made, Later(reshown)
+        self.retry = Later(reshown, RETRY_MILLISECONDS)
         self.just_deleted = False  # Set when the user deletes one, and for the owner to clear.
         self._layers: dict[str, Layer] = {}
         self._hidden: list[Layer] = []
@@ -40,6 +44,14 @@ class OwnedLayers:
     @property
     def deleted(self) -> list[str]:
         return [role for role in self._layers if self.get(role) is None]
+
+    def takes_data(self, layer: Layer) -> bool:
+        """napari fails on new data in a hidden layer of points. With asynchronous rendering, it
+        also applies a slice that is under way to whatever data the layer has by then."""
+        if layer.visible and not layer.loaded:
+            self.retry.start()
+            return False
+        return bool(layer.visible or not isinstance(layer, Points))
 
     def add(self, role: str, layer: Layer) -> Layer:
         """Below any points, and leaving the active layer active."""
@@ -84,6 +96,7 @@ class OwnedLayers:
 
     def close(self, kept: Container[str] = ()) -> None:
         """Those that are `kept` stay, as ordinary layers."""
+        self.retry.stop()
         for name in PLACEMENT:
             getattr(self.source.layer.events, name).disconnect(self._follow_image)
         for role in list(self._layers):
@@ -111,6 +124,8 @@ def hidden(layer: Layer) -> Iterator[None]:
         visible, layer.visible = layer.visible, False
         try:
             yield
+            if get_settings().experimental.async_:  # Or it keeps a slice of its old data for now.
+                layer.set_view_slice()
         finally:
             layer.visible = visible
 

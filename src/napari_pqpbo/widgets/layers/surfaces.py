@@ -32,6 +32,8 @@ class SurfacesView:
 
     def draw(self, frame: Frame, rows: Mapping[int, Row], colormap: Any) -> None:
         owned, source = self._owned, self._source
+        if not all(map(owned.takes_data, filter(None, map(owned.get, SURFACES)))):
+            return
         place = source.in_layer(frame, [0, 0, 0])[0].astype(np.float32)
         if moved := place.tolist() != self._place:
             self._parts, self._place = [{}, {}], place.tolist()

@@ -94,6 +94,7 @@ class Views:
         """Update the layers. Deleted labels and centres return; with `restore`, all do."""
         self._begun |= restore
         if not (self._begun and self.shown and self.source.alive):
+            self.draw_slice()  # The first click of a tube is no object yet.
             return
         self.labels.draw()
         self._describe.start()

@@ -89,7 +89,7 @@ class Document(QObject):
     @property
     def pending(self) -> bool:
         """Whether something that the user did has not yet been followed."""
-        return self._rebinding.pending or self._turning.pending
+        return self._rebinding.pending or self._turning.pending or self.views.owned.retry.pending
 
     def edit(
         self,
