@@ -9,6 +9,7 @@ import pytest
 from napari.layers import Points
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider
+from scipy.ndimage import gaussian_filter
 from skimage.segmentation import expand_labels
 
 import napari_pqpbo as pq
@@ -246,6 +247,19 @@ def test_a_larger_outline_takes_in_no_neighbour(bench):
     for _ in range(12):
         bench.run("larger", 1)
     assert list(bench.objects) == [1, 2]
+
+
+def test_a_larger_outline_does_not_leak_into_a_long_neighbour(bench):
+    y, x = np.mgrid[:70, :120]
+    small, long = np.hypot(y - 35, x - 22) < 10, np.hypot((y - 35) / 8, (x - 62) / 31) < 1
+    bench.open(gaussian_filter(1.0 * (small | long), 1.5))
+    bench.viewer.add_labels(np.where(small, 1, 2 * long), name="theirs")
+    bench.more("Outline anew", "theirs")
+    before = np.bincount(bench.labels.ravel())
+    bench.run("larger", 1)
+    after = np.bincount(bench.labels.ravel())
+    assert after[1] > before[1]
+    assert after[2] > before[2] - 25
 
 
 def test_suggestions_are_thinned_out_and_taken(bench, flat):

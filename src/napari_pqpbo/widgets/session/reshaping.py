@@ -13,6 +13,9 @@ from napari_pqpbo.pixelwise import are_filled_blobs
 from napari_pqpbo.widgets.session.queue import Progress
 
 NEXT_SIZE = 1.06  # Another outline differs from the present one by at least this factor in size.
+# A cut has leaked if it differs by more than this factor, or has more than this share of its voxels
+# in other objects.
+FARTHEST_SIZE, MOST_TAKEN = 2.0, 0.02
 
 Indices = NDArray[np.intp]
 
@@ -26,8 +29,8 @@ def resize(label: int, larger: bool, image: Image, notes: ViewedAnnotation) -> N
     if are_filled_blobs(settings):
         regions = alternatives(image.data, middle, settings, image.spacing, image.channel_axis)
     for region in regions[:: 1 if larger else -1]:
-        differs = (region.mask.sum() / len(voxels)) ** (1 if larger else -1) > NEXT_SIZE
-        if differs and notes.centred_in(region.voxels) <= {label}:
+        factor = (region.mask.sum() / len(voxels)) ** (1 if larger else -1)
+        if NEXT_SIZE < factor <= FARTHEST_SIZE and _keeps_to_itself(label, region.voxels, notes):
             notes.set_voxels(label, region.voxels)
             return
     low = np.maximum(voxels.min(0) - 1, 0)
@@ -46,6 +49,11 @@ def resize(label: int, larger: bool, image: Image, notes: ViewedAnnotation) -> N
             f"A larger outline would take in object {min(others)}. Merge them instead."
         )
     notes.set_voxels(label, voxels)
+
+
+def _keeps_to_itself(label: int, voxels: Indices, notes: ViewedAnnotation) -> bool:
+    taken = np.isin(notes.owners(voxels), (0, label), invert=True).mean()
+    return bool(taken <= MOST_TAKEN) and notes.centred_in(voxels) <= {label}
 
 
 @dataclass
