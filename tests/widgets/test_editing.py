@@ -1,6 +1,7 @@
 """The dock's abilities, on a viewer with no canvas."""
 
 import threading
+from types import SimpleNamespace
 
 import dask.array as da
 import numpy as np
@@ -9,11 +10,11 @@ import pytest
 from napari.layers import Points
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider
-from scipy.ndimage import gaussian_filter
 from skimage.segmentation import expand_labels
 
 import napari_pqpbo as pq
 from napari_pqpbo.annotation import ViewedAnnotation
+from napari_pqpbo.widgets.session import reshaping
 
 
 @pytest.fixture
@@ -249,17 +250,20 @@ def test_a_larger_outline_takes_in_no_neighbour(bench):
     assert list(bench.objects) == [1, 2]
 
 
-def test_a_larger_outline_does_not_leak_into_a_long_neighbour(bench):
+@pytest.mark.parametrize("leak", [np.s_[30:40, 25:40], np.s_[5:35, 5:25]], ids=["neighbour", "far"])
+def test_a_cut_that_has_leaked_is_no_larger_outline(bench, leak, monkeypatch):
     y, x = np.mgrid[:70, :120]
     small, long = np.hypot(y - 35, x - 22) < 10, np.hypot((y - 35) / 8, (x - 62) / 31) < 1
-    bench.open(gaussian_filter(1.0 * (small | long), 1.5))
+    bench.open(1.0 * (small | long))
     bench.viewer.add_labels(np.where(small, 1, 2 * long), name="theirs")
     bench.more("Outline anew", "theirs")
-    before = np.bincount(bench.labels.ravel())
+    before = bench.labels == 1
+    cut = before.copy()
+    cut[leak] = True
+    region = SimpleNamespace(mask=cut, voxels=np.argwhere(cut))
+    monkeypatch.setattr(reshaping, "alternatives", lambda *_: [region])
     bench.run("larger", 1)
-    after = np.bincount(bench.labels.ravel())
-    assert after[1] > before[1]
-    assert after[2] > before[2] - 25
+    np.testing.assert_array_equal(bench.labels == 1, expand_labels(before, 1.49))
 
 
 def test_suggestions_are_thinned_out_and_taken(bench, flat):
