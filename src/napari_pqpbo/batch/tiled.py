@@ -175,8 +175,9 @@ def _prepare(
             spatial = chunks[3 - volume.ndim :].tolist()
             create_labels(_draft(item, surface), volume.shape, most, frame.image, spatial)
         write_settings(item.work / "settings.json", settings)
-        stored = {"ids": objects.ids, "radii": objects.radii, **vars(objects.stations)}
-        _save(item.work / "objects.npz", stored | {"numbers": numbers})
+        stored = {"ids": objects.ids, "radii": objects.radii, "numbers": numbers}
+        stations = {name: each for name, each in vars(objects.stations).items() if each is not None}
+        _save(item.work / "objects.npz", stored | stations)
     homes = objects.homes(volume)
     sizes = {
         box: float(item.voxels * tiles.within(homes, box).mean())
