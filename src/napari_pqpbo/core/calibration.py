@@ -70,6 +70,11 @@ class Calibration:
         """Just these fields, also of an `Image`, to compare or to keep without the voxels."""
         return Calibration(*(getattr(self, field.name) for field in fields(Calibration)))
 
+    @property
+    def voxel(self) -> "Calibration":
+        """Just the voxel size and its unit."""
+        return Calibration(self.space, self.spacing, self.unit)
+
     def size_text(self) -> str:
         """Such as "2 x 0.5 x 0.5 µm"."""
         return f"{' x '.join(f'{size:.6g}' for size in self.spacing)} {self.unit_label}"

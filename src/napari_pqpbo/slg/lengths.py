@@ -20,7 +20,8 @@ def settings_for(
     """Return settings whose lengths are in the unit of `image`, or raise ValueError.
 
     `made_for` is the image that their lengths refer to, if it is another. `typed` overrides
-    lengths by name, as the user typed them: "2", "500 nm" or "4 px".
+    lengths by name, as the user typed them: "2", "500 nm" or "4 px". A model's sizes are converted
+    too.
     """
     lengths: dict[str, Any] = {}
     for name in LENGTHS:
@@ -32,4 +33,8 @@ def settings_for(
                 lengths[name] = length if factor == 1 else tidy(length * factor)
         except ValueError as error:
             raise ValueError(f"the setting {name}: {error}") from None
+    if model := settings.model:
+        # A model of release 0.2.0 has no voxel size of its own, but the file around it has.
+        model = model._converted(made_for) if made_for else model
+        lengths["model"] = model._converted(image)
     return replace(settings, **lengths)

@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo._native import FEATURES, Look, Network
+from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.units import tidy
 from napari_pqpbo.slg.appearances import APPEARANCES
 from napari_pqpbo.slg.stored import check_header, replacing
 
@@ -45,11 +47,30 @@ def native_network(weights: Weights) -> Network:
 class Taste:
     """What examples taught under learned costs."""
 
-    radius: float  # Their typical one, in the unit of the spacing.
+    radius: float  # Their typical one, in the unit of `made_for`. Use `radius_on` to read it.
     sign: int  # 1 if they are bright, -1 if dark, and else 0.
     channel: tuple[float, ...]
     hinted: bool  # Whether the network is told the radius when it outlines.
     network: Weights | None  # None if outlines are to stay as they are.
+    made_for: Calibration | None = None  # The examples' voxel size. Release 0.2.0 stored none.
+
+    def radius_on(self, image: Calibration) -> float:
+        """Return the radius in an image's unit, or raise ValueError if it does not convert."""
+        own = self.made_for
+        if own is None or (own.spacing == image.spacing and not (own.unit and image.unit)):
+            return self.radius
+        if own.counted:  # The objects keep their number of voxels.
+            sizes = image.spacing[-len(own.spacing) :]
+            return tidy(self.radius * math.prod(sizes) ** (1 / len(sizes)))
+        try:
+            return tidy(self.radius * own.factor_to(image))
+        except ValueError:
+            has = "no voxel size" if image.counted else f"voxels of {image.size_text()}"
+            raise ValueError(
+                f"the model was learned on voxels of {own.size_text()}, and its sizes cannot be "
+                f"converted for an image with {has}; give the image's voxel size in the same "
+                "unit, or learn a model on this image"
+            ) from None
 
 
 def lesson_name(look: Look, solid: bool, inner: bool) -> str:
@@ -100,6 +121,21 @@ class Model:
     def _changes_outlines(self) -> bool:
         return self._classic or bool(self._taste and self._taste.network)
 
+    def _converted(self, image: Calibration, resized: Calibration | None = None) -> "Model":
+        """Return it with its sizes in an image's unit, or as it is if they do not convert.
+
+        If that image's voxel size has been corrected to `resized`, they stay as many pixels.
+        """
+        if self._taste is None:
+            return self
+        try:
+            radius = self._taste.radius_on(image)
+        except ValueError:  # It is refused if and when its sizes are needed.
+            return self
+        if resized is not None:
+            radius, image = radius * resized.spacing[-1] / image.spacing[-1], resized
+        return replace(self, _taste=replace(self._taste, radius=radius, made_for=image.voxel))
+
     def _lesson(self, look: Look, solid: bool, inner: bool) -> Lesson | None:
         return dict(self._lessons or ()).get(lesson_name(look, solid, inner))
 
@@ -109,6 +145,8 @@ class Model:
         if not self._classic:
             taste = self._taste
             weights = taste and taste.network and _stored_weights(taste.network)
+            if taste and taste.made_for:
+                header["voxel"] = {"spacing": taste.made_for.spacing, "unit": taste.made_for.unit}
             return {**header, "taste": taste and _stored_taste(taste), "weights": weights}
         return {
             **header,
@@ -128,8 +166,11 @@ class Model:
         if stored["version"] > 1:
             if "taste" not in stored:
                 raise ValueError("it has no taste")
-            taste = stored["taste"]
-            return cls(examples, _taste=None if taste is None else _checked_taste(taste, weights))
+            if stored["taste"] is None:
+                return cls(examples)
+            made_for = Calibration.from_json(stored["voxel"]) if "voxel" in stored else None
+            taste = _checked_taste(stored["taste"], weights)
+            return cls(examples, _taste=replace(taste, made_for=made_for))
         if appearance not in APPEARANCES:
             raise ValueError(f"appearance is {appearance!r}")
         if not isinstance(weights, dict):
@@ -143,7 +184,7 @@ class Model:
 
 
 def _stored_taste(taste: Taste) -> dict[str, Any]:
-    stored = {name: value for name, value in vars(taste).items() if name != "network"}
+    stored = {name: getattr(taste, name) for name in ("radius", "sign", "channel", "hinted")}
     return stored | {"channel": list(taste.channel)}
 
 

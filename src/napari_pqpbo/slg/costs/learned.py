@@ -44,7 +44,7 @@ def native_costs(
 ) -> _native.NetworkCosts:
     """For all surfaces, or one `part`. `radius` hints at its typical one, in the engine's unit."""
     network, taste = network_in_use(settings), taste_in_use(settings)
-    taught = taste.hinted * volume.length(taste.radius) if taste else 0
+    taught = volume.length(taste.radius_on(volume.calibration)) if taste and taste.hinted else 0
     targets = [
         target(volume, settings, each, radius or taught * (each != Part.INNER))
         for each in (parts(settings) if part is None else [part])

@@ -219,7 +219,7 @@ def _wanted(volume: ImageVolume, asked: Settings) -> Wanted:
         return Wanted()
     model, radius, sign = asked.model, asked.radius, 0
     if taste := model and model._taste:
-        radius, sign = radius or taste.radius, taste.sign
+        radius, sign = radius or taste.radius_on(volume.calibration), taste.sign
     elif model and asked.appearance == "auto":
         sign = SIGNS.get(model._appearance, 0)
     return replace(_of_size(volume.length(radius)) if radius else Wanted(), sign=sign)
@@ -277,4 +277,4 @@ def _digest(volume: ImageVolume) -> tuple[object, ...] | None:
     digest = hashlib.sha256()
     for part in np.array_split(data, 1 + data.nbytes // 2**24):
         digest.update(part.tobytes())
-    return digest.digest(), data.shape, data.dtype, volume.channel_axis, tuple(volume.spacing)
+    return digest.digest(), data.shape, data.dtype, volume.channel_axis, volume.calibration

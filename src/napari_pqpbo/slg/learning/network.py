@@ -136,11 +136,8 @@ def teach(
     ]
     sign, middle = sign_of(*np.quantile(looks, [0.1, 0.9])), pupils[len(pupils) // 2]
     network = None if arrays is None else frozen(arrays)
-    return (
-        Taste(radius, sign, tuple(middle.mix.tolist()), middle.hint > 0, network),
-        len(pupils),
-        fit,
-    )
+    mix, hinted = tuple(middle.mix.tolist()), middle.hint > 0
+    return Taste(radius, sign, mix, hinted, network, middle.volume.calibration), len(pupils), fit
 
 
 def _retrained(
