@@ -59,10 +59,12 @@ contributions:
       filename_patterns: ["*.pqpbo"]
     - command: napari-pqpbo.read_image
       filename_patterns:
-        ["*.zarr", "*.czi", "*.nd2", "*.lif", "*.h5", "*.hdf5", "*.nii", "*.nii.gz", "*.mrc", "*.rec"]
+        ["*.zarr", "*.czi", "*.nd2", "*.lif", "*.h5", "*.hdf5", "*.hdf", "*.nii", "*.nii.gz", "*.mrc",
+         "*.mrcs", "*.rec", "*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.stk", "*.png",
+         "*.svs", "*.qptiff", "*.ndpi", "*.scn"]
       accepts_directories: true
     - command: napari-pqpbo.read_centres
-      filename_patterns: ["*.roi", "*.zip", "*.xml", "*.geojson", "*.tsv"]
+      filename_patterns: ["*.roi", "*.zip", "*.xml", "*.geojson", "*.geojson.gz", "*.tsv"]
   # napari prefers the writer that names the fewest types of layer. It has no layer of the type
   # "graph", so naming that only puts ours last, and layers are saved as they are without us.
   writers:

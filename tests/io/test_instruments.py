@@ -94,6 +94,13 @@ def test_a_film_has_its_interval(tmp_path, options):
     assert read_image(tmp_path / "i.tif")[0].interval == 30
 
 
+@pytest.mark.parametrize(("late", "interval"), [(0.1, 30), (20, None)])
+def test_the_times_of_planes_give_an_interval_only_if_they_are_even(tmp_path, late, interval):
+    times = {"DeltaT": [5, 35, 65 + late, 95, 125, 155]}
+    tifffile.imwrite(tmp_path / "i.ome.tif", STACK, metadata={"axes": "TYX", "Plane": times})
+    assert read_image(tmp_path / "i.ome.tif")[0].interval == interval
+
+
 @pytest.mark.parametrize("lazily", [False, True])
 @pytest.mark.parametrize(("offset", "slope"), [(-32768, 1), (-1024, 0.5)])
 def test_values_are_those_that_imagej_shows(tmp_path, offset, slope, lazily):

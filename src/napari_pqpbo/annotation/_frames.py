@@ -1,5 +1,6 @@
 """An image that may be a time-lapse, one frame at a time."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ class Frames:
         self.count = 1 if self.time_axis is None else self.shape[self.time_axis]
         if self.count == 0:
             raise ValueError("image has no frames")
-        self._spacing = spacing
+        self._spacing, self._unit, self._missing = spacing, "", None
         self._recent = {0: self._make(0)}
 
     def volume(self, frame: int) -> ImageVolume:
@@ -30,13 +31,29 @@ class Frames:
         self._recent = dict([*self._recent.items(), (frame, found)][-2:])
         return found
 
+    def follow_file(self, unit: str, missing: Any) -> None:
+        """Name the unit of the spacing, and say which voxels are `missing`, as in `Image`."""
+        self._unit, self._missing = unit, missing
+        for frame, volume in self._recent.items():
+            self._describe(volume, frame)
+
     def _make(self, frame: int) -> ImageVolume:
-        data, axis, time = self.data, self.channel_axis, self.time_axis
-        if time is not None:
-            in_memory = type(data) is np.ndarray
-            data = np.moveaxis(data, time, 0)[frame] if in_memory else _LazyFrame(data, time, frame)
-            axis = None if axis is None else axis - (axis > time)
-        return ImageVolume(data, self._spacing, axis)
+        axis, time = self.channel_axis, self.time_axis
+        if axis is not None and time is not None:
+            axis -= axis > time
+        volume = ImageVolume(self._one(self.data, frame), self._spacing, axis)
+        self._describe(volume, frame)
+        return volume
+
+    def _describe(self, volume: ImageVolume, frame: int) -> None:
+        volume.calibration = replace(volume.calibration, unit=self._unit)
+        volume.missing = None if self._missing is None else self._one(self._missing, frame)
+
+    def _one(self, data: Any, frame: int) -> Any:
+        if (time := self.time_axis) is None:
+            return data
+        in_memory = type(data) is np.ndarray
+        return np.moveaxis(data, time, 0)[frame] if in_memory else _LazyFrame(data, time, frame)
 
 
 class _LazyFrame:

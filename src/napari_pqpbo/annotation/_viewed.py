@@ -1,8 +1,8 @@
 """An annotation that a viewer shows: it tells what has changed, as plain data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,8 +18,11 @@ from napari_pqpbo.annotation._history import Setup
 from napari_pqpbo.annotation._items import Box, Item, Items, Mask, with_voxels
 from napari_pqpbo.annotation._result import Result
 from napari_pqpbo.annotation._witnesses import Witnesses
-from napari_pqpbo.io.results.tables import measurements
+from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.sparse import blank_labels
+from napari_pqpbo.slg import intensities
+from napari_pqpbo.slg.lengths import LENGTHS
 from napari_pqpbo.slg.scene import Labels
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Floats
@@ -115,12 +118,15 @@ class ViewedAnnotation(Annotation):
                 labels[(frame, *box)] = own[box]
         return labels
 
-    def all_rows(self) -> pd.DataFrame:
-        """The tables of every frame, with the brightness in each channel."""
+    def all_rows(self, images: Sequence[Image]) -> pd.DataFrame:
+        """The tables of every frame, with the brightness in each channel of these images."""
         tables = {}
         for frame in self._used_frames():
             with self.visiting(frame):
-                tables[frame] = measurements(self.result)
+                result = self.result
+                frames = [each.series().frame((frame,)) for each in images]
+                totals = np.concatenate([result._totals(each.volume()) for each in frames], axis=1)
+                tables[frame] = result.table.assign(**intensities.columns(totals))
         table = pd.concat(tables, names=["frame"]).reset_index(0)
         return table if self._frames.count > 1 else table.drop(columns="frame")
 
@@ -230,9 +236,11 @@ class ViewedAnnotation(Annotation):
         low, high = (0, *(part.start for part in box))[-3:], (1, *(part.stop for part in box))[-3:]
         return self._find(strictness, (low, high), progress)
 
-    def rebind(
-        self, image: Any, spacing: ArrayLike, channel_axis: int | None, settings: Any = None
-    ) -> None:
+    def follow_file(self, image: Image) -> None:
+        """Take the unit of the spacing, and the parts that were never stored, from its image."""
+        self._frames.follow_file(image.unit, image.missing)
+
+    def rebind(self, image: Image, settings: Any = None) -> None:
         """Go on with another voxel size, or other channels, and keep all work and its history.
 
         Lengths keep their size in pixels. `settings` is a function that adapts each `Settings`.
@@ -240,11 +248,13 @@ class ViewedAnnotation(Annotation):
         for frame in list(self._loaded):
             with suppress(ValueError):  # A frame that cannot be solved has no outlines to keep.
                 self._live_at(frame, None)
-        frames = Frames(image, spacing, channel_axis, self._frames.time_axis)
+        frames = Frames(image.data, image.spacing, image.channel_axis, self._frames.time_axis)
+        frames.follow_file(image.unit, image.missing)
         factor = float(frames.volume(0).spacing[-1] / self.spacing[-1])
         alike = settings is None and np.allclose(frames.volume(0).scale, self._volume.scale)
         adapt = settings or (lambda each: each)
-        scaled, estimates = partial(_scaled, factor=factor), Estimates(frames, self._threads)
+        scaled = partial(_scaled, old=self._volume.calibration, new=image)
+        estimates = Estimates(frames, self._threads)
         if alike:
             estimates.take_over(self._estimates, scaled)
 
@@ -265,14 +275,12 @@ class ViewedAnnotation(Annotation):
             self._witnesses.watch(frame, centres)
 
 
-def _scaled(settings: Settings, factor: float) -> Settings:
-    lengths = [each.name for each in fields(settings) if each.metadata["kind"] == "length"]
-    changes = {name: value * factor for name in lengths if (value := getattr(settings, name))}
-    if taste := settings.model and settings.model._taste:
-        changes["model"] = replace(
-            settings.model, _taste=replace(taste, radius=taste.radius * factor)
-        )
-    return replace(settings, **changes)
+def _scaled(settings: Settings, old: Calibration, new: Calibration) -> Settings:
+    factor = new.spacing[-1] / old.spacing[-1]
+    changes = {name: value * factor for name in LENGTHS if (value := getattr(settings, name))}
+    return replace(
+        settings, **changes, model=settings.model and settings.model._converted(old, new)
+    )
 
 
 def _rows(result: Result, extents: dict[int, NDArray[np.int64]]) -> Iterator[tuple[int, Row]]:

@@ -111,12 +111,16 @@ class Segmentation:
 
         if self._image is None:
             raise ValueError("this result was pickled without its lazy image")
-        volume = ImageVolume(self._image[0], self._spacing, self._image[1])
+        totals = self._totals(ImageVolume(self._image[0], self._spacing, self._image[1]))
+        return pd.DataFrame({"label": self._ids, **intensities.columns(totals)})
+
+    def _totals(self, volume: ImageVolume) -> Floats:
+        """As `intensities.totals`, of all objects in any image on the same grid."""
         totals = np.zeros((len(self._ids), volume.channels, 2))
         for low, high in intensities.cells_around(self._corners(), volume):
             labels = self.labels[tuple(map(slice, low, high))[3 - volume.ndim :]]
             totals += intensities.totals(volume, labels, low, self._ids)
-        return pd.DataFrame({"label": self._ids, **intensities.columns(totals)})
+        return totals
 
     def mesh(self, inner: bool = False, labels: ArrayLike | None = None) -> Mesh:
         """The surfaces of 3D objects: vertices in array indices, triangles, and vertex labels.

@@ -68,14 +68,13 @@ def read_inner(path: Path, image: Image, spacing: Spacing | None) -> Image:
 def read_pyramid(path: Path) -> tuple[list[Image], list[str]]:
     """The first image of a file at each of its resolutions. Only the first is calibrated right."""
     names = scene_names(path)
-    image, notes = read_image(
-        path, scene=0 if len(names) > 1 else None, lazily=True, may_count=True
-    )
-    if len(names) > 1:
-        notes.append(f"{path.name} holds {len(names)} images, of which this is the first")
     with _reading(path):
         coarser = [_without_opacity(level) for level in known_format(path).coarser(path)]
         levels = [_settled(level, path.name, None, None)[0] for level in coarser]
+    scene = 0 if len(names) > 1 else None
+    image, notes = read_image(path, scene=scene, lazily=bool(levels), may_count=True)
+    if len(names) > 1:
+        notes.append(f"{path.name} holds {len(names)} images, of which this is the first")
     return [image, *(level for level in levels if level.axes == image.axes)], notes
 
 

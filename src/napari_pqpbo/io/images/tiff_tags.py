@@ -22,6 +22,7 @@ from napari_pqpbo.io.lazy import rescaled, viewed_as
 MICRONS_PER_METRE = 1e6
 # By the value of the tag ResolutionUnit.
 MICRONS_PER_RESOLUTION_UNIT = {2: MICRONS_PER_INCH, 3: 1e4, 4: 1e3, 5: 1.0}
+JITTER = 0.05  # By this share of the interval, a frame may be early or late.
 IMAGEJ_POLYNOMIALS = 4  # Its first calibration functions, from a straight line to degree 4.
 
 
@@ -71,7 +72,24 @@ def _ome(pixels: Element | None) -> Stated | None:
     if "Z" not in sizes and "Z" in origin and (second := position("Z", "1")) is not None:
         sizes["Z"] = second - origin["Z"]
     interval = seconds(float(own.get("TimeIncrement", 0)), own.get("TimeIncrementUnit", "s"))
-    return stated(sizes, units, origin, interval)
+    return stated(sizes, units, origin, interval or _between_planes(pixels))
+
+
+def _between_planes(pixels: Element) -> float | None:
+    """Return the frame interval by the times of each frame's first plane, if those are even."""
+    firsts = {
+        int(plane.get("TheT", 0)): plane
+        for plane in pixels.iter("Plane")
+        if (plane.get("TheZ"), plane.get("TheC")) == ("0", "0") and plane.get("DeltaT")
+    }
+    units = {plane.get("DeltaTUnit", "s") for plane in firsts.values()}
+    if len(firsts) < 2 or len(units) > 1:
+        return None
+    frames = np.array(sorted(firsts))
+    times = np.array([float(firsts[frame].attrib["DeltaT"]) for frame in frames])
+    step = (times[-1] - times[0]) / (frames[-1] - frames[0])
+    even = np.abs(times - times[0] - step * (frames - frames[0])).max() <= JITTER * step
+    return seconds(float(step), units.pop()) if even else None
 
 
 def _imagej(file: TiffFile) -> Stated | None:

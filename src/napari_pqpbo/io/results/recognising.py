@@ -6,7 +6,7 @@ from pathlib import Path
 import tifffile
 from PIL import PngImagePlugin
 
-from napari_pqpbo.io.images.ome_zarr import holds_labels, is_zarr
+from napari_pqpbo.io.images.ome_zarr import holds_labels, is_zarr, zarr_scenes
 from napari_pqpbo.io.settings_files import read_record, record_path
 
 # What a TIFF or a PNG states as its software.
@@ -35,7 +35,7 @@ def _kind(path: Path) -> object:
             return LABELS
     with suppress(Exception):  # A damaged file is left to its reader, which says what is wrong.
         if is_zarr(path):
-            return LABELS if holds_labels(path) else None
+            return LABELS if holds_labels(zarr_scenes(path)[0]) else None
         if path.suffix.lower() == ".png":
             with PngImagePlugin.PngImageFile(path) as picture:
                 return picture.info.get("Software")

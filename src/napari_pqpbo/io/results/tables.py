@@ -34,12 +34,6 @@ POWERS = {
 }
 
 
-def with_units(table: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """With the unit in the name of each column that has one, such as "area (µm²)"."""
-    names = {name: f"{name} ({unit or 'px'}{power})" for name, power in POWERS.items()}
-    return table.rename(columns=names | {axis: f"{axis} (px)" for axis in "zyx"})
-
-
 def table_on_disk(rows: pd.DataFrame, like: Calibration) -> pd.DataFrame:
     """Return measurements under the headings that every table file has, so that tables join.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_pqpbo import _native
 from napari_pqpbo._native import Look
+from napari_pqpbo.core.units import ratio
 from napari_pqpbo.slg.costs import classic
 from napari_pqpbo.slg.costs.common import discriminant, is_solid, rounded, sample, weights
 from napari_pqpbo.slg.lines import Lines, seeds, stations
@@ -153,7 +154,9 @@ def complete(
         )
     radius = filled["radius"] = settings.radius or filled["radius"]
     least_reach = 2 * (settings.min_wall or 0)
-    filled["max_radius"] = settings.max_radius or rounded(max(SEARCH_RADII * radius, least_reach))
+    filled["max_radius"] = settings.max_radius or _rounded(
+        max(SEARCH_RADII * radius, least_reach), volume
+    )
     rays, steps = _resolution(volume.length(radius), is_solid(volume, settings), settings)
     return replace(settings, rays=settings.rays or rays, steps=settings.steps or steps, **filled)
 
@@ -178,13 +181,19 @@ def needs_image(volume: ImageVolume, settings: Settings) -> bool:
     )
 
 
+def _rounded(length: float, volume: ImageVolume) -> float:
+    """Rounded in a metric unit: all those have the same digits, and so give the same outlines."""
+    metric = ratio("inch", "mm") if volume.calibration.unit == "inch" else 1
+    return rounded(length * metric) / metric
+
+
 def _measured(probe: _Probe, volume: ImageVolume, settings: Settings) -> dict[str, Any]:
     looks = classic.looks(volume, settings)
     if classic.is_sheathed(settings):
         core = probe.surface(*looks[1], settings.channel)
         return {
             "channel": core.channel,
-            "radius": rounded(core.radius / INNER_SHARE * volume.unit),
+            "radius": _rounded(core.radius / INNER_SHARE * volume.unit, volume),
         }
     filled: dict[str, Any] = {}
     radii = []
@@ -199,7 +208,7 @@ def _measured(probe: _Probe, volume: ImageVolume, settings: Settings) -> dict[st
             filled[prefix + "appearance"] = "bright" if found.sign > 0 else "dark"
         radii.append(found.radius / (INNER_SHARE if prefix else 1))
     # With two surfaces the click lies in the inner one, so that is the surer measure.
-    return {**filled, "radius": rounded(radii[0] * volume.unit)}
+    return {**filled, "radius": _rounded(radii[0] * volume.unit, volume)}
 
 
 def _resolution(radius: float, solid: bool, settings: Settings) -> tuple[int, int]:

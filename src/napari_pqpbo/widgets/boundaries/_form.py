@@ -57,7 +57,7 @@ class GraphForm(QWidget):
         show_row(self._form, self.channel, channels > 1)
         self.show_guess("")
         if image is not None:
-            self.blur.setSuffix(f" {image.unit}".rstrip())
+            self.blur.setSuffix(f" {image.unit_label}")
             self.blur.setSingleStep(min(image.spacing) / 2)
 
     def show_guess(self, kind: str) -> None:

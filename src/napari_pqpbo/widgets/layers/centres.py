@@ -14,6 +14,7 @@ from napari_pqpbo.widgets.layers.owned import OwnedLayers, set_points
 from napari_pqpbo.widgets.layers.source import Frame, Source
 
 CENTRES = "centres"
+FILE_ROW = "file_row"  # A feature of points from a file in which some rows mark no object.
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -62,7 +63,10 @@ def centres_layer(
         paths = [positions[centres.rows == row] for row in np.unique(centres.rows)]
         return paths, {**style, "shape_type": "path", "edge_color": "yellow"}, "shapes"
     look = centre_style(source.shape) if source else {}
-    return positions, {**look, **style, "features": centres.features}, "points"
+    features = centres.features.reset_index(drop=True)
+    if not np.array_equal(centres.rows, features.index):
+        features[FILE_ROW] = centres.rows
+    return positions, {**look, **style, "features": features}, "points"
 
 
 class CentresView:

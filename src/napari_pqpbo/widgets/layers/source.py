@@ -1,6 +1,7 @@
 """An image layer as the solver sees it, and the ways between its indices and napari's world."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,18 @@ from napari.layers import Image as ImageLayer
 from napari.layers import Layer, Shapes
 from numpy.typing import ArrayLike, NDArray
 
-from napari_pqpbo.core.axes import guess_axes, positions_of, possible_axes
-from napari_pqpbo.core.units import unit_named
+from napari_pqpbo.core.axes import guess_axes, letter_named, positions_of, possible_axes
+from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.images.read import is_part_of, stated_axes
+from napari_pqpbo.widgets.layers.transforms import (
+    apply,
+    calibration_of,
+    matrix_of,
+    part_of,
+    resampled,
+)
 
 Frame = tuple[int, ...]  # An index along each axis of time.
 
@@ -26,9 +34,11 @@ ROLE, SUGGESTED, AXES, TAKES_CLICKS = (
     "pqpbo_axes",
     "pqpbo_takes_clicks",
 )
-TABLE = "pqpbo_table"  # The key of the rows of all frames, once a film has been closed.
+TABLE = "pqpbo_table"  # The key of the table that labels keep once their image has been closed.
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
-LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "ch": "C", "channel": "C", "channels": "C"}
+STATED = (
+    "pqpbo_stated"  # The key of those fields of its file's `Image` that napari has no place for.
+)
 
 
 def full_resolution(layer: Layer) -> Any:
@@ -45,6 +55,12 @@ def check_not_an_input(viewer: ViewerModel, path: Path) -> None:
             raise ValueError(f"{path.name} holds the image '{layer.name}'; choose another name.")
 
 
+def axis_letter(label: object, unit: Any) -> str | None:
+    """Return T, Z or C if an axis's label or unit says so."""
+    letter = letter_named(str(label))
+    return letter if letter in "TZC" else "T" if unit.is_compatible_with("s") else None
+
+
 def likely_axes(layer: ImageLayer) -> str:
     """The user's choice; or else by the layer's labels and units, its file, or its shape."""
     if layer.metadata.get(AXES) in possible_axes(layer.ndim, layer.rgb):
@@ -53,7 +69,7 @@ def likely_axes(layer: ImageLayer) -> str:
     path = layer.source.path
     stated = (stated_axes(Path(path), shape) if path else None) or "?" * len(shape)
     named = "".join(
-        LETTERS.get(str(label).lower(), "T" if unit.is_compatible_with("s") else letter)
+        axis_letter(label, unit) or letter
         for label, unit, letter in zip(layer.axis_labels[:-2], layer.units, stated, strict=False)
     )
     if "Z" in named and shape[named.index("Z")] == 1:  # A flat image.
@@ -95,31 +111,62 @@ class Source:
 
     def image(self) -> Image:
         """The whole image, with lengths in the unit of its last axis."""
-        layer = self.layer
-        units, unit = layer.units[-self.ndim :], layer.units[-1]
-        matrix = _matrix(layer, [unit] * layer.ndim)[-self.ndim - 1 :, -self.ndim - 1 :]
-        spacing = tuple(np.linalg.norm(matrix[:-1, :-1], axis=0)[self.space].tolist())
-        physical = all(units[axis].is_compatible_with("m") for axis in self.space)
-        name = (unit_named(str(unit)) or "") if physical else ""
-        data = full_resolution(layer)
-        origin = tuple(matrix[:-1, -1][self.space].tolist())
-        return Image(
-            data[..., :3] if layer.rgb else data, self.axes, spacing, name, origin * any(origin)
+        layer, data = self.layer, full_resolution(self.layer)
+        data, stated = data[..., :3] if layer.rgb else data, layer.metadata.get(STATED, {})
+        image = Image.of(data, _calibration(layer, self.axes, stated.get("interval")))
+        missing = stated.get("missing")
+        fits = missing is not None and missing.shape == data.shape
+        return replace(
+            image, missing=missing if fits else None, rulers=stated.get("rulers", image.rulers)
         )
 
     def matching(self, layer: Layer) -> Image:
         """A second layer on the same grid, which may lack the channels or the time."""
-        whole, data = self.image(), full_resolution(layer)
-        if (found := whole.on_its_grid(data)) is None:
+        return self._on_grid(layer.name, full_resolution(layer))
+
+    def calibration_of(self, layer: Layer) -> Calibration:
+        """What a second layer on the same grid states of itself."""
+        return _calibration(layer, self.matching(layer).axes)
+
+    def check_lies_on(self, layer: Layer) -> None:
+        """Refuse a second image whose voxels do not show where this one's do."""
+        if self._onto(layer, self.matching(layer).axes) is not None:
             raise ValueError(
-                f"'{layer.name}' has the shape {data.shape}, but the image has {whole.data.shape}."
+                f"'{layer.name}' does not lie on the image: its voxels of "
+                f"{self.calibration_of(layer).size_text()} have another size or place than the "
+                f"image's of {self.image().size_text()}. Give both layers the same."
             )
-        return found
+
+    def label_image(self, layer: Layer) -> Image:
+        """A Labels layer on this image's grid, with each object where it shows."""
+        data, own = full_resolution(layer), self.axes.replace("S", "")
+        alike = self.image().on_its_grid(data)
+        readings = [own, own.replace("C", ""), own.replace("T", ""), self.image().space]
+        axes = alike.axes if alike else next((x for x in readings if len(x) == layer.ndim), None)
+        if axes and (matrix := self._onto(layer, axes)) is not None:
+            data = resampled(data, positions_of("ZYX", axes), matrix, self.extent)
+        return self._on_grid(layer.name, data)
 
     def labels(self, layer: Layer, frame: Frame) -> Any:
-        """A frame of a Labels layer on the same grid. Of several channels, the one in view."""
-        image = self.matching(layer).frame(frame)
+        """A frame of `label_image`. Of several channels, the one in view."""
+        image = self.label_image(layer).frame(frame)
         return image.channels_first()[min(self.channel_in_view(), image.channels - 1)]
+
+    def channel_layers(self) -> list[Layer]:
+        """This layer and its other channels, in order: those on its grid that add their light.
+
+        As napari splits channels, the first is not additive, so such a layer begins another image.
+        """
+        groups: list[list[Layer]] = []
+        for layer in filter(is_image, self.viewer.layers):
+            alike = (layer.ndim, full_resolution(layer).shape) == (self.layer.ndim, self._whole)
+            if alike and self._onto(layer, self.axes) is None:
+                if layer.blending != "additive" or not groups:
+                    groups.append([])
+                groups[-1].append(layer)
+        group = next((each for each in groups if self.layer in each), [self.layer])
+        same_file = [x for x in group if x.source.path and x.source.path == self.layer.source.path]
+        return same_file if len(same_file) > 1 else group
 
     def channel_in_view(self) -> int:
         if "C" not in self.axes:
@@ -153,10 +200,10 @@ class Source:
     def from_world(self, positions: ArrayLike) -> Floats:
         """Layer coordinates of world positions."""
         positions = np.asarray(positions, float)[..., -self.ndim :]
-        return _apply(np.linalg.inv(self._own(self.ndim)), positions)
+        return apply(np.linalg.inv(self._own(self.ndim)), positions)
 
     def to_world(self, positions: ArrayLike) -> Floats:
-        return _apply(self._own(self.ndim), np.asarray(positions, float))
+        return apply(self._own(self.ndim), np.asarray(positions, float))
 
     def frame_in_view(self) -> Frame:
         position = np.clip(self.from_world(self.viewer.dims.point), 0, np.subtract(self.shape, 1))
@@ -243,9 +290,36 @@ class Source:
             drawn = Centres(np.reshape(layer.data, (-1, layer.ndim)), layer.features.copy())
         matrix = np.linalg.inv(self._own(layer.ndim)) @ self._to_world(layer)
         # Without this, rounding could move a click off the image's edge or change a result.
-        positions = drawn.positions if self.is_placed(layer) else _apply(matrix, drawn.positions)
+        positions = drawn.positions if self.is_placed(layer) else apply(matrix, drawn.positions)
         moved = Centres(np.array(positions, float), drawn.features, drawn.lines)
         return moved.in_frame(self.axes, frame)
+
+    def _on_grid(self, name: str, data: Any) -> Image:
+        whole = self.image()
+        if (found := whole.on_its_grid(data)) is None:
+            raise ValueError(
+                f"'{name}' has the shape {data.shape}, but the image has {whole.data.shape}."
+            )
+        return found
+
+    def _onto(self, layer: Layer, axes: str) -> Floats | None:
+        """Return the map from the image's indices to a layer's; None if they are the same voxels.
+
+        They also are where the shapes agree and one of the two has lost its voxel size.
+        """
+        unit, space = self.layer.units[-1], positions_of("ZYX", axes)
+        own, other = (
+            part_of(matrix_of(each, [unit] * each.ndim), positions)
+            for each, positions in ((self.layer, positions_of("ZYX", self.axes)), (layer, space))
+        )
+        same, is_sized = np.eye(len(own)), bool(_calibration(layer, axes).unit)
+        if tuple(full_resolution(layer).shape[axis] for axis in space) == self.extent and (
+            (np.array_equal(other, same) and not is_sized) or (is_sized and self.image().counted)
+        ):
+            return None
+        matrix = np.linalg.inv(other) @ own
+        corners = np.array([np.zeros(len(space)), self.extent, *np.diag(self.extent)])
+        return None if abs(apply(matrix, corners) - corners).max() < 0.5 else matrix
 
     def _own(self, ndim: int) -> Floats:
         units = self.viewer.dims.units  # Those of the layers take long to work out.
@@ -258,20 +332,11 @@ class Source:
 
     def _to_world(self, layer: Layer) -> Floats:
         units = self.viewer.layers.units if layer in self.viewer.layers else None
-        return _matrix(layer, units[-layer.ndim :] if units else layer.units)
+        return matrix_of(layer, units[-layer.ndim :] if units else layer.units)
 
 
-def _matrix(layer: Layer, units: Any) -> Floats:
-    """The affine map from a layer's data to the world, in these units where they convert."""
-    origin, *steps = (layer.data_to_world(p) for p in np.eye(layer.ndim + 1, layer.ndim, -1))
-    factors = [
-        1.0 if own == unit or not own.is_compatible_with(unit) else (1 * own).m_as(unit)
-        for own, unit in zip(layer.units, units, strict=True)
-    ]
-    matrix = np.eye(layer.ndim + 1)
-    matrix[:-1] = np.diag(factors) @ np.column_stack([*np.subtract(steps, origin), origin])
-    return matrix
-
-
-def _apply(matrix: Floats, positions: Floats) -> Floats:
-    return np.asarray(positions @ matrix[:-1, :-1].T + matrix[:-1, -1])
+def _calibration(layer: Layer, axes: str, interval: float | None = None) -> Calibration:
+    found = calibration_of(
+        matrix_of(layer, layer.units), layer.units, axes.replace("S", ""), interval
+    )
+    return replace(found, axes=axes)

@@ -10,13 +10,15 @@ from napari.layers import Layer
 
 from napari_pqpbo.annotation import FrameUpdate, Row
 from napari_pqpbo.core.axes import positions_of
+from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.io.centres.points import Floats
+from napari_pqpbo.io.results.tables import table_on_disk
 from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.centres import CentresView, Rearranged
 from napari_pqpbo.widgets.layers.labels import LABELS, LabelsView
 from napari_pqpbo.widgets.layers.marks import UNLABELED, MarksView, UnlabeledView
 from napari_pqpbo.widgets.layers.owned import OwnedLayers
-from napari_pqpbo.widgets.layers.source import ROLE, TABLE, Frame, Source
+from napari_pqpbo.widgets.layers.source import ROLE, STATED, TABLE, Frame, Source
 from napari_pqpbo.widgets.layers.surfaces import SURFACES, SurfacesView
 
 # With more objects, the 3D view shows the labels: an edit redraws only its part of those, but all
@@ -125,12 +127,14 @@ class Views:
         self._describe.stop()
         self.labels.describe(self.table())
 
-    def close(self) -> None:
-        """Labels and surfaces are the user's results, and stay."""
+    def close(self, like: Calibration) -> None:
+        """Labels and surfaces are the user's results, and stay. `like` is what was measured."""
         self.describe()
-        for layer in filter(None, map(self.owned.get, LABELS)) if self.frame else ():
-            # napari's features have one row for each label, so they cannot hold a film's table.
-            layer.features, layer.metadata[TABLE] = pd.DataFrame(), self.table(sorted(self.frames))
+        for layer in filter(None, map(self.owned.get, LABELS)):
+            layer.metadata[TABLE] = table_on_disk(self.table(sorted(self.frames)), like)
+            layer.metadata[STATED] = {"interval": like.interval}
+            if self.frame:  # napari's features have one row for each label, so none for a film.
+                layer.features = pd.DataFrame()
         self.shown = False
         self.owned.close(kept=(*LABELS, *SURFACES) if any(self.frames.values()) else ())
 

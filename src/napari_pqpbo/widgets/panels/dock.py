@@ -261,7 +261,7 @@ class SegmentWidget(QWidget):
             not unfolded and document is not None and len(document.source.space) == 3
         )
         self.table.show_rows(
-            document.rows if document else {}, document.inputs.image.unit if document else ""
+            document.rows if document else {}, document.inputs.image.unit_label if document else ""
         )
         self.status.line.setText(summary(document.rows.values()) if document else "")
         self._refresh_slider()

@@ -39,6 +39,7 @@ READINGS = {
     "units": ("pixels", "physical"),
     "slices": ("z", "stack"),
     "decimal": ("point", "comma"),
+    "y": ("down", "up"),
 }
 
 

@@ -1,6 +1,7 @@
 """Choosing the image, what its axes mean, and its voxel size."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from napari.components import ViewerModel
@@ -9,6 +10,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_pqpbo.core.axes import NAMES, possible_axes
+from napari_pqpbo.io.results.recognising import is_labels
 from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.calibration import calibrate, calibrate_from_file
 from napari_pqpbo.widgets.layers.source import AXES, SUGGESTED, Source, is_image, likely_axes
@@ -70,7 +72,7 @@ class ImagePanel(QWidget):
         )
         self.axes = Menu("What the image's axes are. Each time point has its own objects.")
         self.voxel = QLineEdit()
-        explain(self.voxel, "The size of a voxel along each axis. Type it, in µm, and press Enter.")
+        explain(self.voxel, "The size of a voxel along each axis: in µm, unless you type a unit.")
         layout = form(self)
         layout.addRow("Image", row(self.image, self.axes, stretch_first=True))
         layout.addRow("Voxel size", self.voxel)
@@ -89,6 +91,7 @@ class ImagePanel(QWidget):
         self.image.activated.connect(self.renew)
         self.axes.activated.connect(self._read_axes)
         self.voxel.returnPressed.connect(self._read_size)
+        self.voxel.editingFinished.connect(self._read_changed_size)
         viewer.layers.events.inserted.connect(self._follow_new, position="last")
 
     @property
@@ -130,8 +133,8 @@ class ImagePanel(QWidget):
             self.axes.setCurrentIndex(readings.index(self.source.axes))
             notes = calibrate_from_file(self.source)
             self.source.layer.events.data.connect(self._follow_data)
-            for event in (self.source.layer.events.scale, self.source.layer.events.units):
-                event.connect(self._show_size)
+            for name in ("scale", "units", "affine"):
+                getattr(self.source.layer.events, name).connect(self._show_size)
         self._show_size()
         if not (before and self.source and before.same_as(self.source)):
             self.source_changed.emit()
@@ -139,7 +142,9 @@ class ImagePanel(QWidget):
 
     def _follow_new(self, event: Any) -> None:
         layer = event.value
-        if is_image(layer) and (layer.blending != "additive" or SUGGESTED in layer.metadata):
+        if not is_image(layer) or (layer.source.path and is_labels(Path(layer.source.path))):
+            return  # napari's own reader takes our labels for an image.
+        if layer.blending != "additive" or SUGGESTED in layer.metadata:
             self.image.pick(layer)
 
     def _follow_data(self, _event: object) -> None:
@@ -152,17 +157,22 @@ class ImagePanel(QWidget):
 
     def _show_size(self, _event: object = None) -> None:
         image = self.source.image() if self.source and self.source.alive else None
-        unknown = image is None or (not image.unit and set(image.spacing) == {1})
-        sizes = "" if image is None else " x ".join(f"{size:.4g}" for size in image.spacing)
-        self.voxel.setText("" if unknown or image is None else f"{sizes} {image.unit}".strip())
+        self.voxel.setText("" if image is None or image.counted else image.size_text())
         self.voxel.setPlaceholderText(
             f"unknown: type {' '.join(image.space.lower())} in µm" if image else ""
         )
 
+    def _read_changed_size(self) -> None:
+        if self.voxel.isModified():
+            self._read_size()
+
     def _read_size(self) -> None:
+        """Whatever comes of it, the field then shows the size that is used."""
+        text = self.voxel.text()
+        self.voxel.setModified(False)
         with self._messages.showing_errors():
             source = self.required()
             self._messages.say("")
-            image = source.image()
-            calibrate(source, image.with_typed_size(self.voxel.text()))
+            calibrate(source, source.image().with_typed_size(text))
             self.voxel.clearFocus()
+        self._show_size()

@@ -9,6 +9,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, Widget
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from napari_pqpbo import Settings
+from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.widgets.layers.source import is_image
 from napari_pqpbo.widgets.panels.controls import explain
 from napari_pqpbo.widgets.session import edits
@@ -74,7 +75,7 @@ class SettingsPanel(QWidget):
         self._shown, self._showing, two = now, True, state.chosen.surfaces == 2
         for name, field in self.fields.items():
             values = getattr(state.chosen, name), getattr(estimated, name)
-            _show(field, RULES[name], *values, image.unit, image.channels)
+            _show(field, RULES[name], *values, image.unit_label, image.channels)
             field.visible = (
                 (two or name not in FOR_TWO_SURFACES)
                 and (image.channels > 1 or RULES[name]["kind"] != "channel")
@@ -82,7 +83,8 @@ class SettingsPanel(QWidget):
             )
         estimates = {"radius": row and row.columns["radius"], "smoothness": state.chosen.smoothness}
         for name, field in self.own.items():
-            _show(field, OWN[name], row and getattr(row.item, name), estimates[name], image.unit, 1)
+            value = row and getattr(row.item, name)
+            _show(field, OWN[name], value, estimates[name], image.unit_label, 1)
             field.visible = row is not None and not row.item.accepted
         used = document.inputs.inner_layer
         offered = dict.fromkeys([*layers, *filter(None, [used])])
@@ -106,7 +108,8 @@ class SettingsPanel(QWidget):
             if not self._showing:
                 self._shown = None
                 with self._controller.messages.gesture():
-                    use(self._controller.required(), _value_of(made, rules))
+                    document = self._controller.required()
+                    use(document, _value_of(made, rules, document.source.image()))
 
         if isinstance(made, LineEdit):
             made.native.editingFinished.connect(
@@ -126,15 +129,19 @@ class SettingsPanel(QWidget):
         document.edit(partial(edits.adjust, name, value))
 
 
-def _value_of(field: Any, rules: Mapping[str, Any]) -> Any:
+def _value_of(field: Any, rules: Mapping[str, Any], image: Calibration) -> Any:
     if not isinstance(field, LineEdit):
         return field.value
     field.native.setModified(False)
-    number, *_unit = field.value.replace(",", ".").split() or ["auto"]
+    if (text := field.value.strip()) in ("", "auto"):
+        return None
     try:
-        return None if number == "auto" else (int if rules["kind"] == "count" else float)(number)
-    except ValueError:
-        raise ValueError(f"{rules['label']} must be a number, or empty for auto.") from None
+        if rules["kind"] == "length":
+            return image.length(text.removesuffix("a.u."))
+        return (int if rules["kind"] == "count" else float)(text.replace(",", "."))
+    except ValueError as error:
+        cause = f": {error}" * (rules["kind"] == "length")
+        raise ValueError(f"{rules['label']} must be a number, or empty for auto{cause}.") from None
 
 
 def _show(
@@ -153,7 +160,7 @@ def _show(
         offered = dict.fromkeys([*range(channels), *([] if value is None else [value])])
         field.choices = [(f"auto{chose}", None), *((_channels(each), each) for each in offered)]
     elif kind != "switch":
-        suffix = f" {unit or 'px'}" * (kind == "length")
+        suffix = f" {unit}" * (kind == "length")
         field.native.setPlaceholderText(
             "auto" if estimate is None else f"auto ({estimate:.4g}{suffix})"
         )

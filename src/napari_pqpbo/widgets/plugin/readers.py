@@ -1,21 +1,18 @@
-"""File > Open, for the images and centres that napari does not read by itself."""
+"""File > Open, for images with their calibration, for labels, and for other programs' centres."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import napari
+import numpy as np
 from napari.layers import Image as ImageLayer
 from napari.utils.notifications import show_warning
 
 from napari_pqpbo.io.centres.read import read_centres
-from napari_pqpbo.io.images.ome_zarr import (
-    holds_labels,
-    is_zarr,
-    zarr_scenes,
-)
 from napari_pqpbo.io.images.read import read_pyramid
 from napari_pqpbo.io.lazy import lazy_or_numpy
-from napari_pqpbo.widgets.layers.calibration import placement_of
+from napari_pqpbo.io.results.recognising import is_labels
+from napari_pqpbo.widgets.layers.calibration import metadata_of, placement_of
 from napari_pqpbo.widgets.layers.centres import LayerData, centres_layer
 from napari_pqpbo.widgets.layers.source import Source, likely_axes
 
@@ -33,14 +30,15 @@ def get_centres_reader(path: str | Sequence[str]) -> Reader | None:
 def _read_image(name: str) -> list[LayerData]:
     path = Path(name)
     levels, notes = read_pyramid(path)
-    image = levels[0]
-    kind = "labels" if is_zarr(path) and holds_labels(zarr_scenes(path)[0]) else "image"
+    image, kind = levels[0], "labels" if is_labels(path) else "image"
     for note in notes:
         show_warning(note)
     data = [lazy_or_numpy(level.data) for level in levels]
-    style = {"name": path.stem, **placement_of(image)}
+    style = {"name": path.stem, "metadata": metadata_of(image), **placement_of(image)}
     if kind == "image":
         style["rgb"] = "S" in image.axes
+    elif image.data.dtype.kind == "f":  # ImageJ has no other type for labels above 65,535.
+        data = [level.astype(np.int32) for level in data]
     return [(data if len(data) > 1 else data[0], style, kind)]
 
 

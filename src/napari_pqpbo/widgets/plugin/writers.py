@@ -9,19 +9,18 @@ import pandas as pd
 from scipy import sparse
 
 from napari_pqpbo.core.axes import positions_of
-from napari_pqpbo.core.units import unit_named
-from napari_pqpbo.io.image import Image
+from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.results.meshes import write_mesh
-from napari_pqpbo.io.results.tables import with_units, write_table
+from napari_pqpbo.io.results.tables import write_table
 from napari_pqpbo.io.sparse import SparseLabels
-from napari_pqpbo.widgets.layers.source import LETTERS, ROLE, TABLE, check_not_an_input
+from napari_pqpbo.widgets.layers.source import ROLE, STATED, TABLE, axis_letter, check_not_an_input
+from napari_pqpbo.widgets.layers.transforms import calibration_of, part_of, saved_matrix
 from napari_pqpbo.widgets.session.controller import document_with
 from napari_pqpbo.widgets.session.exchange import export
 
 Meta = dict[str, Any]
 Layers = list[tuple[Any, Meta, str]]  # Always one; napari.yaml says why it comes in a list.
-Lengths = tuple[float, ...]
 
 
 def save_labels(path: str, layers: Layers) -> list[str]:
@@ -39,13 +38,12 @@ def save_labels(path: str, layers: Layers) -> list[str]:
         labels = labels[tuple(slice(None) if axis in axes else 0 for axis in range(labels.ndim))]
     if labels.ndim > 4:
         raise ValueError(f"labels with {labels.ndim} axes cannot be saved; the most are t, z, y, x")
-    name, unit = meta["axis_labels"][axes[0]], meta["units"][axes[0]]
-    named_time = LETTERS.get(str(name).lower()) == "T" or unit.is_compatible_with("s")
+    named_time = axis_letter(meta["axis_labels"][axes[0]], meta["units"][axes[0]]) == "T"
     time = int(labels.ndim == 4 or (labels.ndim == 3 and named_time))
     letters = "T" * time + "ZYX"[time - labels.ndim :]
     if viewer := napari.current_viewer():
         check_not_an_input(viewer, Path(path))
-    write_labels(Path(path), labels, Image(labels, letters, *_calibration(meta, axes[time:])))
+    write_labels(Path(path), labels, _calibration(meta, axes, letters))
     return [path]
 
 
@@ -53,11 +51,12 @@ def save_table(path: str, layers: Layers) -> list[str]:
     ((_, meta, _),) = layers
     if written := _exported(path, meta, dict.fromkeys(("labels", "inner labels"), "table")):
         return written
-    table = pd.DataFrame(meta["metadata"].get(TABLE, meta["features"]))
-    if table.empty:
+    if TABLE in meta["metadata"]:
+        write_table(Path(path), meta["metadata"][TABLE])
+    elif (table := pd.DataFrame(meta["features"])).empty:
         raise ValueError(f"'{meta['name']}' has no measurements; the widget's labels have them")
-    unit = _calibration(meta, [-2, -1])[1]
-    write_table(Path(path), with_units(table.rename(columns={"index": "label"}), unit))
+    else:  # Another's, whose unit we cannot know.
+        write_table(Path(path), table.rename(columns={"index": "label"}))
     return [path]
 
 
@@ -76,7 +75,8 @@ def save_mesh(path: str, layers: Layers) -> list[str]:
     ends = faces[:, :2].ravel(), faces[:, 1:].ravel()
     links = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(len(vertices),) * 2)
     parts = sparse.csgraph.connected_components(links, directed=False)[1] + 1
-    write_mesh(Path(path), (vertices[:, axes], faces, parts), *_calibration(meta, axes))
+    like = _calibration(meta, axes, "ZYX")
+    write_mesh(Path(path), (vertices[:, axes], faces, parts), like.spacing, like.unit, like.origin)
     return [path]
 
 
@@ -96,11 +96,8 @@ def _exported(path: str, meta: Meta, kinds: dict[str, str]) -> list[str]:
     return list(map(str, written))
 
 
-def _calibration(meta: Meta, axes: list[int]) -> tuple[Lengths, str, Lengths]:
-    """The voxel size along some axes, the unit of the last, and the origin."""
-    units, last = [meta["units"][axis] for axis in axes], meta["units"][-1]
-    physical = all(unit.is_compatible_with("m") for unit in units)
-    factors = [(1 * unit).m_as(last) if physical else 1 for unit in units]
-    sizes = np.abs(np.take(meta["scale"], axes)) * factors
-    origin = tuple((np.take(meta["translate"], axes) * factors).tolist())
-    return tuple(sizes.tolist()), unit_named(str(last)) or "", origin * any(origin)
+def _calibration(meta: Meta, axes: list[int], letters: str) -> Calibration:
+    """That of some of a layer's axes, which have these letters."""
+    units = [meta["units"][axis] for axis in axes]
+    interval = meta["metadata"].get(STATED, {}).get("interval")
+    return calibration_of(part_of(saved_matrix(meta), axes), units, letters, interval)

@@ -38,6 +38,7 @@ class Named:
     name: str
     places: list[Path]  # Where its file may be, the likeliest first.
     shape: tuple[int, ...]
+    reader: str | None = None  # Ours, if it opened the file: another may give other voxels.
 
 
 @dataclass(frozen=True)
@@ -108,9 +109,11 @@ def _naming(layer: Layer, file: Path | None) -> dict[str, Any]:
         "name": layer.name,
         "path": image and (stored_path(image, file) if file else str(image)),
         "shape": list(map(int, full_resolution(layer).shape)),
+        "reader": layer.source.reader_plugin,
     }
 
 
 def _named(entry: dict[str, Any], file: Path) -> Named:
     found = places(str(entry["path"]), file) if entry["path"] else []
-    return Named(str(entry["name"]), found, tuple(map(int, entry["shape"])))
+    reader = "napari-pqpbo" if entry.get("reader") == "napari-pqpbo" else None
+    return Named(str(entry["name"]), found, tuple(map(int, entry["shape"])), reader)

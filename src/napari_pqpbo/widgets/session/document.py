@@ -13,6 +13,7 @@ from napari_pqpbo.annotation import Row, ViewedAnnotation
 from napari_pqpbo.io.sparse import Box
 from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.brush import Brush, Stroke
+from napari_pqpbo.widgets.layers.calibration import calibrate_from_inner
 from napari_pqpbo.widgets.layers.centres import Rearranged
 from napari_pqpbo.widgets.layers.labels import LABELS
 from napari_pqpbo.widgets.layers.source import PLACEMENT, ROLE, Frame, Source
@@ -123,6 +124,8 @@ class Document(QObject):
 
     def use_inner(self, layer: Layer | None) -> None:
         """Read the inner surface from another layer."""
+        if layer is not None:
+            calibrate_from_inner(self.source, layer)
         self._rebind(Inputs(self.source, layer))
 
     def paint(self, strokes: Mapping[Frame, Stroke]) -> None:
@@ -158,7 +161,7 @@ class Document(QObject):
         for event, follow in self._events():
             event.disconnect(follow)
         self.brush.release()
-        self.views.close()
+        self.views.close(self.inputs.image)
 
     def _submit(
         self, edit: Edit | None, then: Then | None, frame: Frame | None, **options: Any

@@ -103,6 +103,8 @@ class Editor:
     def start(self, notes: ViewedAnnotation | None, inputs: Inputs) -> None:
         """Begin anew, with an annotation from a file or with none."""
         self._notes, self.inputs = notes, inputs
+        if notes is not None:
+            notes.follow_file(inputs.whole().series())
         self.focus, self.scribbler = Focus(), Scribbler()
         self.reviews: dict[int, Review] = {}
         self.searches: dict[int, Search] = {}

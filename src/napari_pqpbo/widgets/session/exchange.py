@@ -1,6 +1,7 @@
 """Settings and models from files; and results for other programs, with every frame of a film."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pandas as pd
 import napari_pqpbo as pq
 from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.io.centres.points import Centres
+from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.results.meshes import write_mesh
 from napari_pqpbo.io.results.tables import table_on_disk, write_centres, write_table
@@ -21,25 +23,38 @@ from napari_pqpbo.widgets.session.document import Document
 from napari_pqpbo.widgets.session.editor import Editor
 
 
+@dataclass(frozen=True)
+class Shown:
+    """The image as the viewer shows it at an export, and the layers that hold all its channels."""
+
+    image: Image
+    channels: list[Image]
+
+
 def load_settings(document: Document, path: Path) -> None:
     document.configure(settings_for(document.inputs.image, *read_settings(path)))
 
 
 def load_model(document: Document, path: Path) -> None:
     model = pq.Model.load(path)
-    document.edit(lambda editor: editor.change(model=model))
+    document.edit(lambda editor: editor.change(model=model._converted(editor.inputs.image)))
 
 
 def export(
     document: Document, kind: str, path: Path, then: Callable[[list[Path]], object] | None = None
 ) -> None:
     """Write a result once all earlier edits are made. `then` gets the files that were written."""
-    check_not_an_input(document.source.viewer, path)
+    source, inner = document.source, document.inputs.inner_layer
+    check_not_an_input(source.viewer, path)
+    # The editor's snapshot of the image does not follow its place, which changes no outline.
+    layers = dict.fromkeys([*source.channel_layers(), *filter(None, [inner])])
+    shown = Shown(source.image(), [source.matching(x) for x in layers if x is not source.layer])
+    shown.channels.insert(list(layers).index(source.layer), shown.image)
 
     def write(editor: Editor) -> list[Path]:
         if kind not in ("settings", "model") and not editor.notes.all_objects:
             raise ValueError("There are no objects to export.")
-        paths = WRITERS[kind](path, editor) or [path]
+        paths = WRITERS[kind](path, editor, shown) or [path]
         more = f" and {len(paths) - 1:,} more, one for each frame" * (len(paths) > 1)
         editor.say(f"Saved {paths[0]}{more}")
         return paths
@@ -47,19 +62,19 @@ def export(
     document.read(write, then)
 
 
-def _write_labels(inner: bool, path: Path, editor: Editor) -> None:
+def _write_labels(inner: bool, path: Path, editor: Editor, shown: Shown) -> None:
     if inner and editor.chosen.surfaces == 1:
         raise ValueError("There are no inner labels, since the objects have one outline.")
-    write_labels(path, editor.notes.all_labels(inner), editor.inputs.image)
+    write_labels(path, editor.notes.all_labels(inner), shown.image)
 
 
-def _write_table(path: Path, editor: Editor) -> None:
-    write_table(path, table_on_disk(editor.notes.all_rows(), editor.inputs.image))
+def _write_table(path: Path, editor: Editor, shown: Shown) -> None:
+    write_table(path, table_on_disk(editor.notes.all_rows(shown.channels), shown.image))
 
 
-def _write_meshes(inner: bool, path: Path, editor: Editor) -> list[Path]:
+def _write_meshes(inner: bool, path: Path, editor: Editor, shown: Shown) -> list[Path]:
     """No format of meshes has time, so each frame of a film gets a file."""
-    notes, image, count = editor.notes, editor.inputs.image, editor.inputs.frame_count
+    notes, image, count = editor.notes, shown.image, editor.inputs.frame_count
     paths = {
         frame: path.with_stem(f"{path.stem}_t{frame:0{len(str(count - 1))}}") if count > 1 else path
         for frame in notes.all_objects
@@ -74,7 +89,7 @@ def _write_meshes(inner: bool, path: Path, editor: Editor) -> list[Path]:
     return list(paths.values())
 
 
-def _write_centres(path: Path, editor: Editor) -> None:
+def _write_centres(path: Path, editor: Editor, _shown: Shown) -> None:
     """In a film, points have a coordinate for each axis that napari shows."""
     inputs, parts, ids = editor.inputs, [], []
     axes = inputs.image.axes.replace("S", "") if inputs.frame_count > 1 else inputs.image.space
@@ -89,19 +104,19 @@ def _write_centres(path: Path, editor: Editor) -> None:
     write_centres(path, Centres(np.concatenate(parts), pd.DataFrame({"id": ids})))
 
 
-def _write_model(path: Path, editor: Editor) -> None:
+def _write_model(path: Path, editor: Editor, _shown: Shown) -> None:
     if editor.chosen.model is None:
         raise ValueError("Nothing has been learned.")
     editor.chosen.model.save(path)
 
 
-WRITERS: dict[str, Callable[[Path, Editor], list[Path] | None]] = {
+WRITERS: dict[str, Callable[[Path, Editor, Shown], list[Path] | None]] = {
     "labels": partial(_write_labels, False),
     "inner labels": partial(_write_labels, True),
     "table": _write_table,
     "mesh": partial(_write_meshes, False),
     "inner mesh": partial(_write_meshes, True),
     "centres": _write_centres,
-    "settings": lambda path, editor: write_settings(path, editor.chosen, editor.inputs.image),
+    "settings": lambda path, editor, shown: write_settings(path, editor.chosen, shown.image),
     "model": _write_model,
 }

@@ -40,13 +40,15 @@ class Inputs:
 
     def annotation(self, chosen: Settings) -> ViewedAnnotation:
         image = self.whole().series()
-        return ViewedAnnotation(
+        notes = ViewedAnnotation(
             image.data,
             self.for_solver(chosen),
             image.spacing,
             image.channel_axis,
             time_axis=0 if image.frames else None,
         )
+        notes.follow_file(image)
+        return notes
 
     def take_over(self, notes: ViewedAnnotation, before: "Inputs") -> None:
         """Have an annotation read these inputs in place of those."""
@@ -54,10 +56,8 @@ class Inputs:
         def adapted(settings: Settings) -> Settings:
             return self.for_solver(replace(before.for_user(settings), inner_channel=None))
 
-        image, same_layers = self.whole().series(), self.inner_layer is before.inner_layer
-        notes.rebind(
-            image.data, image.spacing, image.channel_axis, None if same_layers else adapted
-        )
+        same_layers = self.inner_layer is before.inner_layer
+        notes.rebind(self.whole().series(), None if same_layers else adapted)
 
     def for_solver(self, chosen: Settings) -> Settings:
         if self._inner is None:

@@ -1,6 +1,5 @@
 """The settings that go on from one image to the next."""
 
-import math
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -47,8 +46,8 @@ class KeptSettings:
         image, before = editor.inputs.image, self.made_for
         same_channels = image.channels == self.channels
         if name == "model":
-            same_unit = math.isclose(before.factor_to(image), 1)
-            suits = same_channels and same_unit and image.space == before.space
+            before.factor_to(image)  # It raises unless the model's sizes convert.
+            suits = same_channels and image.space == before.space
         else:
             suits = same_channels if name.endswith("channel") else True
             suits &= name != "shape" or len(image.space) == 3

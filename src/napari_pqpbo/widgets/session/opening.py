@@ -94,8 +94,8 @@ def _candidates(viewer: ViewerModel, named: Named, file: Path, opened: list[Laye
     )
     # Only images are opened unasked: an annotation may come from anyone, and napari runs scripts.
     if place and place.name.lower().endswith(IMAGE_SUFFIXES) and not is_open:
-        plugin = None if place.suffix.lower() in SLICE_SUFFIXES else "napari-pqpbo"
-        opened += viewer.open(place, plugin=plugin)
+        own = "napari" if place.suffix.lower() in SLICE_SUFFIXES else "napari-pqpbo"
+        opened += viewer.open(place, plugin=named.reader or own)
     if not fitting():
         image = f"'{named.places[0].name if named.places else named.name}'"
         raise ValueError(

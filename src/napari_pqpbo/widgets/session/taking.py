@@ -12,7 +12,7 @@ from napari.layers import Labels, Layer, Points, Shapes
 import napari_pqpbo as pq
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.slg.lines import name_rows
-from napari_pqpbo.widgets.layers.centres import centre_style
+from napari_pqpbo.widgets.layers.centres import FILE_ROW, centre_style
 from napari_pqpbo.widgets.layers.source import ROLE
 from napari_pqpbo.widgets.session.document import Document
 from napari_pqpbo.widgets.session.editor import Editor
@@ -84,9 +84,10 @@ def learn_from(document: Document, layer: Labels) -> None:
                 examples.append((editor.image.data, labels[frame], centres or None))
         if not examples:
             raise ValueError("That layer holds no objects to learn from.")
+        calibration: Any = editor.image.calibration  # As the spacing, it gives the model its unit.
         model = pq.learn(
             *examples[0],
-            editor.image.spacing,
+            calibration,
             editor.image.channel_axis,
             settings=notes.requested,
             progress=editor.progress,
@@ -129,7 +130,7 @@ def suggest(document: Document, seeds: str) -> None:
 def _labels_by_frame(document: Document, layer: Labels) -> dict[int, Any]:
     """A layer with no axis of time is of the frame in view."""
     source = document.source
-    times = source.matching(layer).frames
+    times = source.label_image(layer).frames
     frames = np.ndindex(times) if times else [document.frame]
     return {document.inputs.number(frame): source.labels(layer, frame) for frame in frames}
 
@@ -152,6 +153,8 @@ def _add_centres(found: Mapping[int, Centres], editor: Editor) -> int:
         editor.change(shape="tube")
     shape, tracks = notes.requested.shape, {}
     labels = _track_labels(found) if shape == "blob" else None
+    if labels is None and shape == "blob" and not before:
+        labels = _row_labels(found)
     for frame, centres in found.items():
         with notes.visiting(frame):
             clicks, radii = centres.for_shape(shape)
@@ -179,3 +182,15 @@ def _track_labels(found: Mapping[int, Centres]) -> "pd.Series[Any] | None":
                 numbers = pd.Series(pd.factorize(names, sort=True)[0] + 1, names.index)
             return numbers.astype(np.int64)
     return None
+
+
+def _row_labels(found: Mapping[int, Centres]) -> "pd.Series[Any] | None":
+    """Return each point's row plus 1, by frame, where counting the points would not give that."""
+    rows = pd.concat(
+        {
+            frame: pd.Series(centres.features.get(FILE_ROW, centres.rows))
+            for frame, centres in found.items()
+        }
+    )
+    usable = rows.dtype.kind == "i" and rows.is_unique
+    return rows + 1 if usable and rows.tolist() != list(range(len(rows))) else None
