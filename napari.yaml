@@ -57,11 +57,12 @@ contributions:
   readers:
     - command: napari-pqpbo.read_annotation
       filename_patterns: ["*.pqpbo"]
+    # Plain TIFFs are left to napari, which would otherwise ask for a reader for every one.
     - command: napari-pqpbo.read_image
       filename_patterns:
         ["*.zarr", "*.czi", "*.nd2", "*.lif", "*.h5", "*.hdf5", "*.hdf", "*.nii", "*.nii.gz", "*.mrc",
-         "*.mrcs", "*.rec", "*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.stk", "*.png",
-         "*.svs", "*.qptiff", "*.ndpi", "*.scn"]
+         "*.mrcs", "*.rec", "*.ome.tif", "*.ome.tiff", "*.btf", "*.tf2", "*.tf8", "*.svs", "*.qptiff",
+         "*.ndpi", "*.scn", "*labels*.png"]
       accepts_directories: true
     - command: napari-pqpbo.read_centres
       filename_patterns: ["*.roi", "*.zip", "*.xml", "*.geojson", "*.geojson.gz", "*.tsv"]

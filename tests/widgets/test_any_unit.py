@@ -118,7 +118,8 @@ def show(bench, way, file, field):
         scale, units = [1000 * field.microns[0], *field.spacing[1:]], ["nm", *units[1:]]
         layer = bench.open(field.pixels, scale=scale, units=units)
     else:
-        (layer,) = bench.viewer.open(file, plugin="napari-pqpbo" if file.is_dir() else way)
+        reader = {"i.zarr": "napari-pqpbo", "i.tif": "napari"}.get(file.name, way)
+        (layer,) = bench.viewer.open(file, plugin=reader)
     bench.wait()
     return layer
 

@@ -62,7 +62,24 @@ def test_slices_with_no_step_are_counted(bench, solid):
     assert bench.document.inputs.image.size_text() == "0.4 x 0.2 x 0.2 µm"
 
 
-@pytest.mark.parametrize("way", ["napari", OURS, "scale"])
+@pytest.mark.parametrize("reader", ["napari", OURS])
+def test_a_stack_with_no_step_has_no_table_until_the_user_says(
+    bench, plugins, solid, export, tmp_path, reader
+):
+    stated = {"axes": "ZYX", "PhysicalSizeX": 0.2, "PhysicalSizeY": 0.2}
+    tifffile.imwrite(tmp_path / "i.ome.tif", solid.image, metadata=stated)
+    bench.viewer.open(tmp_path / "i.ome.tif", plugin=reader)
+    bench.wait()
+    bench.outline(solid.centres[:1])
+    assert not export("Table", "t.csv").exists()
+    assert "between slices" in bench.message
+    type_size(bench, "1 1 1 px")
+    bench.widget.image.renew()
+    table = pd.read_csv(export("Table", "t.csv"))
+    assert table.loc[0, ["volume", "unit"]].tolist() == [np.count_nonzero(bench.labels), "px"]
+
+
+@pytest.mark.parametrize("way", ["napari", "scale"])
 def test_a_film_has_its_time(bench, plugins, flat, export, tmp_path, way):
     film = np.stack([flat.image] * 2)
     if way == "scale":
@@ -111,11 +128,18 @@ def test_saved_labels_claim_only_a_place_that_is_true(plugins, tmp_path, placeme
 
 
 @pytest.mark.parametrize(
-    ("name", "most"), [("a.tif", 70_000), ("a.ome.tif", 9), ("a.png", 9), ("a.zarr", 9)]
+    ("name", "reader", "most"),
+    [
+        *[(name, "napari", most) for name in ("a.tif", "a.ome.tif") for most in (9, 70_000)],
+        *[(name, OURS, 9) for name in ("a.ome.tif", "a_labels.png", "a.zarr")],
+    ],
 )
-def test_our_labels_open_as_labels_that_can_be_painted(bench, plugins, tmp_path, name, most):
-    write_labels(tmp_path / name, most * np.eye(9, dtype=int), Calibration("YX", (1, 1)))
-    (layer,) = bench.viewer.open(tmp_path / name, plugin=OURS)
+def test_our_labels_open_as_labels_on_their_image(bench, plugins, tmp_path, name, reader, most):
+    like = Calibration("YX", (0.5, 0.5), "µm")
+    write_labels(tmp_path / name, most * np.eye(9, dtype=int), like)
+    bench.open(np.eye(9), **MICRONS)
+    (layer,) = bench.viewer.open(tmp_path / name, plugin=reader)
+    assert bench.document.source.is_placed(layer)
     layer.paint((0, 8), 2)
     assert (type(layer), layer.data[8, 0], layer.data[0, 8], layer.data.max()) == (
         Labels,

@@ -40,10 +40,13 @@ class Image(Calibration, _Voxels):
     missing : array-like of bool, or None
         Of the data's shape, and true in the chunks that its file never stored.
     rulers : Rulers
+    lacks_step : bool
+        Whether voxels are counted only because its file has a pixel size but no usable step in z.
     """
 
     missing: Any = None
     rulers: Rulers = Rulers()
+    lacks_step: bool = False
 
     # Two images are not the same for having the same calibration.
     __eq__, __hash__ = object.__eq__, object.__hash__

@@ -227,5 +227,7 @@ def _settled(
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     image = Image.of(stored.data, calibration)
-    image = replace(image, missing=stored.missing, rulers=stored.stated.rulers)
+    file = stored.stated
+    lacks_step = sizes is None and image.counted and bool(file.unit) and "X" in file.sizes
+    image = replace(image, missing=stored.missing, rulers=file.rulers, lacks_step=lacks_step)
     return image, notes + [f"{name} {note}" for note in assumed]

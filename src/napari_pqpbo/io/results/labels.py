@@ -18,7 +18,7 @@ from napari_pqpbo.slg.volume import grid
 
 LABEL_SUFFIXES = (".tif", ".tiff", ".zarr")
 FLAT_SUFFIXES = (".png", ".zip")
-# ImageJ has no 32-bit integers, and its floats hold whole numbers exactly up to here.
+# ImageJ reads 32-bit integers as floats, which hold whole numbers exactly up to here.
 MOST_IN_FLOATS = 2**24
 
 
@@ -32,7 +32,10 @@ def check_labels_path(path: Path, ndim: int) -> None:
 
 
 def write_labels(path: Path, labels: Any, like: Calibration) -> None:
-    """Write labels with the calibration of `like`. An axis of time may come before space."""
+    """Write labels with the calibration of `like`. An axis of time may come before space.
+
+    A TIFF gets 32-bit integers, by which napari's own reader tells labels from an image.
+    """
     check_labels_path(path, labels.ndim)
     sparse, suffix = isinstance(labels, SparseLabels), path.suffix.lower()
     labels = labels if sparse else np.asarray(labels)
@@ -42,7 +45,6 @@ def write_labels(path: Path, labels: Any, like: Calibration) -> None:
     if ends.min() < 0:
         raise ValueError("labels must not be negative")
     most = int(ends.max())
-    small = most <= np.iinfo(np.uint16).max
     if suffix == ".zarr":
         with replacing(path) as draft:
             store = create_labels(draft, labels.shape, most, like)
@@ -51,15 +53,15 @@ def write_labels(path: Path, labels: Any, like: Calibration) -> None:
                 store[box] = labels[box]
     elif suffix == ".zip":
         write_rois(path, labels)
-    elif suffix == ".png" and small:
+    elif suffix == ".png" and most <= np.iinfo(np.uint16).max:
         with replacing(path) as draft:
             iio.imwrite(draft, labels.astype(np.uint16), pnginfo=png_mark(LABELS))
     elif suffix != ".png" and (sparse or path.stem.lower().endswith(".ome")):
-        write_ome_tiff(path, labels, np.uint16 if small else np.uint32, like)
+        write_ome_tiff(path, labels, np.uint32, like)
     elif suffix == ".png" or most > MOST_IN_FLOATS:
         raise ValueError(f"{path.name} cannot hold the label {most:,}; write .zarr or .ome.tif")
     else:
-        write_tiff(path, labels.astype(np.uint16 if small else np.float32), like, most)
+        write_tiff(path, labels.astype(np.int32, copy=False), like, most)
 
 
 def _chunks(store: Any) -> Iterator[tuple[slice, ...]]:

@@ -48,9 +48,12 @@ def write_tiff(
         tifffile.imwrite(
             draft,
             data,
-            imagej=True,
+            # With `imagej=True`, tifffile would refuse 32-bit integers, which ImageJ does read.
+            description=tifffile.imagej_description(data.shape, **metadata),
+            metadata=None,
+            photometric="minisblack",
             resolution=(1 / width, 1 / height),
-            metadata=metadata,
+            resolutionunit="none",
             compression="zlib",
             software=None if most_label is None else LABELS,
             extratags=tags,

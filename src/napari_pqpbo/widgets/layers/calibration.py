@@ -29,7 +29,8 @@ def placement_of(image: Image) -> dict[str, Any]:
 
 def metadata_of(image: Image) -> dict[str, Any]:
     """What a layer must keep of its file, beside its placement."""
-    return {STATED: {"interval": image.interval, "missing": image.missing, "rulers": image.rulers}}
+    names = ("interval", "missing", "rulers", "lacks_step")
+    return {STATED: {name: getattr(image, name) for name in names}}
 
 
 def calibrate_from_file(source: Source) -> list[str]:
@@ -37,7 +38,7 @@ def calibrate_from_file(source: Source) -> list[str]:
     layer, image, stated = source.layer, source.image(), None
     if layer.source.path and (image.counted or STATED not in layer.metadata):
         stated = stated_image(Path(layer.source.path), full_resolution(layer).shape)
-    if stated:
+    if stated and STATED not in layer.metadata:
         layer.metadata.update(metadata_of(stated[0]))
     if not image.counted:
         return []
@@ -47,6 +48,13 @@ def calibrate_from_file(source: Source) -> list[str]:
         return [note.partition(" (see --")[0] for note in notes if "--spacing" in note]
     deep = len(image.shape) == 3 and image.shape[0] > 1
     return ["This stack has no voxel size, so voxels are taken for cubes. Type it above."] * deep
+
+
+def place_opened(source: Source, layer: Layer) -> None:
+    """Lay labels on their image, if their reader has given them no size or place."""
+    unplaced = np.array_equal(matrix_of(layer, layer.units), np.eye(layer.ndim + 1))
+    if layer.source.path and unplaced and full_resolution(layer).shape == source.shape:
+        source.place(layer)
 
 
 def calibrate_from_inner(source: Source, layer: Layer) -> None:

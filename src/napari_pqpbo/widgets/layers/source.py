@@ -115,9 +115,11 @@ class Source:
         data, stated = data[..., :3] if layer.rgb else data, layer.metadata.get(STATED, {})
         image = Image.of(data, _calibration(layer, self.axes, stated.get("interval")))
         missing = stated.get("missing")
-        fits = missing is not None and missing.shape == data.shape
         return replace(
-            image, missing=missing if fits else None, rulers=stated.get("rulers", image.rulers)
+            image,
+            missing=missing if missing is not None and missing.shape == data.shape else None,
+            rulers=stated.get("rulers", image.rulers),
+            lacks_step=stated.get("lacks_step", False) and image.counted and "Z" in self.axes,
         )
 
     def matching(self, layer: Layer) -> Image:

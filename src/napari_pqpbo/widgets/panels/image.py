@@ -5,15 +5,22 @@ from pathlib import Path
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Layer
+from napari.layers import Labels, Layer
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_pqpbo.core.axes import NAMES, possible_axes
 from napari_pqpbo.io.results.recognising import is_labels
 from napari_pqpbo.widgets.later import Later
-from napari_pqpbo.widgets.layers.calibration import calibrate, calibrate_from_file
-from napari_pqpbo.widgets.layers.source import AXES, SUGGESTED, Source, is_image, likely_axes
+from napari_pqpbo.widgets.layers.calibration import calibrate, calibrate_from_file, place_opened
+from napari_pqpbo.widgets.layers.source import (
+    AXES,
+    STATED,
+    SUGGESTED,
+    Source,
+    is_image,
+    likely_axes,
+)
 from napari_pqpbo.widgets.panels.controls import Menu, explain, form, row
 from napari_pqpbo.widgets.session.messages import Messages
 
@@ -142,8 +149,10 @@ class ImagePanel(QWidget):
 
     def _follow_new(self, event: Any) -> None:
         layer = event.value
+        if isinstance(layer, Labels) and self.source and self.source.alive:
+            place_opened(self.source, layer)
         if not is_image(layer) or (layer.source.path and is_labels(Path(layer.source.path))):
-            return  # napari's own reader takes our labels for an image.
+            return  # napari's own reader takes labels of 16 bits for an image.
         if layer.blending != "additive" or SUGGESTED in layer.metadata:
             self.image.pick(layer)
 
@@ -174,5 +183,6 @@ class ImagePanel(QWidget):
             source = self.required()
             self._messages.say("")
             calibrate(source, source.image().with_typed_size(text))
+            source.layer.metadata.get(STATED, {}).pop("lacks_step", None)
             self.voxel.clearFocus()
         self._show_size()

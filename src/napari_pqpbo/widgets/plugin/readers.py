@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import napari
-import numpy as np
 from napari.layers import Image as ImageLayer
 from napari.utils.notifications import show_warning
 
@@ -37,8 +36,6 @@ def _read_image(name: str) -> list[LayerData]:
     style = {"name": path.stem, "metadata": metadata_of(image), **placement_of(image)}
     if kind == "image":
         style["rgb"] = "S" in image.axes
-    elif image.data.dtype.kind == "f":  # ImageJ has no other type for labels above 65,535.
-        data = [level.astype(np.int32) for level in data]
     return [(data if len(data) > 1 else data[0], style, kind)]
 
 

@@ -69,6 +69,11 @@ def _write_labels(inner: bool, path: Path, editor: Editor, shown: Shown) -> None
 
 
 def _write_table(path: Path, editor: Editor, shown: Shown) -> None:
+    if shown.image.lacks_step:
+        raise ValueError(
+            "The file has a pixel size but no usable distance between slices, so volumes are "
+            "unknown. Type the voxel size, or 1 1 1 px to count voxels."
+        )
     write_table(path, table_on_disk(editor.notes.all_rows(shown.channels), shown.image))
 
 
