@@ -136,7 +136,8 @@ def test_no_layer_outlives_its_owner(screen, flat, solid):
     screen.viewer.window.remove_dock_widget(screen.widget)
     screen.viewer.layers.remove("image")
     screen.wait()
-    assert (screen.names, screen["labels"].metadata) == (["labels"], {})
+    assert screen.names == ["labels"]
+    assert set(screen["labels"].metadata) == {"pqpbo_table", "pqpbo_stated"}  # And no role.
     screen.viewer.layers.clear()
     screen.viewer.add_image(solid.image)
     screen.viewer.dims.ndisplay = 3

@@ -141,7 +141,8 @@ class Model:
 
     def _to_json(self) -> dict[str, Any]:
         """Classic lessons keep version 1, which means classic costs."""
-        header = {"format": FORMAT, "version": 1 if self._classic else 2, "examples": self.examples}
+        version = 1 if self._classic else 2
+        header: dict[str, Any] = {"format": FORMAT, "version": version, "examples": self.examples}
         if not self._classic:
             taste = self._taste
             weights = taste and taste.network and _stored_weights(taste.network)

@@ -62,7 +62,7 @@ def calibration_of(
     return Calibration(axes, spacing, unit, origin, interval)
 
 
-def resampled(labels: Any, space: Sequence[int], matrix: Floats, extent: Sequence[int]) -> Lazy:
+def resampled(labels: Any, space: Sequence[int], matrix: Floats, extent: tuple[int, ...]) -> Lazy:
     """Return labels on another grid, whose indices `matrix` maps to theirs along `space`."""
     lengths = dict(zip(space, extent, strict=True))
     shape = tuple(lengths.get(axis, n) for axis, n in enumerate(labels.shape))
@@ -91,4 +91,4 @@ def _in_units(matrix: Floats, units: Sequence[Any], wanted: Sequence[Any]) -> Fl
         1.0 if own == unit or not own.is_compatible_with(unit) else (1 * own).m_as(unit)
         for own, unit in zip(units, wanted, strict=True)
     ]
-    return np.diag([*factors, 1.0]) @ matrix
+    return np.asarray(np.diag([*factors, 1.0]) @ matrix)
