@@ -33,6 +33,12 @@ def main() -> None:
     add("--seed", type=int, default=1)
     add("--workers", type=int, default=1, help="processes that make fans; 0 repeats exactly")
     add("--device", type=torch.device, default="cpu")
+    add(
+        "--precision",
+        choices=("float32", "float16", "bfloat16"),
+        default="float32",
+        help="float16 suits a GPU, and bfloat16 doubles the speed of a processor that has it",
+    )
     args = vars(parser.parse_args())
     paths, designs, starts = map(args.pop, ("out", "design", "start"))
     torch.manual_seed(args["seed"])

@@ -63,7 +63,6 @@ class _Near(torch.autograd.Function):
     """
 
     @staticmethod
-    @torch.amp.custom_fwd(device_type="cuda", cast_inputs=torch.float16)
     def forward(ctx: Any, h: Tensor, beside: Tensor, weights: Tensor, far: Tensor) -> Tensor:
         around = mixed(beside, h).flatten(0, 2)
         rows, shift = h.flatten(0, 2), h.shape[1] * h.shape[2]
@@ -76,7 +75,6 @@ class _Near(torch.autograd.Function):
         return out
 
     @staticmethod
-    @torch.amp.custom_bwd(device_type="cuda")
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, Tensor, Tensor]:
         h, around, beside, weights, out = ctx.saved_tensors
         gradient = torch.ops.aten.threshold_backward(gradient, out, 0)
@@ -107,7 +105,7 @@ class Block(nn.Module):
     def forward(self, h: Tensor, beside: Tensor) -> Tensor:
         shell = h.mean(1, keepdim=True)
         far = self.far(torch.cat([shell, shell.mean(0, keepdim=True).expand_as(shell)], -1))
-        hidden = _Near.apply(h, beside, self.near.weight, far)
+        hidden = _Near.apply(h, beside.to(h.dtype), self.near.weight.to(h.dtype), far)
         return torch.addmm(h.flatten(0, 2), hidden.flatten(0, 2), self.out.weight.T).view(h.shape)
 
 
@@ -133,12 +131,13 @@ class Network(nn.Module):
         self.judge = nn.Linear(width + wide + 2, QUALITY_WIDTH)
         self.verdict = nn.Linear(QUALITY_WIDTH, 2)
 
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(
+        self, features: Tensor, precision: torch.dtype = torch.float32
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """Return the log chance (fan, ray, step) that the outline lies at each step; two logits for
         each fan, of its IoU if it lies in an object and of its lying in one; and by how much the
         activations are too large for 16 bits."""
         mix = mixing(2 if features.shape[1] == RAYS[2] else 3, features.device)
-        precision = torch.float16 if features.is_cuda else torch.float32
         h = features.to(precision, memory_format=torch.contiguous_format)
         h = self.first(h.div_(ACTIVATION_UNIT))
         for block in self.early:
@@ -150,7 +149,7 @@ class Network(nn.Module):
         h = h + mixed(mix.spread, torch.stack(self.up(g).chunk(2, -1), 1).flatten(0, 1))
         for block in self.late:
             h = block(h, mix.beside)
-        edge = self.edge(h).permute(2, 1, 0, 3).flatten(2).log_softmax(-1)
+        edge = self.edge(h).float().permute(2, 1, 0, 3).flatten(2).log_softmax(-1)
 
         chance = edge.detach().exp()
         shares = chance.unflatten(2, (-1, SEGMENT_STEPS)).sum(-1).permute(2, 1, 0)

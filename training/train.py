@@ -41,13 +41,16 @@ class Run:
     seed: int
     workers: int
     device: torch.device
+    precision: str
 
 
-def loss_of(network: Network, fans: Fans) -> tuple[Tensor, Tensor]:
+def loss_of(
+    network: Network, fans: Fans, precision: torch.dtype = torch.float32
+) -> tuple[Tensor, Tensor]:
     """Return the summed loss, and the IoU of each fan's outline."""
     features, (power, real, taught, _) = fans["features"], fans["facts"].T
-    with torch.autocast("cuda", enabled=features.is_cuda, cache_enabled=False):
-        edge, verdict, excess = network(features.permute(1, 2, 0, 3))
+    with torch.autocast(features.device.type, precision, precision != torch.float32, False):
+        edge, verdict, excess = network(features.permute(1, 2, 0, 3), precision)
     chances, verdict = edge.exp(), verdict.float()
     steps, target = torch.arange(STEPS, device=edge.device), fans["target"][..., None]
     entropy = -(edge * (1 - (steps - target).abs()).clamp(min=0)).sum(-1).mean(-1)
@@ -79,7 +82,7 @@ class Trainer:
     def __init__(self, network: Network, replays: dict[int, Replay], run: Run) -> None:
         self._network, self._replays = network.to(run.device), replays
         self.averaged = deepcopy(network).requires_grad_(False)
-        self._batch = _counts(run.batch)
+        self._batch, self._precision = _counts(run.batch), getattr(torch, run.precision)
         self._rate, self._blend, self.loss, self.iou = torch.zeros(4, device=run.device)
         self._optimiser = Muon(network, self._rate)
         self._step = _recorded(self._descend) if run.device.type == "cuda" else self._descend
@@ -93,7 +96,7 @@ class Trainer:
         self._network.zero_grad()
         for ndim, count in self._batch.items():
             fans = self._replays[ndim].sample(count)
-            loss, ious = loss_of(self._network, fans)
+            loss, ious = loss_of(self._network, fans, self._precision)
             loss = loss * (SOLID_WEIGHT if ndim == 3 else 1) / sum(self._batch.values())
             (LOSS_SCALE * loss).backward()
             if ndim == 2:
