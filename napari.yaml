@@ -9,12 +9,6 @@ contributions:
     - id: napari-pqpbo.boundaries
       title: Segment from boundaries
       python_name: napari_pqpbo.widgets.boundaries:BoundariesWidget
-    - id: napari-pqpbo.propose
-      title: Propose objects
-      python_name: napari_pqpbo.widgets.plugin.commands:propose
-    - id: napari-pqpbo.scribble
-      title: Scribble cut
-      python_name: napari_pqpbo.widgets.plugin.commands:scribble
     - id: napari-pqpbo.read_annotation
       title: Open an annotation
       python_name: napari_pqpbo.widgets.plugin.commands:get_reader
@@ -90,8 +84,6 @@ contributions:
     napari/layers/segment:
       - command: napari-pqpbo.segment
       - command: napari-pqpbo.boundaries
-      - command: napari-pqpbo.propose
-      - command: napari-pqpbo.scribble
   sample_data:
     - command: napari-pqpbo.nuclei_2d
       key: nuclei-2d

@@ -6,6 +6,7 @@ import pytest
 from scipy import ndimage
 
 import napari_pqpbo as pq
+from napari_pqpbo.annotation import ViewedAnnotation
 from napari_pqpbo.samples import nerve_bundle, nuclei
 
 
@@ -160,13 +161,14 @@ def test_nothing_is_fixed_by_the_first_click(settings):
 @pytest.mark.parametrize("settings", [pq.Settings(), pq.Settings(costs="classic")])
 def test_one_more_click_seldom_changes_distant_objects(settings):
     sample = nuclei((300, 300), 100)
-    notes = pq.Annotation(np.dstack([sample.image, sample.image // 2]), settings, channel_axis=2)
+    image = np.dstack([sample.image, sample.image // 2])
+    notes = ViewedAnnotation(image, settings, channel_axis=2)
     notes.add(sample.centres[:80])
-    notes.solve()
+    notes.update()
     touched = []
     for click in sample.centres[80:]:
         notes.add(click)
-        touched.append(len(notes.solve().ids))
+        touched.append(len(notes.update().rows))
     assert np.quantile(touched, 0.8) < 25
 
 
@@ -212,7 +214,7 @@ def test_a_step_is_undone_whole_and_an_error_takes_it_back(pair):
     with pytest.raises(ValueError, match="no object 9"):
         fail()
     assert list(pair.objects) == [1, 2]
-    assert pair.can_redo
+    assert pair.redo()
 
 
 def test_a_cancelled_solve_loses_nothing():
@@ -250,7 +252,7 @@ def test_each_frame_has_its_own_objects(wrap, tmp_path):
 def test_a_line_of_sight_finds_the_first_object(appearance):
     shape, middles = (90, 40, 40), [(25, 20, 20), (65, 20, 20)]
     image = balls(shape, middles) & ~balls(shape, middles, 8 * (appearance != "auto"))
-    notes = pq.Annotation(
+    notes = ViewedAnnotation(
         image + np.random.default_rng(0).normal(0, 0.1, shape), pq.Settings(appearance)
     )
     assert notes.locate((-50, 22, 18), (200, 22, 18)) == pytest.approx((25, 22, 18), abs=3)

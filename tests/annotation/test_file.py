@@ -107,7 +107,7 @@ def test_the_wrong_image_is_refused_but_another_dtype_is_not():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda index: index.update(version=3, novelty=1), "version 3.*update napari-pqpbo"),
+        (lambda index: index.update(version=4, novelty=1), "version 4.*update napari-pqpbo"),
         (lambda index: index.update(format="other"), "not a .pqpbo file"),
         (lambda index: index.update(frame=1), "frame 1 of 1"),
         (lambda index: index.update(next_id=3), "id 3"),

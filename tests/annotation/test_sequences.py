@@ -1,5 +1,6 @@
 """After any sequence of edits, undo, redo, save and load, the labels equal a fresh solve."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 import napari_pqpbo as pq
-from napari_pqpbo.annotation import _live
+from napari_pqpbo.annotation import ViewedAnnotation, _live
 from napari_pqpbo.io import sparse
 from napari_pqpbo.samples import nerve_bundle, nuclei
 
@@ -17,6 +18,12 @@ SAMPLES = {
     "classic": lambda: replace(nuclei((80, 80), 14), settings=pq.Settings(costs="classic")),
     "two surfaces": lambda: slice_of(nerve_bundle((3, 72, 72), 9)),
 }
+# Why a random edit may be refused. Any other error is a fault.
+REFUSALS = re.compile(
+    r"object (?P<accepted>\d+) is accepted; release it first"
+    r"|accepted object (?P<holder>\d+) holds .*; release or split it first"
+    r"|there is no object to correct, other than accepted ones"
+)
 
 
 def slice_of(sample):
@@ -70,10 +77,10 @@ def test_any_sequence_equals_a_fresh_solve(name, seed, tmp_path, monkeypatch):
         monkeypatch.setattr(sparse, "blank_labels", lambda *given: sparse.SparseLabels(*given[:2]))
         monkeypatch.setattr(sparse, "CHUNKS", {"YX": (32, 16), "ZYX": (8, 16, 32)})
         monkeypatch.setattr(_live, "CELL", {2: (24, 24), 3: (8, 16, 16)})
-    notes = pq.Annotation(sample.image, sample.settings, sample.spacing)
-    past, future, shown = [], [], np.zeros(sample.image.shape, np.int32)
+    notes = ViewedAnnotation(sample.image, sample.settings, sample.spacing)
+    past, future, shown, made = [], [], np.zeros(sample.image.shape, np.int32), 0
     for _ in range(50):
-        before, steps, choice = notes.labels.copy(), len(notes._history.done), rng.random()
+        before, steps, choice = notes.labels.copy(), len(notes._work.history.done), rng.random()
         accepted = {label: item for label, item in notes.objects.items() if item.accepted}
         if choice < 0.25:
             move, source, target = (
@@ -86,30 +93,37 @@ def test_any_sequence_equals_a_fresh_solve(name, seed, tmp_path, monkeypatch):
         else:
             try:
                 edit(notes, sample, rng)
-            except ValueError:
-                assert len(notes._history.done) == steps
+            except ValueError as error:
+                if not (refusal := REFUSALS.fullmatch(str(error))):
+                    raise
+                named = refusal["accepted"] or refusal["holder"]
+                assert accepted.keys() >= ({int(named)} if named else notes.objects.keys())
+                assert len(notes._work.history.done) == steps
                 np.testing.assert_array_equal(notes.labels, before)
-            if len(notes._history.done) > steps:
-                past, future = [*past, before], []
-        if (region := notes.solve().region) is not None:
-            shown[region] = notes.labels[region]
+            if len(notes._work.history.done) > steps:
+                past, future, made = [*past, before], [], made + 1
+        update = notes.update()
+        shown *= not update.whole
+        for box, (patch, *_) in update.patches:
+            shown[box] = patch
         np.testing.assert_array_equal(shown, notes.labels)
         for label, item in accepted.items():
             if notes.objects.get(label) is item:
                 np.testing.assert_array_equal(notes.labels == label, before == label)
 
         notes.save(path)
-        fresh = pq.Annotation.load(path, sample.image, threads=1)
+        fresh = ViewedAnnotation.load(path, sample.image, threads=1)
         np.testing.assert_array_equal(fresh.labels, notes.labels)
         np.testing.assert_array_equal(fresh.inner_labels, notes.inner_labels)
         # A file's outlines stand in wherever its solve differs, which must not hide a difference.
-        assert fresh._live._standing.keys() <= notes._live._standing.keys()
+        assert fresh._work._live._standing.keys() <= notes._work._live._standing.keys()
         ours, theirs = notes.result, fresh.result
         assert (ours.energy, ours.lower_bound) == (theirs.energy, theirs.lower_bound)
         if rng.random() < 0.2:
             pd.testing.assert_frame_equal(ours.table, theirs.table)
         if rng.random() < 0.04:
             notes, past, future = fresh, [], []
+    assert made >= 20
 
 
 @pytest.mark.parametrize("name", SAMPLES)

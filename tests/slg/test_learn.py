@@ -91,10 +91,10 @@ def test_where_learning_would_not_help_it_says_so_and_changes_nothing(settings):
     sample = nuclei((128, 128), 12)
     notes = pq.Annotation(sample.image, settings)
     notes.accept(notes.add(sample.centres)[:5])
-    revision = notes.revision
+    revision = notes._work.history.revision
     with pytest.warns(UserWarning, match="would not help"):
         model = notes.learn()
-    assert notes.revision == revision
+    assert notes._work.history.revision == revision
     taught = pq.segment(sample.image, sample.centres, replace(settings, model=model))
     np.testing.assert_array_equal(
         taught.labels, pq.segment(sample.image, sample.centres, settings).labels

@@ -2,9 +2,10 @@
 
 from napari_pqpbo.annotation._annotation import Annotation
 from napari_pqpbo.annotation._file import describe
-from napari_pqpbo.annotation._items import Items
+from napari_pqpbo.annotation._result import Mesh, Row, certificate_of
 from napari_pqpbo.annotation._source import places, stored_path
-from napari_pqpbo.annotation._viewed import FrameUpdate, Mesh, Row, ViewedAnnotation
+from napari_pqpbo.annotation._viewed import FrameUpdate, ViewedAnnotation
+from napari_pqpbo.slg.objects import Items
 
 __all__ = [
     "Annotation",
@@ -13,6 +14,7 @@ __all__ = [
     "Mesh",
     "Row",
     "ViewedAnnotation",
+    "certificate_of",
     "describe",
     "places",
     "stored_path",

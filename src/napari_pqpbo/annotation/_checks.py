@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.annotation._items import Item, Items, spot
 from napari_pqpbo.slg.lines import checked_lines, name_rows
+from napari_pqpbo.slg.objects import Item, Items, spot
 from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 Ids = int | Iterable[int]

@@ -16,9 +16,7 @@ def locate(
 ) -> Floats | None:
     """The point, from `start` towards `end`, in the middle of the first clear object."""
     direction = end - start
-    with np.errstate(divide="ignore", invalid="ignore"):
-        faces = np.array([-0.5 - start, np.array(volume.shape) - 0.5 - start]) / direction
-    enters, leaves = max(np.nanmax(faces.min(0)), 0), min(np.nanmin(faces.max(0)), 1)
+    enters, leaves = volume.crossings(start, end)
     if not enters < leaves:
         return None
     length = np.linalg.norm(volume.to_engine(direction[None])) * (leaves - enters)

@@ -5,10 +5,9 @@ from collections.abc import Callable
 
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import Setup
-from napari_pqpbo.annotation._items import Items
 from napari_pqpbo.slg import costs
-from napari_pqpbo.slg.costs.classic_estimates import MEASURED
 from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.objects import Items
 from napari_pqpbo.slg.settings import Settings
 
 # What an estimate depends on: the frame, what was asked for, and a digest of the clicks.
@@ -28,9 +27,8 @@ class Estimates:
             return setup.fixed or setup.requested
         key, lines = _clicks(setup.requested, frame, items)
         if key not in self._made:
-            volume, steady = self._frames.volume(frame), len(lines) > MEASURED
             self._made[key] = costs.complete(
-                volume, lines, setup.requested, self._threads, steady=steady
+                self._frames.volume(frame), lines, setup.requested, self._threads, editing=True
             )
         return self._made[key]
 
@@ -49,4 +47,5 @@ def _clicks(requested: Settings, frame: int, items: Items) -> tuple[Key, Lines]:
     first_search = items[min(items)]._search
     paths = [item.centre for item in items.values() if item._search <= first_search]
     lines = Lines.of(paths, paths[0].shape[1])
-    return (frame, requested, hashlib.sha256(costs.basis(lines, requested)).digest()), lines
+    deciding = costs.kind_for(requested).deciding_clicks(lines)
+    return (frame, requested, hashlib.sha256(deciding.tobytes()).digest()), lines

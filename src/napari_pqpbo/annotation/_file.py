@@ -16,12 +16,13 @@ import numpy as np
 
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import History, Setup
-from napari_pqpbo.annotation._items import Item, Items, Kept, Mask
 from napari_pqpbo.annotation._witnesses import Witnesses
+from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.text import parse_json
 from napari_pqpbo.slg.costs import is_complete
 from napari_pqpbo.slg.lines import checked_points
+from napari_pqpbo.slg.objects import Item, Items, Kept
 from napari_pqpbo.slg.settings import Settings, settings_from_json, settings_to_json
 from napari_pqpbo.slg.stored import check_header, replacing
 from napari_pqpbo.slg.volume import ImageVolume
@@ -30,7 +31,7 @@ from napari_pqpbo.solvers._memory import require_memory
 if TYPE_CHECKING:
     from napari_pqpbo.annotation._schema import Index, StoredImage, StoredMask, StoredObject
 
-FORMAT, VERSION = "napari-pqpbo annotation", 2
+FORMAT, VERSION = "napari-pqpbo annotation", 3
 INDEX, VOXELS = "annotation.json", "voxels.bin"
 
 AnyPath = str | os.PathLike[str]
@@ -238,6 +239,7 @@ def _stored(frame: int, label: int, item: Item, mask: Mask | None, solved: bool)
         "mask": place if item.accepted else None,
         **({"shown": place} if solved else {}),
         "search": item._search,
+        "drawn": item._drawn,
     }
 
 
@@ -250,7 +252,15 @@ def _item(stored: "StoredObject", mask: Mask | None, volume: ImageVolume, shape:
     if mask is None and not fits:
         raise ValueError(f"{name} do not suit a {shape}")
     marks = tuple((kind, tuple(point)) for kind, point in stored.marks)
-    return Item(centre, stored.radius, stored.smoothness, marks, mask, stored.search)
+    return Item(
+        centre,
+        stored.radius,
+        stored.smoothness,
+        marks,
+        mask,
+        stored.search,
+        _drawn=bool(mask and stored.drawn),
+    )
 
 
 def _read_mask(label: int, place: "StoredMask", stream: IO[bytes], volume: ImageVolume) -> Mask:

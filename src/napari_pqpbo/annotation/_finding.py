@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_pqpbo.annotation._items import Items
+from napari_pqpbo.annotation._history import Setup
 from napari_pqpbo.annotation._live import LiveLabels
-from napari_pqpbo.slg import costs, ellipsoids
+from napari_pqpbo.annotation._workspace import Workspace
+from napari_pqpbo.slg import ellipsoids
 from napari_pqpbo.slg.costs.learned import glance
-from napari_pqpbo.slg.costs.learned_estimates import SAMPLED
+from napari_pqpbo.slg.costs.learned_estimates import SAMPLED, with_channels
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.finding.candidates import Candidates, examples, quantiles
 from napari_pqpbo.slg.finding.ranking import Wanted, polarity, sign_of
 from napari_pqpbo.slg.lines import Lines
-from napari_pqpbo.slg.scene import Labels
+from napari_pqpbo.slg.objects import Edits, Item, Items, Labels
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Box, Floats, ImageVolume
 from napari_pqpbo.solvers._running import Progress, part_of
@@ -31,21 +32,50 @@ class Finder:
         self._searched: tuple[object, ...] | None = None
         self._parts: list[Candidates] = []
 
-    def plan(self, live: LiveLabels, deleted: Floats, any_channel: bool) -> find.Plan:
+    def add_rest(
+        self,
+        work: Workspace,
+        strictness: float | None,
+        within: Box | None,
+        progress: Progress | None,
+    ) -> Labels:
+        """As `Annotation.find_rest`. With `within`, only the blocks that meet it are searched."""
+        history, volume = work.history, work.volume
+        waiting, used = part_of(progress, 0, 0), work.used_frames()
+        requested = history.setup.requested
+        any_channel = volume.channels > 1 and requested.channel is None and requested.surfaces == 1
+        if used:
+            frame = min(used, key=lambda each: abs(each - work.frame))
+            plan = self._plan(work.live_at(frame, waiting), work.deleted(frame), any_channel)
+        else:
+            plan = find.make_plan(volume, work.settings, work.threads, waiting)
+        live, deleted = work.solved(waiting), work.deleted(work.frame)
+        centres = self._missing(live, plan, deleted, within, progress).above(strictness).centres
+        search = 1 + max((item._search for item in history.items.values()), default=0)
+        ids = work.history.new_ids(len(centres))
+        found: Edits = {i: Item(c[None], _search=search) for i, c in zip(ids, centres, strict=True)}
+        # The search's channel becomes the setting, unless the objects' own estimate gave it.
+        chosen = any_channel and (not used or isinstance(plan.settings.channel, int))
+        if found:
+            work.apply(
+                found, Setup(replace(requested, channel=plan.settings.channel)) if chosen else None
+            )
+        return np.array(ids, np.int32)
+
+    def _plan(self, live: LiveLabels, deleted: Floats, any_channel: bool) -> find.Plan:
         """To find objects like a frame's, and unlike those that were clicked at `deleted`."""
-        assert live.scene is not None
-        volume, settings = live.scene.volume, live.scene.settings
+        volume, settings = live.solver.volume, live.solver.settings
         ids, shapes = _shapes(live, _references(live.items), settings.surfaces == 2)
         if not len(ids):
             return find.make_plan(volume, replace(settings, radius=None), self._threads, None)
-        lines = Lines(volume.to_indices(shapes[:, 0]), np.ones(len(ids), np.int64))
-        settings = costs.complete(volume, lines, find.for_network(settings), self._threads)
+        lines = Lines.clicks(volume.to_indices(shapes[:, 0]))
+        settings = with_channels(volume, lines, find.for_network(settings), self._threads, None)
         if any_channel:
             settings = self._with_best_channel(volume, settings, shapes[:SAMPLED])
-        plan = find.Plan(replace(settings, radius=1.0), Wanted())
+        plan = find.Plan(settings, Wanted())
         like = examples(volume, shapes, settings, self._threads)
         # A click whose outline the network doubts says less of what is wanted than a drawing does.
-        like["score"] = np.nan_to_num(live.scene.reports(ids)["confidence"], nan=1)
+        like["score"] = np.nan_to_num(live.solver.records(ids)["confidence"], nan=1)
         unlike = examples(volume, self._shapes_at(live, deleted, settings), settings, self._threads)
         least, radius, most = quantiles(like, like["radius"], [0.05, 0.5, 0.95])
         wanted = Wanted(
@@ -57,34 +87,25 @@ class Finder:
         )
         return replace(plan, wanted=wanted)
 
-    def shapes(
+    def _missing(
         self,
         live: LiveLabels,
         plan: find.Plan,
         deleted: Floats,
-        strictness: float | None,
         within: Box | None,
         progress: Progress | None,
-    ) -> Floats:
-        """The ellipsoids of the objects that a frame lacks, and never had, the likeliest first.
-
-        With `within`, only the blocks that meet that box are searched.
-        """
-        assert live.scene is not None
-        volume = live.scene.volume
+    ) -> find.Found:
+        """Return the objects that a frame lacks, and never had."""
+        volume, settings = live.solver.volume, live.solver.settings
         if self._searched != (key := (volume, plan.settings, plan.wanted.radius, within)):
-            self._searched, self._parts, boxes = None, [], find.blocks(volume, within)
-            for index, block in enumerate(boxes):
-                part = part_of(progress, index / len(boxes), (index + 1) / len(boxes))
-                self._parts.append(plan.search(volume, block, self._threads, part))
+            self._parts = plan.search_all(volume, self._threads, progress, within)
             self._searched = key
-        present = _shapes(live, list(live.items), live.scene.settings.surfaces == 2)[1]
+        present = _shapes(live, list(live.items), settings.surfaces == 2)[1]
         taken = np.concatenate([present, self._shapes_at(live, deleted, plan.settings)])
-        found = plan.select(volume, self._parts, taken)
-        shapes = found["shape"][found["score"] > find.least_chance(strictness)]
-        unwanted = ellipsoids.holding(shapes, volume.to_engine(deleted), volume.flat)[0]
-        shapes = np.delete(shapes, unwanted, 0)
-        return np.asarray(shapes[live.at(volume.voxels(volume.to_indices(shapes[:, 0]))) == 0])
+        found = plan.select(volume, self._parts, settings, taken)
+        free = live.at(volume.voxels(found.centres)) == 0
+        free[ellipsoids.holding(found.shapes, volume.to_engine(deleted), volume.flat)[0]] = False
+        return found.pick(free)
 
     def _with_best_channel(
         self, volume: ImageVolume, settings: Settings, shapes: Floats
@@ -101,8 +122,7 @@ class Finder:
 
     def _shapes_at(self, live: LiveLabels, clicks: Floats, settings: Settings) -> Floats:
         """Of what these clicks would outline, unless an object has since taken their place."""
-        assert live.scene is not None
-        volume = live.scene.volume
+        volume = live.solver.volume
         clicks = volume.to_engine(clicks[live.at(volume.voxels(clicks)) == 0])
         return glance(volume, clicks, settings, 3, self._threads, None).shapes
 
@@ -115,10 +135,9 @@ def _references(items: Items) -> list[int]:
 
 def _shapes(live: LiveLabels, ids: list[int], inner: bool) -> tuple[Labels, Floats]:
     """Those of these objects that have voxels, and their ellipsoids."""
-    assert live.scene is not None
     shapes = {}
     for label in ids:
         if mask := live.mask(label):
             voxels = np.argwhere(mask.voxels >= (mask.voxels.max() if inner else 1))
-            shapes[label] = ellipsoids.of_voxels(voxels + mask.low, live.scene.volume)
+            shapes[label] = ellipsoids.of_voxels(voxels + mask.low, live.solver.volume)
     return np.array(list(shapes), np.int32), np.reshape(list(shapes.values()), (-1, 4, 3))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from itertools import count
 
-from napari_pqpbo.annotation._items import LARGEST_ID, Edits, Item, Items
+from napari_pqpbo.slg.objects import LARGEST_ID, Edits, Item, Items
 from napari_pqpbo.slg.settings import Settings
 
 Deleted = tuple[tuple[int, tuple[float, ...]], ...]  # The frame and the centre of deleted blobs.

@@ -5,9 +5,35 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.annotation import _voxels
 from napari_pqpbo.annotation._history import History
-from napari_pqpbo.annotation._items import LARGEST_ID, Items, Mask
+from napari_pqpbo.annotation._workspace import Workspace
+from napari_pqpbo.core.voxels import Mask
+from napari_pqpbo.slg.objects import LARGEST_ID, Edits, Item, Items
 from napari_pqpbo.slg.volume import ImageVolume
+
+
+def adopt(
+    work: Workspace, masks: Mapping[int, Mapping[int, Mask]], refit: bool, tracked: bool
+) -> dict[int, int]:
+    """Add the objects of each frame, by their labels, in one step. Returns each label's id."""
+    if refit and work.history.setup.requested.shape == "tube":
+        raise ValueError("tubes cannot be refitted from labels; draw their centre lines")
+    ids = numbered(masks, work.history, tracked)
+    with work.history.step():
+        for frame, own in masks.items():
+            with work.visiting(frame):
+                volume = work.volume
+                edits: Edits = dict.fromkeys(_voxels.covered(work.items, own.values(), volume))
+                for label, mask in own.items():
+                    radius = volume.radius(int(np.count_nonzero(mask.voxels)))
+                    edits[ids[label]] = (
+                        Item(mask.middle(volume.spacing), float(radius))
+                        if refit
+                        else _voxels.holding(None, mask, volume)
+                    )
+                work.apply(edits)
+    return ids
 
 
 def numbered(

@@ -1,58 +1,41 @@
 """The labels of one frame, kept equal to a fresh solve by redoing only what an edit can reach."""
 
-import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo import _native
-from napari_pqpbo.annotation._items import KINDS, Box, Edits, Item, Items, Kept, Mask, box
+from napari_pqpbo.core.voxels import Mask, Slices, slices
 from napari_pqpbo.io import sparse
-from napari_pqpbo.slg.lines import Lines, seeds, stations
-from napari_pqpbo.slg.scene import SOLVED_AT, TALLY, Labels, Painting, Scene
-from napari_pqpbo.slg.settings import Settings, known
+from napari_pqpbo.slg.frame_solver import SOLVED_AT, FrameSolver, Painting
+from napari_pqpbo.slg.objects import Edits, Items, Kept, Labels
+from napari_pqpbo.slg.records import TALLY, Records, add_tallies
+from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import ImageVolume, grid
 from napari_pqpbo.solvers._running import Progress, part_of
 
 Corners = NDArray[np.int64]  # (2, ndim): the first voxel of a box, and the one beyond its last.
 
-MARGIN = 3  # Mask::kMargin in native/columns/image/image.hpp.
 CELL = {2: (1024, 1024), 3: (64, 128, 128)}  # Changes that lie apart are painted in such boxes.
 MOST_BOXES = 64  # Of changes that nobody has taken. More are joined.
 
 
-@dataclass(frozen=True)
-class Change:
-    """What a solve has changed.
-
-    Attributes
-    ----------
-    region : tuple of slice, or None
-        Holds every voxel whose label may differ.
-    ids : ndarray of int32
-        The objects that came, went, or may have another outline or row.
-    """
-
-    region: Box | None
-    ids: Labels
-    _boxes: list[Box] = field(default_factory=list, repr=False)  # Within it, the same more tightly.
-
-
 class LiveLabels:
+    """Its attributes and its answers are those of the last call of `follow`."""
+
     def __init__(self, volume: ImageVolume, threads: int) -> None:
-        self._threads, self._axes = threads, "ZYX"[-volume.ndim :]
+        self._threads, self._shape, self._ndim = threads, volume.shape, volume.ndim
         self._most_dense = 2**31 if type(volume.data) is np.ndarray else None
-        self.scene: Scene | None = None
+        self.solver, self._stale = FrameSolver(volume, Settings(), threads), True
         self.items: Items = {}
-        self.labels: Any = sparse.blank_labels(volume.shape, self._axes, self._most_dense)
+        self.labels: Any = self._blank()
         self.inner: Any = None
         self.extents: dict[int, Corners] = {}  # Around each object's solved and kept voxels.
         self.seconds = {"costs": 0.0, "solve": 0.0, "paint": 0.0}  # Of the last solve.
-        self.painted = [0]  # How often. Results share the list, to see whether they are stale.
+        self._lent: WeakValueDictionary[int, NDArray[Any]] = WeakValueDictionary()  # Snapshots.
         self._tallies: dict[int, NDArray[np.int64]] = {}
         self._standing: dict[int, Mask | None] = {}  # Kept outlines that replace solved ones.
         self._masks: dict[int, Mask | None] = {}
@@ -65,66 +48,83 @@ class LiveLabels:
     ) -> None:
         """Bring the labels up to date. After an exception, the next call starts afresh."""
         began = perf_counter()
-        scene, afresh = self._take_scene(volume, settings)
+        afresh = self._solver_for(volume, settings)
         due, self._due = self._due, []
         if not (afresh or due) and items == self.items:
-            self.scene = scene
+            self._stale = False
             return
         dense = isinstance(self.labels, np.ndarray)
-        self.painted[0] += 1
-        dirty = self._solve(scene, items, afresh, part_of(progress, 0, SOLVED_AT))
+        dirty = self._solve(items, afresh, part_of(progress, 0, SOLVED_AT))
         solved_at, progress = perf_counter(), part_of(progress, SOLVED_AT, 1)
         if afresh and dense and not self._standing:
-            self._replace(scene.paint((0, 0, 0), volume.zyx, progress))
+            self._replace(self.solver.paint((0, 0, 0), volume.zyx, progress))
         else:
             if afresh:
-                self._clear(scene)
+                self._clear()
+            elif self._lent:
+                self.labels = self.labels.copy()
+                self.inner = None if self.inner is None else self.inner.copy()
             for corners in self._covering(dirty + due) if due else dirty:
-                self._patch(self._paint(scene, corners), corners)
-        self.seconds, self.scene = scene.seconds(began, solved_at), scene
+                self._patch(self._paint(corners), corners)
+        self._lent.clear()
+        self.seconds, self._stale = self.solver.seconds(began, solved_at), False
 
     def keep(self, volume: ImageVolume, settings: Settings, items: Items) -> dict[int, Kept]:
         """Solve for items whose unaccepted objects are to look as they do now, and paint nothing.
 
         Returns the outlines that would then differ, which the next items must carry.
         """
-        (scene, afresh), extents = self._take_scene(volume, settings), dict(self.extents)
-        differing, self._due = set(), self._solve(scene, items, afresh, None)
+        afresh, extents = self._solver_for(volume, settings), dict(self.extents)
+        differing, self._due = set(), self._solve(items, afresh, None)
         for corners in self._due:
-            painting = self._paint(scene, corners)
+            painting = self._paint(corners)
             differs = self._differences(painting, corners)
-            for labels in (painting.labels, self.labels[box(*corners)]):
+            for labels in (painting.labels, self.labels[slices(*corners)]):
                 differing.update(np.unique(labels[differs]).tolist())
-        self.scene = scene
+        self._stale = False
         return {
-            label: Kept(self._read(label, extents[label]), self.solution(label))
+            label: Kept(self._read(label, extents[label]), self.solver.digest(label))
             for label in differing & items.keys()
             if not items[label].accepted
         }
 
-    def solution(self, label: int, scene: Scene | None = None) -> bytes:
-        """Stands for an object's solved surfaces."""
-        scene = scene or self.scene
-        assert scene is not None
-        frames, heights = scene.native.outlines(np.array([label], np.int32))
-        return hashlib.sha256(frames.tobytes() + heights[:, 0].tobytes()).digest()
+    def take_changes(self) -> tuple[list[int], list[Slices]]:
+        """Return what has changed since the last call: the objects that came, went, or may have
+        another outline or row; and boxes that hold every voxel whose label may differ."""
+        changes = sorted(self._changed), [slices(*each) for each in self._boxes]
+        self._changed, self._boxes = set(), []
+        return changes
 
-    def take_change(self) -> Change:
-        """All that has changed since the last call."""
-        boxes, self._boxes = self._boxes, []
-        changed, self._changed = self._changed, set()
-        region = box(*_around(boxes)) if boxes else None
-        return Change(region, np.array(sorted(changed), np.int32), [box(*each) for each in boxes])
-
-    def filled(self) -> list[Box]:
+    def filled(self) -> list[Slices]:
         """Boxes that hold all objects."""
-        return [box(*each) for each in self._covering(list(self.extents.values()))]
+        return [slices(*each) for each in self._covering(list(self.extents.values()))]
 
-    def painting(self, ids: Iterable[int]) -> Painting:
-        nothing = np.zeros(TALLY.itemsize // 8 - 1, np.int64)
-        rows = [(label, *self._tallies.get(label, nothing)) for label in ids]
-        tallies = np.array(rows, np.int64).reshape(-1, len(nothing) + 1).view(TALLY)[:, 0]
-        return Painting(read_only(self.labels), read_only(self.inner), tallies)
+    def records(self, ids: Labels) -> Records:
+        """Return the facts on some objects, by rising id, as they are shown."""
+        records, labels = self.solver.records(ids), ids.tolist()
+        rows = [(label, *self._tallies[label]) for label in labels if label in self._tallies]
+        add_tallies(records, np.array(rows, np.int64).reshape(-1).view(TALLY))
+        for row, label in enumerate(labels):
+            item, record = self.items[label], records[row : row + 1]
+            if item.accepted or label in self._standing:
+                record["source"] = "drawn" if item._drawn else "stored"
+                record["unlabeled"] = record["energy"] = 0
+                record["low"][:, -self._ndim :], record["high"][:, -self._ndim :] = self.extents[
+                    label
+                ]
+        return records
+
+    def snapshot(self, labels: Any) -> Any:
+        """Return the outer or the inner labels as they are now, read-only and for good.
+
+        They are copied only if they are to change while the snapshot, or a part of it, is in use.
+        """
+        if not isinstance(labels, np.ndarray):
+            return None if labels is None else labels.snapshot()
+        # Unlike a plain view, this array is the base of all its own views, and lives as long.
+        lent = np.asarray(labels.data.toreadonly())
+        self._lent[id(lent)] = lent
+        return lent
 
     def sizes(self) -> NDArray[np.int64]:
         return np.array([self._tallies.get(label, [0])[0] for label in self.items], np.int64)
@@ -138,23 +138,19 @@ class LiveLabels:
             self._masks[label] = self._read(label, self.extents[label])
         return self._masks[label]
 
-    def _take_scene(self, volume: ImageVolume, settings: Settings) -> tuple[Scene, bool]:
-        """Return a scene, and whether it is new. Until it is put back, the labels are stale."""
-        scene, self.scene = self.scene, None
-        if scene is not None and scene.volume is volume and scene.take(settings):
-            return scene, False
-        return Scene(volume, settings, self._threads), True
+    def _solver_for(self, volume: ImageVolume, settings: Settings) -> bool:
+        """Return whether a new solver had to be made. The labels are stale until it has solved."""
+        afresh = self._stale or self.solver.volume is not volume or not self.solver.adopt(settings)
+        if afresh:
+            self.solver = FrameSolver(volume, settings, self._threads)
+        self._stale = True
+        return afresh
 
     def _read(self, label: int, corners: Corners) -> Mask | None:
-        parts = [
-            each[box(*corners)] == label for each in (self.labels, self.inner) if each is not None
-        ]
-        return Mask.trimmed(corners[0].tolist(), np.asarray(np.sum(parts, axis=0, dtype=np.uint8)))
+        return Mask.read(label, (self.labels, self.inner), corners)
 
-    def _solve(
-        self, scene: Scene, items: Items, afresh: bool, progress: Progress | None
-    ) -> list[Corners]:
-        """Updates all but the voxels, and returns the boxes in which those are due."""
+    def _solve(self, items: Items, afresh: bool, progress: Progress | None) -> list[Corners]:
+        """Update all but the voxels, and return the boxes in which those are due."""
         gone = self.items.keys() - items.keys()
         held = {} if afresh else self.items
         others = {label: item for label, item in items.items() if held.get(label) is not item}
@@ -163,24 +159,20 @@ class LiveLabels:
         }
         edits.update(dict.fromkeys(() if afresh else gone))
         voxels = self.labels.size * (afresh and isinstance(self.labels, np.ndarray))
-        solved = scene.update(*_seeds(scene, edits, voxels), progress)
+        solved = self.solver.edit(edits, progress, voxels)
         ids = np.array(sorted({*solved.tolist(), *others} - gone), np.int32)
-        reports, ndim = scene.reports(ids), self.labels.ndim
         dirty = [
             self.extents.pop(label) for label in (*gone, *ids.tolist()) if label in self.extents
         ]
         for label in gone:
             self._standing.pop(label, None)
-        extents = np.stack([reports["low"], reports["high"]], axis=1)[..., -ndim:]
+        extents = self.solver.extents(ids)[..., -self._ndim :]
         for label, corners in zip(ids.tolist(), extents, strict=True):
             self._standing.pop(label, None)
-            if (kept := items[label]._kept) and kept.solution == self.solution(label, scene):
+            if (kept := items[label]._kept) and kept.solution == self.solver.digest(label):
                 self._standing[label] = kept.mask
-                corners = (
-                    _around([corners, np.array([kept.mask.low, kept.mask.high])])
-                    if kept.mask
-                    else corners
-                )
+                if kept.mask:
+                    corners = _around([corners, np.array([kept.mask.low, kept.mask.high])])
             self.extents[label] = corners
             dirty.append(corners)
         self.items = dict(items)
@@ -195,7 +187,7 @@ class LiveLabels:
         """Few boxes around all of these."""
         if not boxes:
             return []
-        whole, cell = _around(boxes), np.array(CELL[self.labels.ndim])
+        whole, cell = _around(boxes), np.array(CELL[self._ndim])
         filled = np.ptp(boxes, axis=1).prod(1, dtype=float).sum()
         if np.ptp(whole, axis=0).prod(dtype=float) <= max(4 * filled, cell.prod() / 4):
             return [whole]
@@ -212,10 +204,10 @@ class LiveLabels:
             self._changed.add(label)
             self._masks.pop(label, None)
 
-    def _paint(self, scene: Scene, corners: Corners) -> Painting:
+    def _paint(self, corners: Corners) -> Painting:
         """With the kept outlines in place of the solved ones. They give way to edited objects."""
         low, high = corners
-        painting = scene.paint((0, *low)[-3:], (1, *high)[-3:])
+        painting = self.solver.paint((0, *low)[-3:], (1, *high)[-3:])
         labels, inner = painting.labels, painting.inner
         near = [
             k
@@ -241,17 +233,17 @@ class LiveLabels:
         rows = painting.tallies[:, None].view(np.int64)
         self._tallies = dict(zip(rows[:, 0].tolist(), rows[:, 1:], strict=True))
 
-    def _clear(self, scene: Scene) -> None:
-        blank = [
-            sparse.blank_labels(self.labels.shape, self._axes, self._most_dense)
-            for _ in range(scene.settings.surfaces)
-        ]
-        self.labels, self.inner, self._tallies = blank[0], [*blank, None][1], {}
+    def _clear(self) -> None:
+        self.labels, self._tallies = self._blank(), {}
+        self.inner = self._blank() if self.solver.settings.surfaces == 2 else None
+
+    def _blank(self) -> Any:
+        return sparse.blank_labels(self._shape, "ZYX"[-self._ndim :], self._most_dense)
 
     def _differences(self, painting: Painting, corners: Corners) -> NDArray[np.bool_]:
-        differs = np.asarray(self.labels[box(*corners)] != painting.labels)
+        differs = np.asarray(self.labels[slices(*corners)] != painting.labels)
         if self.inner is not None:
-            differs |= self.inner[box(*corners)] != painting.inner
+            differs |= self.inner[slices(*corners)] != painting.inner
         return differs
 
     def _patch(self, painting: Painting, corners: Corners) -> None:
@@ -295,47 +287,3 @@ def read_only(labels: Any) -> Any:
     if isinstance(view, np.ndarray):
         view.flags.writeable = False
     return view
-
-
-def _with_margin(mask: Mask, volume: ImageVolume, gap: float) -> Mask:
-    """The mask as the engine takes it, with the voxels that the gap keeps others out of."""
-    if not gap:
-        return mask
-    from scipy.ndimage import distance_transform_edt  # Slow to import.
-
-    gap += volume.unit / 2  # Outlines lie between voxels.
-    reach = np.minimum(gap / volume.spacing, volume.shape).astype(int)
-    low, high = np.maximum(mask.low - reach, 0), np.minimum(mask.high + reach, volume.shape)
-    voxels = np.pad(mask.voxels, np.c_[mask.low - low, high - mask.high])
-    voxels[(voxels == 0) & (distance_transform_edt(voxels == 0, volume.spacing) <= gap)] = MARGIN
-    return Mask(tuple(low.tolist()), voxels)
-
-
-def _seeds(scene: Scene, edits: Edits, voxels: int) -> tuple[Labels, _native.Seeds]:
-    volume, ids = scene.volume, sorted(edits)
-    removed = Item(np.empty((0, volume.ndim)))
-    items = [edits[label] or removed for label in ids]
-    # The network knows an accepted neighbour, like any other, by its click.
-    learned = scene.settings.costs == "learned"
-    clicked = [not item.accepted or (learned and len(item.centre) == 1) for item in items]
-    lines = Lines.of(
-        [(item if click else removed).centre for item, click in zip(items, clicked, strict=True)],
-        volume.ndim,
-    )
-    placed = stations(lines, volume, known(scene.settings.radius) / volume.unit)
-    scene.require_room(placed.lengths, voxels)
-    native = seeds(placed, np.array([item.radius or 0.0 for item in items]) / volume.unit)
-    for index, item in enumerate(items):
-        if item._search:
-            native.set_rank(index, item._search)
-        if (mask := item._mask) is not None:
-            mask = _with_margin(mask, volume, scene.settings.gap)
-            native.set_mask(
-                index, (0, *mask.low)[-3:], mask.voxels.reshape((1, *mask.voxels.shape)[-3:])
-            )
-            continue
-        if item.smoothness is not None:
-            native.set_smoothness(index, item.smoothness)
-        for kind, point in item.marks:
-            native.add_mark(index, KINDS.index(kind), volume.to_engine(np.array([point])))
-    return np.array(ids, np.int32), native

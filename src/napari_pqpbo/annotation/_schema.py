@@ -12,7 +12,7 @@ from pydantic import (
     PositiveInt,
 )
 
-from napari_pqpbo.annotation._items import LARGEST_ID, Kind
+from napari_pqpbo.slg.objects import LARGEST_ID, Kind
 
 Each = TypeVar("Each")
 List = Annotated[list[Each], FailFast()]  # Or each of a million faults would be described.
@@ -38,6 +38,7 @@ class StoredObject(_Strict):
     mask: StoredMask | None
     shown: StoredMask | None = None  # From version 2 on. Left out if it could not be solved.
     search: int = Field(0, ge=0, le=LARGEST_ID - 1)
+    drawn: bool = False  # From version 3 on.
 
 
 class StoredImage(_Strict):

@@ -8,21 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.annotation._items import LARGEST_ID, Edits, Item, Items, Mask, with_voxels
+from napari_pqpbo.core.voxels import Mask, with_voxels
 from napari_pqpbo.slg.learning.examples import label_parts
 from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.objects import LARGEST_ID, Edits, Item, Items
 from napari_pqpbo.slg.volume import ImageVolume
 
 
-def holding(item: Item | None, mask: Mask | None, volume: ImageVolume) -> Item | None:
+def holding(
+    item: Item | None, mask: Mask | None, volume: ImageVolume, drawn: bool = True
+) -> Item | None:
     """The object accepted with these voxels, and a centre within them. With no voxels it goes."""
     if mask is None:
         return None
     if item is None:
-        return Item(mask.middle(volume.spacing), _mask=mask)
+        return Item(mask.middle(volume.spacing), _mask=mask, _drawn=drawn)
     if len(item.centre) == 1 and not mask.at(volume.voxels(item.centre))[0]:
         item = replace(item, centre=mask.middle(volume.spacing))
-    return replace(item, _mask=mask)
+    return replace(item, _mask=mask, _drawn=drawn)
 
 
 def covered(items: Items, masks: Iterable[Mask], volume: ImageVolume) -> set[int]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -19,10 +19,13 @@ from napari_pqpbo.io.image import Image, reading_inner_image, with_inner_image
 from napari_pqpbo.io.images.formats import format_of
 from napari_pqpbo.io.images.read import files_of, read_image, read_inner
 from napari_pqpbo.slg.lengths import settings_for
+from napari_pqpbo.slg.lines import Lines, checked_lines
+from napari_pqpbo.slg.objects import LARGEST_ID
 from napari_pqpbo.slg.settings import Settings, estimated_names, with_estimated
+from napari_pqpbo.slg.volume import ImageVolume
 
 HASHED_BYTES = 2**30  # A larger input is known by its files' sizes and dates, and not its content.
-LARGEST_LABEL = 2**31 - 1
+NO_OBJECTS = "it has no objects"
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,19 @@ class Frame:
     notes: tuple[str, ...] = ()
     index: int | None = None
     numbers: NDArray[np.int32] | None = None
+
+    def lines(self, volume: ImageVolume) -> tuple[Lines, NDArray[Any]]:
+        """Return its objects' centres, of which there may be none, and their radii."""
+        assert self.centres is not None
+        clicks, radii = self.centres.for_shape(self.settings.shape)
+        if not len(self.centres):
+            return Lines.of([], volume.ndim), radii
+        return checked_lines(clicks, volume, self.settings.shape), radii
+
+    def estimated(self, settings: Settings, warnings: Sequence[str]) -> "Frame":
+        """Return it with the complete settings of its objects, and all the notes on them."""
+        empty = () if self.centres else (NO_OBJECTS,)
+        return replace(self, settings=settings, notes=(*self.notes, *warnings, *empty))
 
 
 class Film:
@@ -136,8 +152,8 @@ class Film:
             numbers = tubes[firsts].to_numpy() + 1
         else:
             numbers = own.rows + 1
-        if (most := numbers.max(initial=0)) > LARGEST_LABEL:
-            raise ValueError(f"the label {most:,.0f} is above the largest, {LARGEST_LABEL:,}")
+        if (most := numbers.max(initial=0)) > LARGEST_ID:
+            raise ValueError(f"the label {most:,.0f} is above the largest, {LARGEST_ID:,}")
         counted = np.array_equal(numbers, np.arange(1, len(numbers) + 1))
         return None if counted else numbers.astype(np.int32)
 

@@ -1,8 +1,8 @@
 """From a frame to its labels and its table."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,9 @@ from napari_pqpbo.io.results.tables import measurements, table_on_disk
 from napari_pqpbo.pixelwise.boundaries import segment_boundaries
 from napari_pqpbo.slg import intensities
 from napari_pqpbo.slg.finding.find import Found, find
-from napari_pqpbo.slg.segment import segment_any
+from napari_pqpbo.slg.segment import outline
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.solvers._running import Progress, thread_count
-
-NO_OBJECTS = "it has no objects"
 
 
 @dataclass(frozen=True)
@@ -62,14 +60,12 @@ def with_found(frame: Frame, found: Found) -> Frame:
 
 
 def from_centres(frame: Frame, threads: int | None, progress: Progress | None = None) -> Outlined:
-    assert frame.centres is not None
-    clicks, radii = frame.centres.for_shape(frame.settings.shape)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # The result has them.
-        result = segment_any(frame.image.volume(), clicks, frame.settings, radii, threads, progress)
-    notes = frame.notes + result.warnings + (NO_OBJECTS,) * (not len(frame.centres))
+    began, volume = perf_counter(), frame.image.volume()
+    lines, radii = frame.lines(volume)
+    result = outline(volume, lines, frame.settings, radii, thread_count(threads), progress, began)
     surfaces = [each for each in (result.labels, result.inner_labels) if each is not None]
     numbered = [renumbered(labels, frame.numbers) for labels in surfaces]
-    return Outlined(replace(frame, settings=result.settings, notes=notes), numbered, result)
+    return Outlined(frame.estimated(result.settings, result.warnings), numbered, result)
 
 
 def from_boundaries(frame: Frame, arguments: Mapping[str, Any], threads: int) -> Outlined:

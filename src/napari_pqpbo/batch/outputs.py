@@ -16,7 +16,7 @@ from napari_pqpbo.io.results.meshes import check_mesh_path, write_mesh
 from napari_pqpbo.io.results.overlay import write_overlay
 from napari_pqpbo.io.results.tables import check_table_path, write_centres, write_table
 from napari_pqpbo.io.settings_files import record_path, write_settings
-from napari_pqpbo.slg.segmentation import Segmentation
+from napari_pqpbo.slg.records import Certificate
 from napari_pqpbo.slg.stored import together
 
 
@@ -58,8 +58,9 @@ class Outputs:
         """`film` is what the frame is from. `run` goes into the record, and `outdated` files go."""
         frame, image, surfaces = done.frame, done.frame.image, done.surfaces
         table = done.table() if self.table else None
+        proven = None if done.result is None else done.result._certificate
         with together(*outdated):
-            write_record(record_path(self.labels), frame, done.result, **run)
+            write_record(record_path(self.labels), frame, proven, **run)
             for path, labels in zip((self.labels, self.inner_labels), surfaces, strict=False):
                 if path:
                     write_labels(path, labels, image)
@@ -78,11 +79,13 @@ class Outputs:
                 write_centres(self.proposed_centres, in_film(frame.centres, film, frame.index))
 
 
-def write_record(path: Path, frame: Frame, result: Segmentation | None, **run: object) -> None:
-    if result is not None:
-        run |= {"energy": result.energy, "lower_bound": result.lower_bound}
-    settings = None if result is None else result.settings
-    write_settings(path, settings, frame.image, **run, warnings=frame.notes)
+def write_record(path: Path, frame: Frame, proven: Certificate | None, **run: object) -> None:
+    """A cut of the boundaries has neither a certificate nor settings."""
+    if proven is not None:
+        run |= {"energy": proven.energy, "lower_bound": proven.lower_bound}
+    write_settings(
+        path, frame.settings if proven else None, frame.image, **run, warnings=frame.notes
+    )
 
 
 def in_film(centres: Centres, film: Image, index: int | None) -> Centres:

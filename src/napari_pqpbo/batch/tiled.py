@@ -3,35 +3,35 @@
 Each task's file is written last and at once, so a task whose file exists need not run again.
 """
 
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
 from napari_pqpbo.batch import tiles
 from napari_pqpbo.batch.boxes import union
 from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.batch.items import Item
-from napari_pqpbo.batch.outlining import NO_OBJECTS, renumbered, table_of, with_found
+from napari_pqpbo.batch.outlining import renumbered, table_of, with_found
 from napari_pqpbo.batch.outputs import write_record
 from napari_pqpbo.batch.running import Job, Task
-from napari_pqpbo.batch.tiles import Arrays, Objects
+from napari_pqpbo.batch.tiles import Arrays
 from napari_pqpbo.io.results.ome_zarr import LABEL_CHUNKS, create_labels, open_labels
 from napari_pqpbo.io.results.tables import write_table
 from napari_pqpbo.io.settings_files import read_settings, write_settings
-from napari_pqpbo.slg import costs, intensities, lines
-from napari_pqpbo.slg.costs.common import is_solid
+from napari_pqpbo.slg import intensities
 from napari_pqpbo.slg.finding import find
-from napari_pqpbo.slg.outlines import Outlines
-from napari_pqpbo.slg.scene import REPORT, TALLY, Labels, Painting, Records, Scene
-from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.slg.settings import known
+from napari_pqpbo.slg.frame_solver import FrameSolver
+from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.objects import Objects
+from napari_pqpbo.slg.records import Certificate, add_tallies, blank_records
+from napari_pqpbo.slg.segment import prepared
 from napari_pqpbo.slg.stored import delete, draft_of, replacing, together
-from napari_pqpbo.slg.volume import Box, Floats, ImageVolume, grid
+from napari_pqpbo.slg.table import columns
+from napari_pqpbo.slg.volume import Box, Floats, grid
 
 PAINTED_AT_ONCE = 2**22  # Voxels; more write faster.
 
@@ -106,7 +106,7 @@ def _open(item: Item) -> Frame:
 
 def _objects(item: Item) -> Objects:
     stored = _load(item.work / "objects.npz")
-    return Objects(stored["ids"], lines.Lines(stored["points"], stored["lengths"]), stored["radii"])
+    return Objects(stored["ids"], Lines(stored["points"], stored["lengths"]), stored["radii"])
 
 
 def _plan(item: Item, threads: int) -> tuple[find.Plan, list[Box]]:
@@ -128,7 +128,7 @@ def _with_centres(item: Item, plan: find.Plan | None) -> Frame:
         return frame
     volume = frame.image.volume()
     parts = [_load(_file(item, "found", block))["candidates"] for block in find.blocks(volume)]
-    found = plan.joined(volume, parts, frame.settings)
+    found = plan.select(volume, parts, frame.settings)
     return with_found(frame, found.above(item.recipe.strictness))
 
 
@@ -137,26 +137,9 @@ def _prepare(
 ) -> tuple[dict[Box, float], tuple[str, ...]]:
     """Make the estimates once, as `segment` does. Returns each tile's share of the voxels."""
     frame = _with_centres(item, plan)
-    volume, centres, settings = frame.image.volume(), frame.centres, frame.settings
-    assert centres is not None
-    notes = list(frame.notes)
-    clicks, radii = centres.for_shape(settings.shape)
-    every = lines.Lines.of([], volume.ndim)
-    if len(centres):
-        every = lines.checked_lines(clicks, volume, settings.shape)
-    else:
-        notes.append(NO_OBJECTS)
-    first = lines.repeats(every, volume)
-    solved = first == np.arange(len(every))
-    if len(again := np.flatnonzero(~solved)):
-        with warnings.catch_warnings(action="ignore"):
-            notes.append(lines.warn_of_repeats(again, lines.name_rows(first[again]), 1))
-    settings = costs.complete(volume, every.pick(solved), settings, threads)
-    objects = Objects(
-        np.flatnonzero(solved).astype(np.int32) + 1,
-        lines.stations(every.pick(solved), volume, known(settings.radius) / volume.unit),
-        lines.checked_radii(radii, len(every))[solved] / volume.unit,
-    )
+    volume = frame.image.volume()
+    lines, radii = frame.lines(volume)
+    objects, settings, warnings = prepared(volume, lines, frame.settings, radii, threads)
     chunks = np.array((1, *LABEL_CHUNKS[volume.ndim])[-3:])
     if (tile := item.tile) is None:
         shape = tiles.tile_shape(volume, objects, chunks.tolist())
@@ -168,7 +151,7 @@ def _prepare(
     else:
         raise ValueError(f"--tile must be 1 or {volume.ndim} lengths, not {len(tile)}")
     if not (item.work / "objects.npz").exists():
-        numbers = renumbered(np.arange(1, len(every) + 1, dtype=np.int32), frame.numbers)
+        numbers = renumbered(np.arange(1, len(lines) + 1, dtype=np.int32), frame.numbers)
         most = int(numbers.max(initial=0))
         for surface in range(settings.surfaces):
             delete(_draft(item, surface))
@@ -178,13 +161,13 @@ def _prepare(
         stored = {"ids": objects.ids, "radii": objects.radii, "numbers": numbers}
         stations = {name: each for name, each in vars(objects.stations).items() if each is not None}
         _save(item.work / "objects.npz", stored | stations)
-    homes = objects.homes(volume)
+    homes = tiles.homes_of(objects, volume)
     sizes = {
         box: float(item.voxels * tiles.within(homes, box).mean())
         for box in grid(((0, 0, 0), volume.zyx), shape)
         if len(homes)
     }
-    return sizes, (*notes, *costs.unused(volume, frame.settings, settings))
+    return sizes, frame.estimated(settings, warnings).notes
 
 
 def _reported(item: Item, count: int) -> Floats:
@@ -195,14 +178,14 @@ def _reported(item: Item, count: int) -> Floats:
 def _solve(item: Item, tile: Box, threads: int) -> None:
     objects, volume = _objects(item), _open(item).image.volume()
     numbers = _load(item.work / "objects.npz")["numbers"]
-    scene = Scene(volume, read_settings(item.work / "settings.json")[0], threads)
-    found = tiles.solve_tile(scene, objects, tile, _reported(item, len(objects.ids)))
-    stores = [open_labels(_draft(item, k)) for k in range(scene.settings.surfaces)]
+    solver = FrameSolver(volume, read_settings(item.work / "settings.json")[0], threads)
+    found = tiles.solve_tile(solver, objects, tile, _reported(item, len(objects.ids)))
+    stores = [open_labels(_draft(item, k)) for k in range(solver.settings.surfaces)]
     step = np.array((1, *stores[0].chunks)[-3:])
     step[2] *= max(1, PAINTED_AT_ONCE // step.prod())
     tallies, totals, repeated = [], [], (item.work / "reported.npz").exists()
     for low, high in grid(tile, step.tolist()):
-        painting = scene.paint(low, high)
+        painting = solver.paint(low, high)
         tallies.append(painting.tallies)
         totals.append(intensities.totals(volume, painting.labels, low, painting.tallies["label"]))
         if not (len(painting.tallies) or repeated):  # The store holds zeros already.
@@ -210,13 +193,9 @@ def _solve(item: Item, tile: Box, threads: int) -> None:
         for store, labels in zip(stores, (painting.labels, painting.inner), strict=False):
             assert labels is not None
             store[tuple(map(slice, low, high))[3 - volume.ndim :]] = renumbered(labels, numbers)
-    ids = objects.ids[found["own"]]
-    reports = scene.reports(ids)
-    found |= {"reports": reports, "tallies": np.concatenate(tallies)}
-    found["totals"] = np.concatenate(totals)
-    if scene.settings.shape == "tube":  # Only their measurements need the surfaces.
-        outlines = scene.outlines(ids, reports["stations"])
-        found |= {"labels": outlines.labels, "frames": outlines.frames, "heights": outlines.heights}
+    found["records"] = solver.records(objects.ids[found["own"]])
+    # Objects of other tiles reach into this one, so a label's voxels are counted in several parts.
+    found |= {"tallies": np.concatenate(tallies), "totals": np.concatenate(totals)}
     _save(_file(item, "tile", tile), found)
 
 
@@ -233,48 +212,22 @@ def _unclosed(item: Item, boxes: list[Box]) -> list[Box]:
     return due
 
 
-@dataclass
-class _Gathered(Scene):
-    """Answers for a whole scene, from what its tiles left."""
-
-    volume: ImageVolume
-    settings: Any
-    found: list[Arrays]
-
-    def joined(self, name: str) -> NDArray[Any]:
-        return np.concatenate([each[name] for each in self.found])
-
-    def reports(self, ids: Labels) -> Records:
-        return self.joined("reports")[np.argsort(self.joined("own"))]
-
-    def outlines(self, ids: Labels, stations: NDArray[np.int64]) -> Outlines:
-        solid = is_solid(self.volume, self.settings)
-        if self.settings.shape != "tube" or not len(ids):
-            return Outlines(ids[:0], np.empty((0, 4, 3)), np.empty((0, 3, 1, 1), np.int16), solid)
-        return Outlines(self.joined("labels"), self.joined("frames"), self.joined("heights"), solid)
-
-
 def _finish(item: Item, plan: find.Plan | None, boxes: list[Box], notes: tuple[str, ...]) -> int:
-    frame = replace(_with_centres(item, plan), notes=notes)
-    image, centres = frame.image, frame.centres
-    assert centres is not None
     settings = read_settings(item.work / "settings.json")[0]
+    frame = replace(_with_centres(item, plan), settings=settings, notes=notes)
+    volume, count = frame.image.volume(), len(_load(item.work / "objects.npz")["numbers"])
     found = [_load(_file(item, "tile", box)) for box in boxes]
-    nothing = {"own": np.empty(0), "reports": np.empty(0, REPORT), "tallies": np.empty(0, TALLY)}
-    nothing["totals"] = np.empty((0, image.channels, 2))
-    scene = _Gathered(image.volume(), settings, found or [nothing])
-    ids = np.arange(1, centres.owners(settings.shape).max(initial=-1) + 2, dtype=np.int32)
-    parts, tallies = scene.joined("tallies"), np.zeros(len(ids), TALLY)
-    for name in TALLY.names or ():
-        np.add.at(tallies[name], parts["label"] - 1, parts[name])
-    tallies["label"] = ids
-    painting = Painting(np.broadcast_to(np.int32(0), image.shape), None, tallies)
-    result = Segmentation(scene, ids, np.isin(ids, _objects(item).ids), painting, ())
-    totals = np.zeros((len(ids), image.channels, 2))
-    np.add.at(totals, parts["label"] - 1, scene.joined("totals"))
-    table = result.table.assign(**intensities.columns(totals))
-    write_table(item.work / "table.csv", table_of(frame, table))
-    write_record(item.work / "record.json", frame, result, **item.run_record(len(ids)))
+    records, totals = blank_records(np.arange(1, count + 1)), np.zeros((count, volume.channels, 2))
+    for tile in found:
+        records[tile["records"]["label"] - 1] = tile["records"]
+    for tile in found:
+        add_tallies(records, tile["tallies"])
+        np.add.at(totals, tile["tallies"]["label"] - 1, tile["totals"])
+    rows = columns(records, volume.spacing, volume.flat, settings) | intensities.columns(totals)
+    write_table(item.work / "table.csv", table_of(frame, pd.DataFrame(rows)))
+    write_record(
+        item.work / "record.json", frame, Certificate.of(records), **item.run_record(count)
+    )
     for leftover in item.work.glob("*.zarr/**/*.partial"):  # Of a worker that was killed.
         leftover.unlink()
-    return len(ids)
+    return count

@@ -11,16 +11,16 @@ all are exact, by induction over the rounds. One that fails is solved again, kno
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo.batch.boxes import grown, meeting, union
-from napari_pqpbo.slg.lines import Lines, seeds
+from napari_pqpbo.slg.frame_solver import FrameSolver
+from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.objects import Objects
 from napari_pqpbo.slg.pieces import CACHE
-from napari_pqpbo.slg.scene import Scene
 from napari_pqpbo.slg.settings import known
 from napari_pqpbo.slg.volume import Box, Floats, ImageVolume
 
@@ -34,28 +34,20 @@ MOST_STATIONS = {2: 8000, 3: 1500}
 LONGEST_TILE = {2: 16384, 3: 1024}  # In voxels, so that sparse objects still give many tasks.
 
 
-@dataclass(frozen=True)
-class Objects:
-    """All objects of a frame, in the engine's space."""
+def homes_of(objects: Objects, volume: ImageVolume) -> Ints:
+    """Return the voxel whose tile answers for each object."""
+    voxels = np.rint(objects.stations.middles() / volume.scale)
+    return np.asarray(voxels.clip(0, np.subtract(volume.zyx, 1)), np.intp)
 
-    ids: NDArray[np.int32]
-    stations: Lines
-    radii: Floats
 
-    def bounds(self) -> Floats:
-        starts = np.cumsum(self.stations.lengths) - self.stations.lengths
-        ends = [each.reduceat(self.stations.points, starts) for each in (np.minimum, np.maximum)]
-        return np.stack(ends, axis=1)
-
-    def homes(self, volume: ImageVolume) -> Ints:
-        """The voxel whose tile answers for each object."""
-        voxels = np.rint(self.stations.middles() / volume.scale)
-        return np.asarray(voxels.clip(0, np.subtract(volume.zyx, 1)), np.intp)
+def _bounds(lines: Lines) -> Floats:
+    starts = np.cumsum(lines.lengths) - lines.lengths
+    return np.stack([end.reduceat(lines.points, starts) for end in (np.minimum, np.maximum)], 1)
 
 
 def tile_shape(volume: ImageVolume, objects: Objects, chunks: Sequence[int]) -> tuple[int, ...]:
     """Whole chunks, with the longest side halved until no tile has too many objects."""
-    ndim, homes = 2 if volume.flat else 3, objects.homes(volume)
+    ndim, homes = 2 if volume.flat else 3, homes_of(objects, volume)
     counts = -(-np.minimum(volume.zyx, LONGEST_TILE[ndim]) // chunks)
     while counts.max() > 1:
         tiles = np.unique(homes // (counts * chunks), axis=0, return_inverse=True)[1]
@@ -70,18 +62,18 @@ def within(homes: Ints, tile: Box) -> NDArray[np.bool_]:
     return np.asarray(((homes >= tile[0]) & (homes < tile[1])).all(1))
 
 
-def solve_tile(scene: Scene, objects: Objects, tile: Box, reported: Floats) -> Arrays:
-    """Fill an empty scene for a tile. `reported` are extents from other tiles, or NaN.
+def solve_tile(solver: FrameSolver, objects: Objects, tile: Box, reported: Floats) -> Arrays:
+    """Fill an empty solver for a tile. `reported` are extents from other tiles, or NaN.
 
     Returns the rows and extents of the tile's own objects, and what `is_closed` needs.
     """
-    volume = scene.volume
-    radius, homes = known(scene.settings.radius) / volume.unit, objects.homes(volume)
+    volume = solver.volume
+    radius, homes = known(solver.settings.radius) / volume.unit, homes_of(objects, volume)
     own, present = within(homes, tile), np.zeros(len(homes), bool)
-    guessed = grown(objects.bounds(), GUESSED_EXTENT * np.maximum(objects.radii, radius))
+    guessed = grown(_bounds(objects.stations), GUESSED_EXTENT * np.maximum(objects.radii, radius))
     voxels = (np.array([tile]) - 0.5) * volume.scale
     while True:
-        boxes, _ = scene.native.dependence([])
+        boxes, _ = solver.dependence(objects.ids[:0])
         extents = guessed.copy()
         extents[present] = grown(boxes[:, 0], MARGIN * radius)
         extents = union(extents, reported)
@@ -90,14 +82,14 @@ def solve_tile(scene: Scene, objects: Objects, tile: Box, reported: Floats) -> A
 
         needed = own | meeting(extents, voxels)
         levels = [(voxels, needed.copy())]
-        needed[present] |= scene.native.dependence(objects.ids[needed & present].tolist())[1] > 0
+        needed[present] |= solver.dependence(objects.ids[needed & present])[1]
         for look in (0, *range(looks.shape[1] - 1, 0, -1)):
             watched = looks[needed, look]
             needed = needed | meeting(extents, watched)
             levels.append((watched, needed))
         if not (needed & ~present).any():
             break
-        _add(scene, objects, needed & ~present, homes)
+        _add(solver, objects, needed & ~present, homes)
         present |= needed
     found = {"own": np.flatnonzero(own), "extents": looks[own, 0], "levels": np.array(len(levels))}
     for level, (watched, needed) in enumerate(levels):
@@ -115,15 +107,12 @@ def is_closed(found: Arrays, extents: Floats) -> bool:
     return True
 
 
-def _add(scene: Scene, objects: Objects, new: NDArray[np.bool_], homes: Ints) -> None:
+def _add(solver: FrameSolver, objects: Objects, new: NDArray[np.bool_], homes: Ints) -> None:
     """A neighbourhood at a time, so that its voxels stay in the cache through all the rounds."""
-    volume = scene.volume
+    volume = solver.volume
     room = CACHE / 8 / volume.channels / np.dtype(volume.data.dtype).itemsize
     cells = homes[new] // int(room ** (1 / (2 if volume.flat else 3)) + 1)
     groups = np.full(len(new), -1)
     groups[new] = np.unique(cells, axis=0, return_inverse=True)[1]
     for group in range(groups.max() + 1):
-        rows = groups == group
-        placed = objects.stations.pick(rows)
-        scene.require_room(placed.lengths, 0)
-        scene.update(objects.ids[rows], seeds(placed, objects.radii[rows]))
+        solver.add(objects.pick(groups == group))

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
+from napari_pqpbo.core.voxels import Slices
 from napari_pqpbo.solvers._memory import require_memory
-
-Box = tuple[slice, ...]
 
 MOST_DENSE = 2**28  # Voxels. Labels with more are sparse, unless the image itself is in memory.
 CHUNKS = {"YX": (256, 256), "ZYX": (16, 64, 64)}
@@ -27,7 +26,7 @@ def blank_labels(shape: Sequence[int], axes: str, most_dense: int | None = None)
     return _zeros(shape, axes)
 
 
-def filled_parts(labels: Any) -> Iterator[tuple[Box, NDArray[Any]]]:
+def filled_parts(labels: Any) -> Iterator[tuple[Slices, NDArray[Any]]]:
     """Boxes outside of which all is 0, with their voxels."""
     if isinstance(labels, SparseLabels):
         return ((box, labels[box]) for box in labels.boxes())
@@ -66,6 +65,14 @@ class SparseLabels(NDArrayOperatorsMixin):
         made.shape = tuple(-(-n // step) for n, step in zip(self.shape, made._steps, strict=True))
         return made
 
+    def snapshot(self) -> "SparseLabels":
+        """Read-only, and as it is now. The two share their chunks until this one writes to them."""
+        made = self.view()
+        made._chunks = dict(self._chunks)
+        for chunk in self._chunks.values():
+            chunk.flags.writeable = False
+        return made
+
     def without_channels(self) -> "SparseLabels":
         kept = [axis for axis, letter in enumerate(self.axes) if letter != "C"]
         made = SparseLabels([self.shape[axis] for axis in kept], self.axes.replace("C", ""))
@@ -75,7 +82,7 @@ class SparseLabels(NDArrayOperatorsMixin):
         }
         return made
 
-    def boxes(self) -> list[Box]:
+    def boxes(self) -> list[Slices]:
         return [
             tuple(
                 slice(k * s, min(k * s + s, n))
@@ -138,6 +145,8 @@ class SparseLabels(NDArrayOperatorsMixin):
     def _write(self, chunk: tuple[int, ...], where: Any, values: NDArray[Any]) -> None:
         if chunk not in self._chunks:
             self._chunks[chunk] = _zeros(self._sides, self.axes)
+        elif not self._chunks[chunk].flags.writeable:
+            self._chunks[chunk] = self._chunks[chunk].copy()
         self._chunks[chunk][where] = values
         if not self._chunks[chunk].any():
             del self._chunks[chunk]
@@ -178,7 +187,7 @@ class SparseLabels(NDArrayOperatorsMixin):
 
     def _overlaps(
         self, ranges: list[range], stored_only: bool
-    ) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
+    ) -> Iterator[tuple[tuple[int, ...], Slices, Slices]]:
         """Each chunk that the ranges meet, with where that is among them and within it."""
         if not all(ranges):
             return

@@ -56,7 +56,7 @@ def alternatives(
         raise ValueError(f"centre must be one point, not {len(indices)}")
     settings = replace(checked_settings(settings), surfaces=1, costs="auto")
     View(volume, settings)  # Refuses other objects than filled blobs, before they are measured.
-    seeing = complete(volume, Lines(indices, np.ones(1, np.int64)), for_network(settings), threads)
+    seeing = complete(volume, Lines.clicks(indices), for_network(settings), threads)
     shapes = glance(volume, volume.to_engine(indices), seeing, 2, threads, None).shapes
     seen = described(volume, shapes)
     view = View(volume, replace(settings, channel=seeing.channel))

@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.voxels import Mask, slices
+
 
 @dataclass(frozen=True, eq=False)
 class Region:
@@ -31,8 +33,6 @@ class Region:
     @classmethod
     def _cropped(cls, low: Sequence[int], mask: NDArray[np.bool_]) -> Self:
         """From a mask whose first voxel is at `low`."""
-        axes = range(mask.ndim)
-        held = (np.flatnonzero(mask.any(tuple(b for b in axes if b != a))) for a in axes)
-        found = tuple(slice(at[0], at[-1] + 1) if len(at) else slice(0, 0) for at in held)
-        box = (slice(int(a + s.start), int(a + s.stop)) for a, s in zip(low, found, strict=True))
-        return cls(tuple(box), mask[found].copy())
+        if (own := Mask.trimmed(low, mask)) is None:
+            return cls(slices(low, low), np.zeros((0,) * mask.ndim, bool))
+        return cls(slices(own.low, own.high), own.voxels > 0)

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 from skimage.segmentation import flood
 
+from napari_pqpbo.core.voxels import middle_voxel
 from napari_pqpbo.pixelwise import _terms
 from napari_pqpbo.pixelwise._region import Region
 from napari_pqpbo.pixelwise._terms import Floats, Gains, Indices
-from napari_pqpbo.slg.learning.examples import middle_voxel
-from napari_pqpbo.slg.lines import checked_points
-from napari_pqpbo.slg.segment import one_outline
+from napari_pqpbo.slg.frame_solver import FrameSolver
+from napari_pqpbo.slg.lines import Lines, checked_points
+from napari_pqpbo.slg.segment import prepared
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers import MaxFlow
@@ -150,8 +151,14 @@ class ScribbleCut:
         """The voxels of the outline that a click gives, or none if that is not the object meant."""
         volume, dropped = self._volume, 3 - self._volume.ndim
         click = middle_voxel(ours[:, dropped:], volume.spacing)
-        voxels, confidence = one_outline(volume, click, self._threads)
-        voxels = np.pad(voxels, ((0, 0), (dropped, 0)))
+        objects, settings, _ = prepared(
+            volume, Lines.clicks(click), Settings(), None, self._threads
+        )
+        solver = FrameSolver(volume, settings, self._threads)
+        solver.add(objects)
+        low, high, confidence = solver.records(objects.ids)[["low", "high", "confidence"]][0]
+        labels = solver.paint(low.tolist(), high.tolist()).labels
+        voxels: Indices = np.argwhere(labels.reshape(high - low)) + low
         strokes, outline = (np.ravel_multi_index(tuple(x.T), volume.zyx) for x in (ours, voxels))
         if confidence <= DOUBTFUL or np.isin(strokes, outline).mean() < LEAST_HELD:
             return voxels[:0]

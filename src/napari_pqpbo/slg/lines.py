@@ -1,6 +1,5 @@
 """Centres as the engine takes them: a point for each blob, and a centre line for each tube."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +32,11 @@ class Lines:
         points = np.concatenate(paths) if paths else np.empty((0, ndim))
         return cls(points, np.array([len(path) for path in paths], np.int64))
 
+    @classmethod
+    def clicks(cls, points: Floats, axes: Floats | None = None) -> "Lines":
+        """One blob at each point."""
+        return cls(points, np.ones(len(points), np.int64), axes)
+
     def __len__(self) -> int:
         return len(self.lengths)
 
@@ -42,6 +46,10 @@ class Lines:
     def pick(self, keep: NDArray[np.bool_]) -> "Lines":
         axes = None if self.axes is None else self.axes[keep]
         return Lines(self.points[np.repeat(keep, self.lengths)], self.lengths[keep], axes)
+
+    def emptied(self, rows: NDArray[np.bool_]) -> "Lines":
+        """Return the same objects, of which those in `rows` have no points."""
+        return Lines(self.pick(~rows).points, self.lengths * ~rows, self.axes)
 
     def middles(self) -> Floats:
         return self.points.take(np.cumsum(self.lengths) - (self.lengths + 1) // 2, axis=0)
@@ -82,8 +90,7 @@ def checked_points(points: Any, volume: ImageVolume, name: str = "centres") -> F
 
 def checked_lines(centres: Any, volume: ImageVolume, shape: str) -> Lines:
     if shape == "blob":
-        points = checked_points(centres, volume)
-        return Lines(points, np.ones(len(points), np.int64))
+        return Lines.clicks(checked_points(centres, volume))
     if volume.flat:
         raise ValueError("tubes need a 3D image; outline their cross-sections in 2D as blobs")
     paths = _paths(centres, volume)
@@ -125,13 +132,11 @@ def repeats(lines: Lines, volume: ImageVolume) -> NDArray[np.intp]:
     return first
 
 
-def warn_of_repeats(rows: NDArray[np.intp], originals: str, stacklevel: int) -> str:
-    text = (
+def repeats_warning(rows: NDArray[np.intp], originals: str) -> str:
+    return (
         f"the same spot was clicked twice: {name_rows(rows)} of centres, counted from 0, "
         f"repeated {originals}, and got no object"
     )
-    warnings.warn(text, stacklevel=stacklevel)
-    return text
 
 
 def stations(lines: Lines, volume: ImageVolume, radius: float) -> Lines:
@@ -142,6 +147,24 @@ def stations(lines: Lines, volume: ImageVolume, radius: float) -> Lines:
     radius = min(radius, float(np.linalg.norm(volume.zyx * volume.scale)))
     pitch = max(1.0, STATION_RADII * radius)
     return Lines.of([_resampled(path, volume, pitch, radius) for path in whole.paths()], 3)
+
+
+def length_within(line: Floats, volume: ImageVolume) -> float:
+    """Return how much of a tube's `stations` lies in the image, in the user's unit.
+
+    Its ends reach half a voxel further, as they do when it is painted.
+    """
+    if len(line) < 2:
+        return 0.0
+    ways = line[[0, -1]] - line[[1, -2]]
+    ways /= np.linalg.norm(ways, axis=1, keepdims=True) + 1e-300
+    ends = line[[0, -1]] + ways * np.linalg.norm(ways * volume.scale, axis=1, keepdims=True) / 2
+    line = np.r_[ends[:1], line, ends[1:]]
+    enters, leaves = volume.crossings(line[:-1] / volume.scale, line[1:] / volume.scale)
+    return (
+        float((leaves - enters).clip(0) @ np.linalg.norm(np.diff(line, axis=0), axis=1))
+        * volume.unit
+    )
 
 
 def seeds(placed: Lines, radii: Floats) -> _native.Seeds:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.volume import Floats
 
@@ -70,3 +71,16 @@ class Outlines:
             )
             vertices, labels = np.r_[vertices, self.frames[at, 0]], np.r_[labels, self.labels[at]]
         return vertices, np.concatenate(faces), labels
+
+
+def mask_mesh(mask: Mask) -> tuple[Floats, NDArray[np.int64]]:
+    """Return the vertices and triangles around voxels, turning as those of `Outlines.mesh` do."""
+    from scipy.ndimage import gaussian_filter  # These are slow to import.
+    from skimage.measure import marching_cubes
+
+    # Blurring rounds off the steps between voxels; none of them may cross the level by it.
+    inside = np.pad(mask.voxels > 0, 1)
+    blurred = gaussian_filter(inside.astype(np.float64), 0.8)
+    levels = np.where(inside, np.maximum(blurred, 0.51), np.minimum(blurred, 0.49))
+    vertices, faces, *_ = marching_cubes(levels, 0.5, gradient_direction="ascent")  # type: ignore[no-untyped-call]
+    return vertices + np.array(mask.low) - 1.0, faces.astype(np.int64)

@@ -1,6 +1,7 @@
 """Outlining objects from their centres, and the energy that this minimises."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -9,21 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.slg import costs
+from napari_pqpbo.slg.frame_solver import SOLVED_AT, FrameSolver
 from napari_pqpbo.slg.lines import (
     Lines,
     checked_lines,
     checked_radii,
     name_rows,
     repeats,
-    seeds,
-    stations,
-    warn_of_repeats,
+    repeats_warning,
 )
-from napari_pqpbo.slg.scene import SOLVED_AT, Scene
+from napari_pqpbo.slg.objects import Objects
+from napari_pqpbo.slg.records import add_tallies, blank_records
 from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.slg.settings import Settings, checked_settings, known
-from napari_pqpbo.slg.volume import Floats, ImageVolume
-from napari_pqpbo.solvers._memory import TooLargeError, free_memory
+from napari_pqpbo.slg.settings import Settings, checked_settings
+from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
 
@@ -104,52 +104,58 @@ def segment(
     volume = ImageVolume(image, spacing, channel_axis)
     settings, threads = checked_settings(settings), thread_count(threads)
     lines = checked_lines(centres, volume, settings.shape)
-    return outline(volume, lines, settings, radii, threads, progress, began)
-
-
-def segment_any(
-    volume: ImageVolume,
-    centres: Any,
-    settings: Settings,
-    radii: ArrayLike | None,
-    threads: int | None,
-    progress: Progress | None = None,
-) -> Segmentation:
-    """As `segment`, but there may be no centres."""
-    began, nothing = perf_counter(), Lines.of([], volume.ndim)
-    lines = checked_lines(centres, volume, settings.shape) if len(centres) else nothing
-    return outline(volume, lines, settings, radii, thread_count(threads), progress, began)
+    result = outline(volume, lines, settings, radii, threads, progress, began)
+    warn(result.warnings)
+    return result
 
 
 def outline(
     volume: ImageVolume,
     lines: Lines,
-    settings: Settings,
+    asked: Settings,
     radii: ArrayLike | None,
     threads: int,
     progress: Progress | None,
     began: float,
 ) -> Segmentation:
     """`segment` for checked arguments, and a call that `began` earlier. There may be no lines."""
-    scene, solved, notes = _solve(volume, lines, settings, radii, threads, progress, stacklevel=4)
+    objects, settings, notes = prepared(volume, lines, asked, radii, threads, progress)
+    solver = FrameSolver(volume, settings, threads)
+    solver.add(objects, part_of(progress, 0, SOLVED_AT), np.prod(volume.shape, dtype=float))
     solved_at = perf_counter()
-    painting = scene.paint((0, 0, 0), volume.zyx, part_of(progress, SOLVED_AT, 1))
-    ids = np.arange(1, len(solved) + 1, dtype=np.int32)
-    result = Segmentation(scene, ids, solved, painting, notes)
-    result.seconds = scene.seconds(began, solved_at)
+    painting = solver.paint((0, 0, 0), volume.zyx, part_of(progress, SOLVED_AT, 1))
+    records = blank_records(np.arange(1, len(lines) + 1))
+    records[objects.ids - 1] = solver.records(objects.ids)
+    add_tallies(records, painting.tallies)
+    result = Segmentation(solver, records, painting.labels, painting.inner, notes)
+    result.seconds = solver.seconds(began, solved_at)
     if progress is not None:
         progress(1.0)
     return result
 
 
-def one_outline(volume: ImageVolume, click: Floats, threads: int) -> tuple[NDArray[np.intp], float]:
-    """The voxels that a single click gives with the default settings, and their confidence."""
-    lines, ids = Lines.of([click], volume.ndim), np.ones(1, np.int32)
-    scene = Scene(volume, costs.complete(volume, lines, Settings(), threads), threads)
-    scene.update(ids, seeds(stations(lines, volume, 1), np.zeros(1)))
-    (report,) = scene.reports(ids)
-    labels = scene.paint(report["low"].tolist(), report["high"].tolist()).labels
-    return np.argwhere(labels) + report["low"][-volume.ndim :], float(report["confidence"])
+def prepared(
+    volume: ImageVolume,
+    lines: Lines,
+    asked: Settings,
+    radii: ArrayLike | None,
+    threads: int,
+    progress: Progress | None = None,
+) -> tuple[Objects, Settings, list[str]]:
+    """Return what a `FrameSolver` needs, and warnings. Row i is id i + 1, unless it repeats."""
+    given, first = checked_radii(radii, len(lines)), repeats(lines, volume)
+    new = first == np.arange(len(lines))
+    notes = [] if new.all() else [repeats_warning(np.flatnonzero(~new), name_rows(first[~new]))]
+    lines, ids = lines.pick(new), np.flatnonzero(new).astype(np.int32) + 1
+    settings = costs.complete(volume, lines, asked, threads, part_of(progress, 0, 0))
+    objects = Objects.placed(ids, lines, given[new], volume, settings)
+    return objects, settings, notes + costs.fallback_warnings(asked)
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Give warnings to whoever called the public function that calls this."""
+    for text in texts:
+        warnings.warn(text, stacklevel=3)
 
 
 def explicit_energy(
@@ -171,42 +177,9 @@ def explicit_energy(
     (200, 2)
     """
     volume, settings = ImageVolume(image, spacing, channel_axis), checked_settings(settings)
-    lines = checked_lines(centres, volume, settings.shape)
-    scene, solved, _ = _solve(
-        volume, lines, settings, radii, thread_count(None), None, stacklevel=3
-    )
-    ids = np.flatnonzero(solved).astype(np.int32) + 1
-    try:
-        return Terms(*scene.native.explicit_terms(ids, free_memory() / 1.5, scene.threads))
-    except ValueError as error:
-        raise TooLargeError(f"{error}; use fewer rays, steps or objects") from None
-
-
-def _solve(
-    volume: ImageVolume,
-    lines: Lines,
-    settings: Settings,
-    radii: ArrayLike | None,
-    threads: int,
-    progress: Progress | None,
-    stacklevel: int,
-) -> tuple[Scene, NDArray[np.bool_], list[str]]:
-    """The solved scene, which rows are objects in it, and warnings."""
-    given = checked_radii(radii, len(lines)) / volume.unit
-    first = repeats(lines, volume)
-    solved = first == np.arange(len(lines))
-    notes = []
-    if not solved.all():
-        again = np.flatnonzero(~solved)
-        notes.append(warn_of_repeats(again, name_rows(first[again]), stacklevel + 1))
-        lines, given = lines.pick(solved), given[solved]
-    estimated = costs.complete(volume, lines, settings, threads, part_of(progress, 0, 0))
-    scene = Scene(volume, estimated, threads)
-    placed = stations(lines, volume, known(estimated.radius) / volume.unit)
-    scene.require_room(placed.lengths, np.prod(volume.shape, dtype=float))
-    ids = np.flatnonzero(solved).astype(np.int32) + 1
-    scene.update(ids, seeds(placed, given), part_of(progress, 0, SOLVED_AT))
-    unused = costs.unused(volume, settings, estimated)
-    for text in unused:
-        warnings.warn(text, stacklevel=stacklevel)
-    return scene, solved, notes + unused
+    lines, threads = checked_lines(centres, volume, settings.shape), thread_count(None)
+    objects, settings, notes = prepared(volume, lines, settings, radii, threads)
+    warn(notes)
+    solver = FrameSolver(volume, settings, threads)
+    solver.add(objects)
+    return Terms(*solver.explicit_terms(objects.ids))

@@ -1,28 +1,29 @@
 """The result of outlining objects."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg import intensities
-from napari_pqpbo.slg.outlines import Mesh
-from napari_pqpbo.slg.scene import TALLY, Labels, Painting, Scene
-from napari_pqpbo.slg.settings import known
-from napari_pqpbo.slg.volume import Floats, ImageVolume, equal_radius
+from napari_pqpbo.slg.frame_solver import FrameSolver
+from napari_pqpbo.slg.outlines import Mesh, mask_mesh
+from napari_pqpbo.slg.records import Certificate, Records
+from napari_pqpbo.slg.table import Columns, Review, by_axis, columns
+from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 if TYPE_CHECKING:
     import pandas as pd
 
-WEAK_SUPPORT = 0.6  # A boundary is weak if a smaller share of the rays shows it.
-LOW_CONFIDENCE = 0.7  # Higher flags more of the wrong outlines, and more right ones too.
-AT_LIMIT = 0.03  # An object has reached the search limit if this share of its rays has.
-
 
 class Segmentation:
     """Outlined objects, and what is proven about them. `segment` makes these.
+
+    It never changes. Its energy, bound, nodes and unlabeled nodes are those of the outlines whose
+    `source` in the table is "solved": in an annotation, others may be "stored" or "drawn".
 
     Attributes
     ----------
@@ -37,7 +38,7 @@ class Segmentation:
     nodes : int
         The energy's variables.
     settings : Settings
-        With every estimate filled in.
+        With every estimate filled in, unless there are no objects.
     seconds : dict
         The wall time of `costs`, `solve` and `paint`, which add up to that of the call.
     warnings : tuple of str
@@ -46,41 +47,30 @@ class Segmentation:
 
     def __init__(
         self,
-        stage: Scene,
-        ids: Labels,
-        solved: NDArray[np.bool_],
-        painting: Painting,
+        solver: FrameSolver,
+        records: Records,
+        labels: Any,
+        inner_labels: Any,
         warnings: Sequence[str],
+        review: Review | None = None,
     ) -> None:
-        settings = self.settings = stage.settings
-        self.labels, self.inner_labels = painting.labels, painting.inner
-        self.warnings = tuple(warnings)
+        volume, settings, solved = solver.volume, solver.settings, records["source"] == "solved"
+        self.labels: NDArray[np.int32] = labels
+        self.inner_labels: NDArray[np.int32] | None = inner_labels
+        self.settings, self.warnings = settings, tuple(warnings)
         self.seconds: dict[str, float] = {}
-        self._ids, self._spacing = ids, stage.volume.spacing
-        self._image: tuple[Any, int | None] | None = stage.volume.data, stage.volume.channel_axis
-        reports = stage.reports(ids[solved])
-        self._outlines = stage.outlines(ids[solved], reports["stations"])
-        self._reports = np.zeros(len(ids), reports.dtype)
-        self._reports[["support", "confidence"]] = 1, np.nan
-        self._reports[solved] = reports
-        self._cut_by_gap = stage.volume.touch_missing(self._reports["low"], self._reports["high"])
-        self._tallies = np.zeros(len(ids), TALLY)
-        self._tallies[np.searchsorted(ids, painting.tallies["label"])] = painting.tallies
-        self.unlabeled: NDArray[np.int64] = self._reports["unlabeled"].copy()
-        self.nodes = (
-            int(reports["stations"].sum())
-            * known(settings.rays)
-            * known(settings.steps)
-            * settings.surfaces
-        )
-        self.energy = float(reports["energy"].sum())
-        self.lower_bound = self.energy - int(reports["twice_gap"].sum()) / 2
+        self._records, self._review, self._certificate = records, review, Certificate.of(records)
+        self._ids = records["label"].astype(np.int32)
+        self._spacing, self._flat = volume.spacing, volume.flat
+        self._image: tuple[Any, int | None] | None = volume.data, volume.channel_axis
+        self._outlines = solver.outlines(self._ids[solved & (records["stations"] > 0)])
+        self.unlabeled: NDArray[np.int64] = records["unlabeled"].copy()
+        self.nodes = self._outlines.heights[:, 0].size * (settings.steps or 0)
+        self.energy, self.lower_bound = self._certificate.energy, self._certificate.lower_bound
 
     def __repr__(self) -> str:
-        gap = self.energy - self.lower_bound
-        proof = f"{gap:g} above the bound" if gap else "proven optimal"
         counts = f"{len(self._ids)} objects, {self.unlabeled.sum()} unlabeled nodes"
-        return f"<Segmentation: {counts}, {proof}>"
+        return f"<Segmentation: {counts}, {self._certificate.verdict()}>"
 
     def __getstate__(self) -> dict[str, Any]:
         """A lazy image may hold an open file, so it is not pickled."""
@@ -100,7 +90,7 @@ class Segmentation:
         import pandas as pd
 
         labels, points = self._outlines.unlabeled()
-        return pd.DataFrame({"label": labels, **self._by_axis(points)})
+        return pd.DataFrame({"label": labels, **by_axis(points, self.labels.ndim)})
 
     def intensities(self) -> "pd.DataFrame":
         """Each object's brightness: columns label, mean_0, sum_0, mean_1, ... by channel.
@@ -127,66 +117,26 @@ class Segmentation:
 
         `inner` takes the inner surfaces, and `labels` only those objects.
         """
-        if self.labels.ndim != 3 or len(self.labels) == 1:
+        if self._flat:
             raise ValueError("only objects in 3D have a mesh")
         if inner and self.inner_labels is None:
             raise ValueError("there is no inner mesh, since the objects have one surface")
-        outlines = self._outlines if labels is None else self._outlines.pick(np.asarray(labels))
-        vertices, faces, owners = outlines.mesh(int(inner))
+        wanted = self._ids if labels is None else np.asarray(labels)
+        parts = [self._outlines.pick(wanted).mesh(int(inner))]
+        count, unsolved = len(parts[0][0]), self._records["source"] != "solved"
+        rows = unsolved & np.isin(self._ids, wanted)
+        for label, corners in zip(self._ids[rows], self._corners()[rows], strict=True):
+            if mask := Mask.read(label, [self.inner_labels if inner else self.labels], corners):
+                vertices, faces = mask_mesh(mask)
+                parts.append((vertices, faces + count, np.full(len(vertices), label)))
+                count += len(vertices)
+        vertices, faces, owners = (np.concatenate(each) for each in zip(*parts, strict=True))
         return np.clip(vertices, -0.5, np.array(self.labels.shape) - 0.5), faces, owners
 
-    def _corners(self) -> Iterable[NDArray[np.int64]]:
-        """Of a box around each object."""
-        return np.stack([self._reports["low"], self._reports["high"]], axis=1)
+    def _corners(self) -> NDArray[np.int64]:
+        """Return (objects, 2, ndim): the corners of a box around each object."""
+        corners = np.stack([self._records["low"], self._records["high"]], axis=1)
+        return corners[..., -self.labels.ndim :]
 
-    def _by_axis(self, points: Floats) -> dict[str, Floats]:
-        return dict(list(zip("zyx", points.T, strict=True))[3 - self.labels.ndim :])
-
-    def _columns(self) -> dict[str, Any]:
-        tallies, reports, settings = self._tallies, self._reports, self.settings
-        voxels = np.where(tallies["voxels"] > 0, tallies["voxels"], np.nan)
-        size_name = "area" if self.labels.ndim == 2 else "volume"
-        columns = {"label": self._ids, **self._by_axis(tallies["index_sum"] / voxels[:, None])}
-        columns[size_name] = tallies["voxels"] * self._spacing.prod()
-        radius = columns["radius"] = self._radius(tallies["voxels"], 0)
-        if settings.surfaces == 2:
-            inner = np.where(
-                tallies["inner_voxels"] > 0, self._radius(tallies["inner_voxels"], 1), np.nan
-            )
-            columns[f"inner_{size_name}"] = tallies["inner_voxels"] * self._spacing.prod()
-            columns["wall_thickness"] = radius - inner
-            columns["g_ratio"] = inner / np.where(radius > 0, radius, np.nan)
-        flags = {
-            "weak_boundary": reports["support"] < WEAK_SUPPORT,
-            "at_search_limit": reports["at_limit"]
-            > AT_LIMIT * reports["stations"] * known(settings.rays),
-            "cut_by_border": tallies["border_voxels"] > 0,
-        }
-        confidence = reports["confidence"]
-        # The network's own doubt already weighs a weak or missing boundary.
-        unsure = np.where(
-            np.isnan(confidence),
-            flags["weak_boundary"] | flags["cut_by_border"],
-            confidence < LOW_CONFIDENCE,
-        )
-        doubtful = self._cut_by_gap | (
-            unsure | flags["at_search_limit"] | (self.unlabeled > 0) | (tallies["voxels"] == 0)
-        )
-        return {
-            **columns,
-            "confidence": confidence,
-            "unlabeled": self.unlabeled,
-            **flags,
-            "doubtful": doubtful,
-        }
-
-    def _radius(self, voxels: NDArray[np.int64], surface: int) -> Floats:
-        """Of the ball or disc of equal size; for a tube, of the disc of its mean cross-section."""
-        if self.settings.shape == "tube":
-            outlines = self._outlines
-            spokes = (outlines.tips(surface) - outlines.frames[:, :1]) * self._spacing
-            areas = np.linalg.norm(np.cross(spokes, np.roll(spokes, 1, 1)), axis=2).sum(1) / 2
-            total = np.bincount(np.searchsorted(self._ids, outlines.labels), areas, len(self._ids))
-            stations = self._reports["stations"]
-            return np.sqrt(total / np.where(stations > 0, stations, np.nan) / np.pi)
-        return equal_radius(voxels, self._spacing, self._outlines.solid)
+    def _columns(self) -> Columns:
+        return columns(self._records, self._spacing, self._flat, self.settings, self._review)

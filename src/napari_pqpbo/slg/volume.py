@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo import _native
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.voxels import Floats as Floats
 from napari_pqpbo.slg.pieces import Pieces
 
-Floats = NDArray[np.float64]
 Box = tuple[tuple[int, ...], tuple[int, ...]]  # Two (z, y, x) corners in voxels; the second is out.
 
 LONGEST_AXIS = 2**30
@@ -104,6 +104,13 @@ class ImageVolume:
     def voxels(self, indices: Floats) -> NDArray[np.intp]:
         """The voxels that points lie in."""
         return np.asarray(np.clip(np.floor(indices + 0.5), 0, np.array(self.shape) - 1), np.intp)
+
+    def crossings(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """Return at which shares of their way straight lines enter the image, and leave it."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            faces = np.array([-0.5 - starts, np.array(self.shape) - 0.5 - starts]) / (ends - starts)
+        enters, leaves = np.nanmax(faces.min(0), axis=-1), np.nanmin(faces.max(0), axis=-1)
+        return enters.clip(0, 1), leaves.clip(0, 1)
 
     def radius(self, voxels: float) -> float:
         """Of the ball, or in 2D the disc, with so many voxels."""

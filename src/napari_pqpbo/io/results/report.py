@@ -14,13 +14,7 @@ def boundary_summary(cut: BoundaryCut, seconds: float) -> str:
 
 def summary(result: Segmentation, seconds: float) -> str:
     """Objects, nodes, unlabeled nodes, time, and how close to the optimum the result is."""
-    gap = result.energy - result.lower_bound
-    if gap <= 0:
-        verdict = "proven optimal"
-    else:
-        share = 100 * gap / max(abs(result.energy), abs(result.lower_bound))
-        verdict = f"gap to the bound {gap:,.10g} ({share:.2g}%)"
-    objects = len(result.table)
+    objects, verdict = len(result.unlabeled), result._certificate.verdict()
     return (
         f"{objects:,} object{'s' * (objects != 1)}, {result.nodes:,} nodes, "
         f"{int(result.unlabeled.sum()):,} unlabeled, {seconds:.2f} s: {verdict}"

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from napari_pqpbo.core.voxels import middle_voxel
 from napari_pqpbo.pixelwise.boundaries import _adjacency, _map
 from napari_pqpbo.pixelwise.boundaries._adjacency import Adjacency
 from napari_pqpbo.pixelwise.boundaries._clicks import Clicks, cut_with_clicks
 from napari_pqpbo.pixelwise.boundaries._map import Ids
-from napari_pqpbo.slg.learning.examples import label_parts, middle_voxel
+from napari_pqpbo.slg.learning.examples import label_parts
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers import Multicut, multicut
 from napari_pqpbo.solvers._devices import Device

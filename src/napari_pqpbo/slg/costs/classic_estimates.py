@@ -163,7 +163,7 @@ def complete(
 
 def probe_alone(volume: ImageVolume, points: Floats, settings: Settings, threads: int) -> Floats:
     """Rows of score, radius and middle, for an object at each point with no other around it."""
-    lines = Lines(points, np.ones(len(points), np.int64))
+    lines = Lines.clicks(points)
     probe = _Probe(volume, lines, replace(settings, shape="blob"), threads, None, alone=True)
     look, sign = classic.looks(volume, settings)[-1]
     own = settings.surfaces == 2 and settings.inner_channel is not None

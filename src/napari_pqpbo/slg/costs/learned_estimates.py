@@ -43,9 +43,28 @@ def filled(volume: ImageVolume, settings: Settings) -> Settings:
     )
 
 
+def has_channels(volume: ImageVolume, settings: Settings) -> bool:
+    """Whether each surface has its channel, or there is no choice."""
+    chosen = (settings.channel, settings.inner_channel)[: settings.surfaces]
+    return volume.channels == 1 or None not in chosen
+
+
 def complete(
     volume: ImageVolume, lines: Lines, settings: Settings, threads: int, progress: Progress | None
 ) -> Settings:
+    settings = with_channels(volume, lines, settings, threads, progress)
+    if settings.radius is not None:
+        return settings
+    clicks = volume.to_engine(lines.points[sample(lines, SAMPLED)])
+    shapes = glance(volume, clicks, settings, 1, threads, progress, parts(settings)[0]).shapes
+    radii = ellipsoids.radii(shapes, volume.flat)
+    return replace(settings, radius=rounded(float(np.median(radii)) * volume.unit))
+
+
+def with_channels(
+    volume: ImageVolume, lines: Lines, settings: Settings, threads: int, progress: Progress | None
+) -> Settings:
+    """Return all that the network needs: `filled`, with the channels that show these objects."""
     settings = filled(volume, settings)
     clicks = volume.to_engine(lines.points[sample(lines, SAMPLED)])
 
@@ -66,10 +85,6 @@ def complete(
             settings = replace(settings, inner_channel=tuple(mix))
         if settings.channel is None:
             settings = replace(settings, channel=tuple(_best_mix(volume, partial(look, "channel"))))
-    if settings.radius is None:
-        shapes = glance(volume, clicks, settings, 1, threads, progress, parts(settings)[0]).shapes
-        radii = ellipsoids.radii(shapes, volume.flat)
-        settings = replace(settings, radius=rounded(float(np.median(radii)) * volume.unit))
     return settings
 
 

@@ -1,25 +1,22 @@
 """Finding and outlining every object of an image, block by block."""
 
-import hashlib
-import warnings
 from dataclasses import dataclass, replace
 from numbers import Real
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.costs import learned_estimates
-from napari_pqpbo.slg.costs.common import weights
 from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, no_candidates
 from napari_pqpbo.slg.finding.ranking import CLEAR_POLARITY, Wanted, polarity, ranked
 from napari_pqpbo.slg.finding.search import SURE, Search, sought_mix
 from napari_pqpbo.slg.lines import Lines
-from napari_pqpbo.slg.segment import outline
+from napari_pqpbo.slg.segment import outline, warn
 from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.slg.settings import Settings, as_asked, checked_settings, estimated_names
+from napari_pqpbo.slg.settings import Settings, as_asked, checked_settings
 from napari_pqpbo.slg.volume import Box, Floats, ImageVolume, grid
 from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
@@ -37,15 +34,17 @@ class Found:
     """Objects that do not overlap, in the order of their scores."""
 
     centres: Floats  # In array indices.
-    axes: Floats  # (objects, 3, 3): of the ellipsoids that were judged, in the engine's space.
+    shapes: Floats  # The ellipsoids at which they were judged, in the engine's space.
     scores: Floats
     settings: Settings  # To outline them with.
     warnings: tuple[str, ...] = ()
 
     def above(self, strictness: float | None) -> "Found":
-        keep = self.scores > least_chance(strictness)
+        return self.pick(self.scores > least_chance(strictness))
+
+    def pick(self, keep: NDArray[np.bool_]) -> "Found":
         return replace(
-            self, centres=self.centres[keep], axes=self.axes[keep], scores=self.scores[keep]
+            self, centres=self.centres[keep], shapes=self.shapes[keep], scores=self.scores[keep]
         )
 
 
@@ -53,7 +52,7 @@ class Found:
 class Plan:
     """All that the searches of an image's blocks share."""
 
-    settings: Settings  # Complete, and for the network.
+    settings: Settings  # For the network, with the channels chosen.
     wanted: Wanted
     # Whether a first look found nothing like a model's examples. Candidates are ranked against
     # each other, so in such a field the best of a bad lot would pass.
@@ -64,32 +63,40 @@ class Plan:
     ) -> Candidates:
         return Search(volume, self.settings, self.wanted.radius, threads).run(block, progress)
 
+    def search_all(
+        self, volume: ImageVolume, threads: int, progress: Progress | None, box: Box | None = None
+    ) -> list[Candidates]:
+        """Return the candidates of every block, or of those that meet a `box`."""
+        boxes = blocks(volume, box)
+        return [
+            self.search(
+                volume, each, threads, part_of(progress, k / len(boxes), (k + 1) / len(boxes))
+            )
+            for k, each in enumerate(boxes)
+        ]
+
     def mix(self, volume: ImageVolume) -> Floats:
         return sought_mix(volume, self.settings)
 
     def select(
-        self, volume: ImageVolume, parts: list[Candidates], taken: Floats | None = None
-    ) -> Candidates:
+        self,
+        volume: ImageVolume,
+        parts: list[Candidates],
+        asked: Settings,
+        taken: Floats | None = None,
+    ) -> Found:
         """From the candidates of all blocks, the best that overlap neither each other nor the
         ellipsoids that are `taken`. They are ranked together, so the blocks make no difference."""
         found, mix = np.concatenate(parts), self.mix(volume)
         if self.unlike_model:
             found = _clearly_wanted(found, self.wanted, mix)
         found = ranked(found, self.wanted, mix, volume.flat)
-        return best_apart(found[found["score"] > LEAST_CHANCE[0]], volume.flat, taken)
-
-    def joined(self, volume: ImageVolume, parts: list[Candidates], requested: Settings) -> Found:
-        """From the candidates of all blocks."""
-        found = self.select(volume, parts)
-        if requested.surfaces == 1:
-            requested = replace(requested, channel=self.settings.channel)
+        found = best_apart(found[found["score"] > LEAST_CHANCE[0]], volume.flat, taken)
+        if asked.surfaces == 1:
+            asked = replace(asked, channel=self.settings.channel)
         notes = (NOTHING_ALIKE,) if self.unlike_model and not len(found) else ()
         centres = volume.to_indices(found["shape"][:, 0])
-        return Found(centres, found["shape"][:, 1:], found["score"], requested, notes)
-
-
-# The last search of an image in memory: a digest of its input, its strictness, and its outcome.
-_last: list[tuple[object, float, Found]] = []
+        return Found(centres, found["shape"], found["score"], asked, notes)
 
 
 def find_objects(
@@ -111,8 +118,8 @@ def find_objects(
     settings : Settings, optional
         Its `radius`, `appearance`, `channel` and `model` narrow down what is sought.
     strictness : float, optional
-        From 0 to 1, by default 0.5. Higher gives fewer false objects, and misses more. A call that
-        differs from the one before only in this does not search an in-memory image again.
+        From 0 to 1, by default 0.5. Higher gives fewer false objects, and misses more.
+        `Annotation.find_rest` can try several values with one search.
 
     Returns
     -------
@@ -128,33 +135,20 @@ def find_objects(
     began = perf_counter()
     check_progress(progress)
     settings, threads = checked_settings(settings), thread_count(threads)
-    volume, least = ImageVolume(image, spacing, channel_axis), least_chance(strictness)
-    key = _digest(volume), settings, estimated_names(settings)
-    repeats = [found for known, was, found in _last if key[0] and known == key and was != least]
-    found = (
-        repeats[0]
-        if repeats
-        else find(volume, settings, threads, part_of(progress, 0, SEARCHED_AT))
-    )
-    _last[:] = [(key, least, found)]
-    found = found.above(strictness)
-    for text in found.warnings:
-        warnings.warn(text, stacklevel=2)
-    lines = Lines(found.centres, np.ones(len(found.centres), np.int64))
-    rest = part_of(progress, SEARCHED_AT, 1)
+    least_chance(strictness)  # Refuses a bad one before the search.
+    volume = ImageVolume(image, spacing, channel_axis)
+    found = find(volume, settings, threads, part_of(progress, 0, SEARCHED_AT)).above(strictness)
+    lines, rest = Lines.clicks(found.centres), part_of(progress, SEARCHED_AT, 1)
     result = outline(volume, lines, found.settings, None, threads, rest, began)
     result.warnings += found.warnings
+    warn(result.warnings)
     return result
 
 
 def find(volume: ImageVolume, settings: Settings, threads: int, progress: Progress | None) -> Found:
     """Search every block, and keep all objects that any strictness could accept."""
-    plan, boxes = make_plan(volume, settings, threads, part_of(progress, 0, 0)), blocks(volume)
-    parts = []
-    for index, block in enumerate(boxes):
-        part = part_of(progress, index / len(boxes), (index + 1) / len(boxes))
-        parts.append(plan.search(volume, block, threads, part))
-    return plan.joined(volume, parts, settings)
+    plan = make_plan(volume, settings, threads, part_of(progress, 0, 0))
+    return plan.select(volume, plan.search_all(volume, threads, progress), settings)
 
 
 def least_chance(strictness: float | None) -> float:
@@ -196,20 +190,19 @@ def for_network(settings: Settings) -> Settings:
 def make_plan(
     volume: ImageVolume, requested: Settings, threads: int, progress: Progress | None
 ) -> Plan:
-    costs.check_model(volume, requested)
+    costs.check(volume, requested)
     # What an earlier run estimated of its outlines narrows no search, but for the one channel.
     asked = as_asked(requested)
     if asked.surfaces == 1:
         asked = replace(asked, channel=requested.channel)
     settings, wanted = for_network(asked), _wanted(volume, asked)
-    weights(settings.channel, volume, "channel")
     taste = settings.model and settings.model._taste
     if taste and settings.channel is None and len(taste.channel) == volume.channels > 1:
         settings = replace(settings, channel=taste.channel)
     sample, taught = no_candidates(volume), bool((taste and wanted.radius) or wanted.sign)
-    if taught or not costs.has_channels(volume, settings):
+    if taught or not learned_estimates.has_channels(volume, settings):
         sample = surest(volume, settings, wanted, threads, progress)
-    settings = _completed(volume, sample, settings, threads, progress)
+    settings = _with_channels(volume, sample, settings, threads, progress)
     return Plan(settings, wanted, unlike_model=taught and not len(sample))
 
 
@@ -237,16 +230,22 @@ def _of_size(radius: float) -> Wanted:
     return Wanted(radius, (SIZE_RANGE[0] * radius, SIZE_RANGE[1] * radius))
 
 
-def _completed(
+def _with_channels(
     volume: ImageVolume,
     sample: Candidates,
     settings: Settings,
     threads: int,
     progress: Progress | None,
 ) -> Settings:
-    clicks = volume.to_indices(sample["shape"][: learned_estimates.SAMPLED, 0])
-    lines = Lines(clicks, np.ones(len(clicks), np.int64))
-    return costs.complete(volume, lines, replace(settings, radius=1.0), threads, progress)
+    """Choose the channels that show a sample. With no clear object in any, take their sum."""
+    if len(sample):
+        lines = Lines.clicks(volume.to_indices(sample["shape"][: learned_estimates.SAMPLED, 0]))
+        return learned_estimates.with_channels(volume, lines, settings, threads, progress)
+    names = ("channel", "inner_channel")[: settings.surfaces * (volume.channels > 1)]
+    summed: dict[str, Any] = {
+        name: (1.0,) * volume.channels for name in names if getattr(settings, name) is None
+    }
+    return learned_estimates.filled(volume, replace(settings, **summed))
 
 
 def surest(
@@ -268,13 +267,3 @@ def surest(
         if len(found := best_apart(np.concatenate(parts), volume.flat)):
             return found
     return no_candidates(volume)
-
-
-def _digest(volume: ImageVolume) -> tuple[object, ...] | None:
-    """None for a lazy image, which would have to be read."""
-    if type(data := volume.data) is not np.ndarray:
-        return None
-    digest = hashlib.sha256()
-    for part in np.array_split(data, 1 + data.nbytes // 2**24):
-        digest.update(part.tobytes())
-    return digest.digest(), data.shape, data.dtype, volume.channel_axis, volume.calibration

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.voxels import middle_voxel
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.slg.volume import Floats, ImageVolume
@@ -35,12 +36,6 @@ class Teacher:
         """The examples' centres, and then the others."""
         own = [e.middle(self.volume) if e.centre is None else e.centre for e in self.examples]
         return Lines.of(own + self.others.paths(), self.volume.ndim)
-
-
-def middle_voxel(indices: NDArray[np.intp], spacing: Floats) -> Floats:
-    """The one of these voxels that is nearest to their centroid, as a (1, ndim) centre."""
-    nearest = np.argmin(np.linalg.norm((indices - indices.mean(0)) * spacing, axis=1))
-    return np.array(indices[nearest : nearest + 1], np.float64)
 
 
 def label_parts(

@@ -9,7 +9,8 @@ from napari.layers import Labels, Layer
 from numpy.typing import NDArray
 
 from napari_pqpbo.annotation import FrameUpdate
-from napari_pqpbo.io.sparse import Box, SparseLabels, blank_labels
+from napari_pqpbo.core.voxels import Slices
+from napari_pqpbo.io.sparse import SparseLabels, blank_labels
 from napari_pqpbo.widgets.layers.owned import OwnedLayers
 from napari_pqpbo.widgets.layers.source import Frame
 
@@ -100,7 +101,7 @@ class LabelsView:
                 levels.append(voxels.view(steps.tolist()))
         return levels
 
-    def _redrawn(self, layer: Layer | None, frame: Frame, box: Box, patch: NDArray[Any]) -> bool:
+    def _redrawn(self, layer: Layer | None, frame: Frame, box: Slices, patch: NDArray[Any]) -> bool:
         """Writes a small patch through the layer, which then redraws only that."""
         source = self._source
         if layer is None or layer.multiscale or not layer.visible or patch.size > LARGEST_PATCH:

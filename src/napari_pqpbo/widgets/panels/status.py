@@ -1,11 +1,11 @@
 """Progress, the result in one line, and what went wrong."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QProgressBar, QVBoxLayout, QWidget
 
-from napari_pqpbo.annotation import Row
+from napari_pqpbo.annotation import Row, certificate_of
 from napari_pqpbo.widgets.panels.controls import button, note, row
 from napari_pqpbo.widgets.session.queue import EditQueue
 
@@ -19,16 +19,13 @@ UNLABELED = (
 )
 
 
-def summary(rows: Iterable[Row]) -> str:
+def summary(rows: Collection[Row]) -> str:
     """A proof never stands without the count of the objects that are doubted all the same."""
-    count = doubtful = unlabeled = gap = 0.0
-    for each in rows:
-        count, doubtful = count + 1, doubtful + each.columns["doubtful"]
-        unlabeled, gap = unlabeled + each.columns["unlabeled"], gap + each.gap
-    proof = "near the optimum" if gap > 0 else "proven optimal"
-    doubt = f", but {doubtful:,.0f} doubtful" if doubtful else ""
-    nodes = f"{unlabeled:,.0f} unlabeled node{'s' * (unlabeled != 1)}"
-    return f"{count:,.0f} object{'s' * (count != 1)}: {proof}{doubt}; {nodes}" if count else ""
+    proven, doubtful = certificate_of(rows), sum(each.columns["doubtful"] for each in rows)
+    objects = f"{len(rows):,} object{'s' * (len(rows) != 1)}"
+    doubt = f", but {doubtful:,} doubtful" if doubtful else ""
+    nodes = f"; {proven.unlabeled:,} unlabeled node{'s' * (proven.unlabeled != 1)}"
+    return f"{objects}: {proven.verdict()}{doubt}{nodes * bool(proven.solved)}" if rows else ""
 
 
 class Status(QWidget):

@@ -1,4 +1,4 @@
-"""Menu entries and files that open Segment from centres; and the demo."""
+"""Files that open Segment from centres; and the demo."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -17,14 +17,6 @@ def dock(viewer: napari.Viewer) -> SegmentWidget:
     frame.raise_()
     assert isinstance(widget, SegmentWidget)
     return widget
-
-
-def propose(viewer: napari.Viewer) -> None:
-    dock(viewer).run("find")
-
-
-def scribble(viewer: napari.Viewer) -> None:
-    dock(viewer).run("scribble")
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[str], list[tuple[None]]] | None:

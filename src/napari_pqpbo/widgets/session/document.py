@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_pqpbo import Settings
 from napari_pqpbo.annotation import Row, ViewedAnnotation
-from napari_pqpbo.io.sparse import Box
+from napari_pqpbo.core.voxels import Slices
 from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.brush import Brush, Stroke
 from napari_pqpbo.widgets.layers.calibration import calibrate_from_inner
@@ -98,7 +98,7 @@ class Document(QObject):
         then: Then | None = None,
         *,
         frame: Frame | None = None,
-        overdrawn: Box | None = None,
+        overdrawn: Slices | None = None,
         one_step: bool = True,
     ) -> None:
         """Queue an edit of the frame in view. `then` gets its value, once its result is shown."""

@@ -12,9 +12,9 @@ from typing import Any
 
 from napari_pqpbo import Settings
 from napari_pqpbo.annotation import FrameUpdate, Items, ViewedAnnotation
+from napari_pqpbo.core.voxels import Slices
 from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.sparse import Box
 from napari_pqpbo.slg.settings import Channel
 from napari_pqpbo.widgets.session.inputs import Inputs
 from napari_pqpbo.widgets.session.messages import Kind, Message, described
@@ -178,7 +178,7 @@ class Editor:
         *,
         solve: bool,
         one_step: bool,
-        overdrawn: Box | None,
+        overdrawn: Slices | None,
     ) -> Answer:
         """Make an edit in a frame. If it or its solve fails or is cancelled, it is taken back."""
         self.progress, self._told, focus = progress, [], self.focus

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo.annotation import ViewedAnnotation
+from napari_pqpbo.core.voxels import Slices
 from napari_pqpbo.io.centres.points import Floats
-from napari_pqpbo.io.sparse import Box
 from napari_pqpbo.slg.lines import in_order
 from napari_pqpbo.widgets.layers.brush import AIMED
 from napari_pqpbo.widgets.layers.centres import Moved
@@ -134,7 +134,7 @@ def adjust(name: str, value: float | None, editor: Editor) -> None:
         editor.notes.adjust(label, **own)
 
 
-def find_rest(box: Box | None, strictness: float, editor: Editor) -> None:
+def find_rest(box: Slices | None, strictness: float, editor: Editor) -> None:
     notes, channel = editor.notes, editor.chosen.channel
     ids = notes.find_within(box, strictness, editor.progress).tolist()
     objects = notes.objects
@@ -145,7 +145,7 @@ def find_rest(box: Box | None, strictness: float, editor: Editor) -> None:
     editor.say(f"{found}{'' if box is None else ' around the view'}.")
 
 
-def find_again(box: Box | None, strictness: float, editor: Editor) -> None:
+def find_again(box: Slices | None, strictness: float, editor: Editor) -> None:
     """Replace those objects of the frame's last search that the user has not touched."""
     notes, last = editor.notes, editor.searches.get(editor.notes.frame)
     if last is None or (last.found and not last.found.keys() & notes.objects.keys()):

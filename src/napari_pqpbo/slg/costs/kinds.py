@@ -1,0 +1,128 @@
+"""The one interface to costs, and its two kinds. A new kind is a subclass that joins `KINDS`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from napari_pqpbo import _native
+from napari_pqpbo.slg.appearances import PROBABILITIES
+from napari_pqpbo.slg.costs import classic, classic_estimates, learned, learned_estimates
+from napari_pqpbo.slg.costs.common import sample
+from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.volume import Floats, ImageVolume
+from napari_pqpbo.solvers._running import Progress
+
+
+class Costs(ABC):
+    """A way to tell an outline from its surroundings."""
+
+    name: str  # As `Settings.costs` has it.
+    trainable = False  # Whether `learn` can retrain them.
+    sees_accepted_clicks = False  # Whether the click of an accepted neighbour has a say in them.
+
+    def unsupported(self, settings: Settings) -> str | None:
+        """Name what these costs do not serve in the settings, or return None if they serve all."""
+        return None
+
+    def cache_key(self, settings: Settings) -> object:
+        """Return a value that is equal for all settings that give the same outlines."""
+        return settings
+
+    @abstractmethod
+    def estimate(
+        self,
+        volume: ImageVolume,
+        lines: Lines,
+        settings: Settings,
+        threads: int,
+        progress: Progress | None,
+        editing: bool,
+    ) -> Settings:
+        """Fill in what the settings leave open. While `editing`, more clicks will follow."""
+
+    @abstractmethod
+    def is_estimated(self, volume: ImageVolume, settings: Settings) -> bool:
+        """Whether the channels and the appearance are as definite as these costs need them."""
+
+    @abstractmethod
+    def deciding_clicks(self, lines: Lines) -> Floats:
+        """Return the points that the estimates depend on, in an order of their own."""
+
+    @abstractmethod
+    def native_scene(self, volume: ImageVolume, settings: Settings) -> _native.Scene:
+        """Return an empty scene for complete settings."""
+
+
+class LearnedCosts(Costs):
+    """The ray network. What it serves depends on the version of its inputs."""
+
+    name, trainable, sees_accepted_clicks = "learned", True, True
+
+    def unsupported(self, settings: Settings) -> str | None:
+        if settings.shape == "tube":
+            return "tubes"
+        if settings.surfaces == 2 and not learned.network_in_use(settings).takes_all_inputs:
+            return "two surfaces"
+        if settings.appearance in PROBABILITIES:
+            return "probability maps"
+        return "this model" if settings.model and settings.model._classic else None
+
+    def cache_key(self, settings: Settings) -> object:
+        return replace(settings, radius=None)  # Each object finds its own size.
+
+    def estimate(
+        self,
+        volume: ImageVolume,
+        lines: Lines,
+        settings: Settings,
+        threads: int,
+        progress: Progress | None,
+        editing: bool,
+    ) -> Settings:
+        return learned_estimates.complete(volume, lines, settings, threads, progress)
+
+    def is_estimated(self, volume: ImageVolume, settings: Settings) -> bool:
+        return learned_estimates.has_channels(volume, settings)
+
+    def deciding_clicks(self, lines: Lines) -> Floats:
+        return lines.points[sample(lines, learned_estimates.SAMPLED)]
+
+    def native_scene(self, volume: ImageVolume, settings: Settings) -> _native.Scene:
+        return _native.Scene(volume.native(voids=True), learned.native_costs(volume, settings))
+
+
+class ClassicCosts(Costs):
+    """Tables of constants. Stored files rely on their very outlines, so they never change."""
+
+    name = "classic"
+
+    def estimate(
+        self,
+        volume: ImageVolume,
+        lines: Lines,
+        settings: Settings,
+        threads: int,
+        progress: Progress | None,
+        editing: bool,
+    ) -> Settings:
+        # Where they were asked for, estimates follow every click, as those of stored files did.
+        asked_for = settings.costs == self.name or bool(settings.model and settings.model._classic)
+        steady = not asked_for or (editing and len(lines) > classic_estimates.MEASURED)
+        settings = classic_estimates.complete(volume, lines, settings, threads, progress, steady)
+        classic.check_lessons(volume, settings)  # Only now is the appearance known.
+        return settings
+
+    def is_estimated(self, volume: ImageVolume, settings: Settings) -> bool:
+        return not classic_estimates.needs_image(volume, settings)
+
+    def deciding_clicks(self, lines: Lines) -> Floats:
+        return lines.points[np.lexsort(lines.points.T)]
+
+    def native_scene(self, volume: ImageVolume, settings: Settings) -> _native.Scene:
+        return _native.Scene(volume.native(), classic.native_costs(volume, settings))
+
+
+LEARNED, CLASSIC = LearnedCosts(), ClassicCosts()
+KINDS: dict[str, Costs] = {each.name: each for each in (LEARNED, CLASSIC)}
