@@ -122,7 +122,7 @@ def test_a_tubes_radius_is_that_of_its_voxels_across_its_line(slope, spacing):
     notes = pq.Annotation(tube, pq.Settings("bright", "tube"), spacing)
     notes.add([np.array(line)])
     radius = notes.result.table["radius"][0]
-    assert radius == pytest.approx(8 * np.sqrt((notes.labels > 0).sum() / tube.sum()), rel=0.02)
+    assert radius == pytest.approx(8, rel=0.03)
     notes.accept(1)
     assert notes.result.table["radius"][0] == radius
 

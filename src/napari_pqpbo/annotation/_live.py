@@ -1,6 +1,6 @@
 """The labels of one frame, kept equal to a fresh solve by redoing only what an edit can reach."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from time import perf_counter
 from typing import Any
 from weakref import WeakValueDictionary
@@ -75,12 +75,8 @@ class LiveLabels:
         Returns the outlines that would then differ, which the next items must carry.
         """
         afresh, extents = self._solver_for(volume, settings), dict(self.extents)
-        differing, self._due = set(), self._solve(items, afresh, None)
-        for corners in self._due:
-            painting = self._paint(corners)
-            differs = self._differences(painting, corners)
-            for labels in (painting.labels, self.labels[slices(*corners)]):
-                differing.update(np.unique(labels[differs]).tolist())
+        self._due = self._solve(items, afresh, None)
+        differing = self._differing(self._due, self._paint)
         self._stale = False
         return {
             label: Kept(self._read(label, extents[label]), self.solver.digest(label))
@@ -104,9 +100,11 @@ class LiveLabels:
         records, labels = self.solver.records(ids), ids.tolist()
         rows = [(label, *self._tallies[label]) for label in labels if label in self._tallies]
         add_tallies(records, np.array(rows, np.int64).reshape(-1).view(TALLY))
+        standing = [self.extents[label] for label in labels if label in self._standing]
+        kept = self._standing.keys() & self._differing(self._covering(standing), self._paint_solved)
         for row, label in enumerate(labels):
-            item, record = self.items[label], records[row : row + 1]
-            if item.accepted or label in self._standing:
+            if (item := self.items[label]).accepted or label in kept:
+                record = records[row : row + 1]
                 record["source"] = "drawn" if item._drawn else "stored"
                 record["unlabeled"] = record["energy"] = 0
                 record["low"][:, -self._ndim :], record["high"][:, -self._ndim :] = self.extents[
@@ -204,16 +202,19 @@ class LiveLabels:
             self._changed.add(label)
             self._masks.pop(label, None)
 
+    def _paint_solved(self, corners: Corners) -> Painting:
+        return self.solver.paint((0, *corners[0])[-3:], (1, *corners[1])[-3:])
+
     def _paint(self, corners: Corners) -> Painting:
         """With the kept outlines in place of the solved ones. They give way to edited objects."""
-        low, high = corners
-        painting = self.solver.paint((0, *low)[-3:], (1, *high)[-3:])
+        (low, high), painting = corners, self._paint_solved(corners)
         labels, inner = painting.labels, painting.inner
         near = [
             k
             for k in self._standing
             if (self.extents[k][0] < high).all() and (self.extents[k][1] > low).all()
         ]
+        self._note(near)  # Their voxels may stay, and yet become or cease to be the solved ones.
         stale = np.isin(labels, near) if near else False
         labels[stale] = 0
         if inner is not None:
@@ -239,6 +240,16 @@ class LiveLabels:
 
     def _blank(self) -> Any:
         return sparse.blank_labels(self._shape, "ZYX"[-self._ndim :], self._most_dense)
+
+    def _differing(self, boxes: list[Corners], paint: Callable[[Corners], Painting]) -> set[int]:
+        """Return the labels that painting these boxes would give or take voxels."""
+        differing = set()
+        for corners in boxes:
+            painting = paint(corners)
+            differs = self._differences(painting, corners)
+            for labels in (painting.labels, self.labels[slices(*corners)]):
+                differing.update(np.unique(labels[differs]).tolist())
+        return differing
 
     def _differences(self, painting: Painting, corners: Corners) -> NDArray[np.bool_]:
         differs = np.asarray(self.labels[slices(*corners)] != painting.labels)
