@@ -11,14 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pqpbo.annotation import (
-    _checks,
-    _file,
-    _finding,
-    _imports,
-    _marks,
-    _voxels,
-)
+from napari_pqpbo.annotation import _checks, _file, _finding, _imports, _marks, _voxels
 from napari_pqpbo.annotation._checks import Ids
 from napari_pqpbo.annotation._file import Contents
 from napari_pqpbo.annotation._frames import Frames
@@ -87,7 +80,7 @@ class Annotation:
         self._start(Workspace(frames, nothing, Witnesses(frames), threads))
 
     def _start(self, work: Workspace) -> None:
-        self._work, self._finder = work, _finding.Finder(work.threads)
+        self._work, self._history, self._finder = work, work.history, _finding.Finder(work)
 
     # Reading
 
@@ -128,7 +121,7 @@ class Annotation:
     @property
     def frame(self) -> int:
         """The frame of a time-lapse that is being edited."""
-        return self._work.history.frame
+        return self._history.frame
 
     @frame.setter
     def frame(self, frame: int) -> None:
@@ -156,15 +149,14 @@ class Annotation:
         first = _checks.repeats(self._work.items, paths)
         new = first == len(old) + np.arange(len(paths))
         ids = np.array(old + [0] * len(paths), np.int32)
-        fresh = self._work.history.new_ids(int(new.sum())) if own_ids is None else own_ids[new]
+        fresh = self._history.new_ids(int(new.sum())) if own_ids is None else own_ids[new]
         ids[len(old) :][new] = fresh
         ids = ids[first]
         if not new.all():
             text = repeats_warning(np.flatnonzero(~new), name_rows(ids[~new], "object"))
             warnings.warn(text, stacklevel=3)
-        self._work.apply(
-            {int(ids[k]): Item(paths[k], float(given[k]) or None) for k in np.flatnonzero(new)}
-        )
+        rows = np.flatnonzero(new)
+        self._work.apply({int(ids[k]): Item(paths[k], float(given[k]) or None) for k in rows})
         return ids
 
     def move(self, id: int, centre: Any) -> None:
@@ -177,7 +169,7 @@ class Annotation:
 
     def remove(self, ids: Ids) -> None:
         """Delete objects. `find_rest` does not find them again, and avoids their like."""
-        history, ids = self._work.history, _checks.known(self._work.items, ids)
+        history, ids = self._history, _checks.known(self._work.items, ids)
         blobs = [centre for label in ids if len(centre := history.items[label].centre) == 1]
         with self.step():
             self._work.apply(dict.fromkeys(ids))
@@ -233,25 +225,17 @@ class Annotation:
         for mask in filter(None, map(self._work.mask, ids)):
             union = with_voxels(union, mask.indices(), mask.voxels[mask.voxels > 0])
         tube = Item(self._work.items[ids[0]].centre) if self.settings.shape == "tube" else None
-        self._work.fix(
-            {**dict.fromkeys(ids), ids[0]: _voxels.holding(tube, union, self._work.volume)}
-        )
+        merged = _voxels.holding(tube, union, self._work.volume)
+        self._work.fix({**dict.fromkeys(ids), ids[0]: merged})
         return ids[0]
 
     def accept(self, ids: Ids) -> None:
         """Fix objects as they are now, and change no outline. From now on, neighbours keep out."""
-        items = self._work.items
-        masks = {
-            label: self._work.mask(label)
-            for label in _checks.known(self._work.items, ids)
-            if not items[label].accepted
-        }
+        work, items = self._work, self._work.items
+        masks = {k: work.mask(k) for k in _checks.known(items, ids) if not items[k].accepted}
         if empty := [label for label, mask in masks.items() if mask is None]:
             raise ValueError(f"there are no voxels to accept in {name_rows(empty, 'object')}")
-        volume = self._work.volume
-        self._work.fix(
-            {k: _voxels.holding(items[k], each, volume, drawn=False) for k, each in masks.items()}
-        )
+        work.fix({k: _voxels.holding(items[k], masks[k], work.volume, drawn=False) for k in masks})
 
     def release(self, ids: Ids) -> None:
         """Have accepted objects outlined from their centres again."""
@@ -272,9 +256,7 @@ class Annotation:
         """
         if np.size(voxels):
             indices = self._work.volume.voxels(checked_points(voxels, self._work.volume, "voxels"))
-            edits = _voxels.brushed(
-                self._work.items, indices, ids, self.labels, self._work.mask, self._work.volume
-            )
+            edits = _voxels.brushed(self._work.solved(), indices, ids)
             self._work.fix(edits, gains=bool(np.all(ids)))
 
     def adopt(self, labels: ArrayLike, refit: bool = False) -> Labels:
@@ -292,10 +274,8 @@ class Annotation:
     def configure(self, settings: Settings) -> None:
         """Replace the settings. Those left open are estimated from the present centres."""
         settings = checked_settings(settings)
-        everything = [
-            item for items in self._work.history.frames.values() for item in items.values()
-        ]
-        shape = self._work.history.setup.requested.shape
+        everything = [item for items in self._history.frames.values() for item in items.values()]
+        shape = self._history.setup.requested.shape
         if settings.shape != shape and not all(item.accepted for item in everything):
             raise ValueError(f"accept or remove every {shape} before changing the shape")
         self._work.apply({}, Setup(settings))
@@ -306,9 +286,9 @@ class Annotation:
         Where that would not help, it warns and changes nothing.
         """
         check_progress(progress)
-        setup, teachers = self._work.history.setup, []
+        setup, teachers = self._history.setup, []
         settings = replace(setup.fixed or setup.requested, model=None)
-        for frame, items in sorted(self._work.history.frames.items()):
+        for frame, items in sorted(self._history.frames.items()):
             masks = [(item._mask, item.centre) for item in items.values()]
             if examples := [
                 Example(mask.low, mask.voxels, centre) for mask, centre in masks if mask
@@ -333,7 +313,7 @@ class Annotation:
         """
         check_progress(progress)
         find.least_chance(strictness)
-        return self._finder.add_rest(self._work, strictness, None, progress)
+        return self._finder.add_rest(strictness, None, progress)
 
     def carry(self, frame: int) -> None:
         """Go to another frame, and copy there the centres of this frame's objects that it lacks."""
@@ -341,38 +321,27 @@ class Annotation:
         with self.step():
             self.frame = frame
             there = self._work.items
-            ids = [
-                label
-                for label in items
-                if label not in there and (len(items[label].centre) > 1) == tubes
-            ]
+            ids = [k for k in items if k not in there and (len(items[k].centre) > 1) == tubes]
             first = _checks.repeats(there, [items[label].centre for label in ids])
             fresh = [label for label, at in zip(ids, first, strict=True) if at >= len(there)]
+            copies = {k: Item(items[k].centre, items[k].radius, items[k].smoothness) for k in fresh}
             fixed = [item._mask for item in there.values() if item._mask]
-            taken = _voxels.covered(
-                {label: Item(items[label].centre) for label in fresh}, fixed, self._work.volume
-            )
-            fresh = sorted(set(fresh) - taken)
-            self._work.apply(
-                {
-                    label: Item(items[label].centre, items[label].radius, items[label].smoothness)
-                    for label in fresh
-                }
-            )
+            taken = _voxels.covered(copies, fixed, self._work.volume)
+            self._work.apply({label: copies[label] for label in sorted(copies.keys() - taken)})
 
     # History and files
 
     def step(self) -> AbstractContextManager[None]:
         """Edits within this `with` block are one step to undo. An exception takes them all back."""
-        return self._work.history.step()
+        return self._history.step()
 
     def undo(self) -> bool:
         """Take back the last step, in whichever frame it was made. False if there is none."""
-        return self._work.history.travel(self._work.history.done, self._work.history.undone)
+        return self._history.travel(self._history.done, self._history.undone)
 
     def redo(self) -> bool:
         """Make the last undone step again. False if there is none."""
-        return self._work.history.travel(self._work.history.undone, self._work.history.done)
+        return self._history.travel(self._history.undone, self._history.done)
 
     def save(self, path: _file.AnyPath, source: Mapping[str, Any] | None = None) -> None:
         """Write a .pqpbo file, or leave the old one whole.

@@ -47,5 +47,5 @@ def _clicks(requested: Settings, frame: int, items: Items) -> tuple[Key, Lines]:
     first_search = items[min(items)]._search
     paths = [item.centre for item in items.values() if item._search <= first_search]
     lines = Lines.of(paths, paths[0].shape[1])
-    deciding = costs.kind_for(requested).deciding_clicks(lines)
+    deciding = costs.chosen(requested).deciding_clicks(lines)
     return (frame, requested, hashlib.sha256(deciding.tobytes()).digest()), lines

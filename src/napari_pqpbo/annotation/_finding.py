@@ -27,20 +27,16 @@ MOST_REFERENCES = 100  # More describe the objects no better, and take longer.
 class Finder:
     """Keeps its last search, so that another strictness or one more example needs no other."""
 
-    def __init__(self, threads: int) -> None:
-        self._threads = threads
+    def __init__(self, work: Workspace) -> None:
+        self._work, self._threads = work, work.threads
         self._searched: tuple[object, ...] | None = None
         self._parts: list[Candidates] = []
 
     def add_rest(
-        self,
-        work: Workspace,
-        strictness: float | None,
-        within: Box | None,
-        progress: Progress | None,
+        self, strictness: float | None, box: Box | None, progress: Progress | None
     ) -> Labels:
-        """As `Annotation.find_rest`. With `within`, only the blocks that meet it are searched."""
-        history, volume = work.history, work.volume
+        """As `Annotation.find_rest`. With a `box`, only the blocks that meet it are searched."""
+        work, history, volume = self._work, self._work.history, self._work.volume
         waiting, used = part_of(progress, 0, 0), work.used_frames()
         requested = history.setup.requested
         any_channel = volume.channels > 1 and requested.channel is None and requested.surfaces == 1
@@ -49,17 +45,15 @@ class Finder:
             plan = self._plan(work.live_at(frame, waiting), work.deleted(frame), any_channel)
         else:
             plan = find.make_plan(volume, work.settings, work.threads, waiting)
-        live, deleted = work.solved(waiting), work.deleted(work.frame)
-        centres = self._missing(live, plan, deleted, within, progress).above(strictness).centres
+        centres = self._missing(plan, box, progress).above(strictness).centres
         search = 1 + max((item._search for item in history.items.values()), default=0)
         ids = work.history.new_ids(len(centres))
         found: Edits = {i: Item(c[None], _search=search) for i, c in zip(ids, centres, strict=True)}
         # The search's channel becomes the setting, unless the objects' own estimate gave it.
         chosen = any_channel and (not used or isinstance(plan.settings.channel, int))
         if found:
-            work.apply(
-                found, Setup(replace(requested, channel=plan.settings.channel)) if chosen else None
-            )
+            channel = plan.settings.channel
+            work.apply(found, Setup(replace(requested, channel=channel)) if chosen else None)
         return np.array(ids, np.int32)
 
     def _plan(self, live: LiveLabels, deleted: Floats, any_channel: bool) -> find.Plan:
@@ -87,18 +81,15 @@ class Finder:
         )
         return replace(plan, wanted=wanted)
 
-    def _missing(
-        self,
-        live: LiveLabels,
-        plan: find.Plan,
-        deleted: Floats,
-        within: Box | None,
-        progress: Progress | None,
-    ) -> find.Found:
-        """Return the objects that a frame lacks, and never had."""
+    def _missing(self, plan: find.Plan, box: Box | None, progress: Progress | None) -> find.Found:
+        """Return the objects that the frame lacks, and never had."""
+        live, deleted = (
+            self._work.solved(part_of(progress, 0, 0)),
+            self._work.deleted(self._work.frame),
+        )
         volume, settings = live.solver.volume, live.solver.settings
-        if self._searched != (key := (volume, plan.settings, plan.wanted.radius, within)):
-            self._parts = plan.search_all(volume, self._threads, progress, within)
+        if self._searched != (key := (volume, plan.settings, plan.wanted.radius, box)):
+            self._parts = plan.search_all(volume, self._threads, progress, box)
             self._searched = key
         present = _shapes(live, list(live.items), settings.surfaces == 2)[1]
         taken = np.concatenate([present, self._shapes_at(live, deleted, plan.settings)])

@@ -16,7 +16,6 @@ from napari_pqpbo.annotation._estimates import Estimates
 from napari_pqpbo.annotation._frames import Frames
 from napari_pqpbo.annotation._history import Setup
 from napari_pqpbo.annotation._result import Row, rows_of
-from napari_pqpbo.annotation._witnesses import Witnesses
 from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.core.voxels import Mask, Slices, with_voxels
 from napari_pqpbo.io.image import Image
@@ -50,34 +49,34 @@ class ViewedAnnotation(Annotation):
     @property
     def requested(self) -> Settings:
         """Without the estimates."""
-        return self._work.history.setup.requested
+        return self._history.setup.requested
 
     @property
     def next_id(self) -> int:
-        return self._work.history.next_id
+        return self._history.next_id
 
     @property
     def revision(self) -> int:
         """Changes with every edit, undo and redo."""
-        return self._work.history.revision
+        return self._history.revision
 
     @property
     def can_undo(self) -> bool:
-        return bool(self._work.history.done)
+        return bool(self._history.done)
 
     @property
     def can_redo(self) -> bool:
-        return bool(self._work.history.undone)
+        return bool(self._history.undone)
 
     @property
     def all_objects(self) -> dict[int, Items]:
         """The objects of each frame that has any, as they are now."""
-        return {frame: dict(self._work.history.frames[frame]) for frame in self._work.used_frames()}
+        return {frame: dict(self._history.frames[frame]) for frame in self._work.used_frames()}
 
     @property
     def outlining(self) -> object:
         """Equal for as long as the same objects get the same outlines."""
-        return self._work.history.setup, self._work.frames
+        return self._history.setup, self._work.frames
 
     @cached_property
     def _cells(self) -> dict[Item, Mask]:
@@ -208,18 +207,17 @@ class ViewedAnnotation(Annotation):
                     if found := _voxels.adopted(new, items, volume):
                         masks[frame] = found
                         # These go first, so that the labels that replace them can have their ids.
-                        self._work.apply(
-                            dict.fromkeys(_voxels.covered(items, found.values(), volume))
-                        )
+                        replaced = _voxels.covered(items, found.values(), volume)
+                        self._work.apply(dict.fromkeys(replaced))
             ids = _imports.adopt(self._work, masks, refit, tracked=not is_cut) if masks else {}
         for frame, found in masks.items() if is_cut else ():
-            self._cells.update({self._work.history.frames[frame][ids[k]]: found[k] for k in found})
+            self._cells.update({self._history.frames[frame][ids[k]]: found[k] for k in found})
         return sum(map(len, masks.values()))
 
     def take_tracks(self, tracks: Mapping[int, tuple[Floats, Floats, Labels]]) -> None:
         """Add each frame's centres, radii and labels. One label is one object in all frames."""
         labels = {frame: own.tolist() for frame, (_, _, own) in tracks.items()}
-        ids = _imports.numbered(labels, self._work.history, tracked=True)
+        ids = _imports.numbered(labels, self._history, tracked=True)
         with self.step():
             for frame, (centres, radii, _) in tracks.items():
                 with self._work.visiting(frame):
@@ -234,9 +232,7 @@ class ViewedAnnotation(Annotation):
         """Remove every object of the frame, and hold nothing against their like."""
         with self.step():
             self._work.apply(dict.fromkeys(self._work.items))
-            self._work.history.deleted = tuple(
-                d for d in self._work.history.deleted if d[0] != self.frame
-            )
+            self._history.deleted = tuple(d for d in self._history.deleted if d[0] != self.frame)
 
     def find_within(
         self, box: Slices | None, strictness: float, progress: Progress | None
@@ -245,7 +241,7 @@ class ViewedAnnotation(Annotation):
         within = None
         if box is not None:
             within = (0, *(part.start for part in box))[-3:], (1, *(part.stop for part in box))[-3:]
-        return self._finder.add_rest(self._work, strictness, within, progress)
+        return self._finder.add_rest(strictness, within, progress)
 
     def follow_file(self, image: Image) -> None:
         """Take the unit of the spacing, and the parts that were never stored, from its image."""
@@ -277,17 +273,9 @@ class ViewedAnnotation(Annotation):
             return old if old.radius is None else replace(old, radius=old.radius * factor)
 
         # If the settings do not suit the new image, this raises before anything has changed.
-        estimates.settings(setup(self._work.history.setup), self.frame, self._work.items)
-        self._work.history.rewrite(setup, item)
-        self._work.frames, self._work.estimates, self._work.witnesses = (
-            frames,
-            estimates,
-            Witnesses(frames),
-        )
-        self._work.loaded, self._work.saved = {}, {}
-        for frame in self._work.used_frames()[:1]:
-            centres = [each.centre[0] for each in self._work.history.frames[frame].values()]
-            self._work.witnesses.watch(frame, centres)
+        estimates.settings(setup(self._history.setup), self.frame, self._work.items)
+        self._history.rewrite(setup, item)
+        self._work.change_image(frames, estimates)
 
 
 def _scaled(settings: Settings, old: Calibration, new: Calibration) -> Settings:

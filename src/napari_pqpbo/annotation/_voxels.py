@@ -1,6 +1,6 @@
 """Edits that give objects fixed voxels: the brush, and another tool's labels."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from operator import lt
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.annotation._live import LiveLabels
 from napari_pqpbo.core.voxels import Mask, with_voxels
 from napari_pqpbo.slg.learning.examples import label_parts
 from napari_pqpbo.slg.lines import Lines
@@ -45,16 +46,9 @@ def without(mask: Mask | None, others: Iterable[Mask]) -> Mask | None:
     return mask
 
 
-def brushed(
-    items: Items,
-    voxels: NDArray[np.intp],
-    ids: Any,
-    labels: NDArray[np.int32],
-    mask_of: Callable[[int], Mask | None],
-    volume: ImageVolume,
-) -> Edits:
+def brushed(live: LiveLabels, voxels: NDArray[np.intp], ids: Any) -> Edits:
     """Objects that gain voxels or have some erased are accepted. Others that lose some give way."""
-    ids = np.asarray(ids)
+    ids, items, volume = np.asarray(ids), live.items, live.solver.volume
     if ids.dtype.kind not in "iu" or ids.shape not in ((), (len(voxels),)):
         raise TypeError("ids must be one whole number, or one for each voxel")
     if ids.min() < 0 or ids.max() > LARGEST_ID:
@@ -64,12 +58,12 @@ def brushed(
         np.ravel_multi_index(tuple(voxels[::-1].T), volume.shape), return_index=True
     )
     voxels, ids = voxels[::-1][last], np.broadcast_to(ids, len(voxels))[::-1][last]
-    before = labels[tuple(voxels.T)]
+    before = live.at(voxels)
     touched = {*np.unique(ids).tolist(), *np.unique(before[ids == 0]).tolist()}
     touched |= {label for label in np.unique(before).tolist() if label and items[label].accepted}
     edits: Edits = {}
     for label in sorted(touched - {0}):
-        mask = mask_of(label) if label in items else None
+        mask = (items[label]._mask or live.mask(label)) if label in items else None
         mask = with_voxels(mask, voxels[(before == label) & (ids != label)], 0)
         mask = with_voxels(mask, voxels[(before != label) & (ids == label)], 1)
         edits[label] = holding(items.get(label), mask, volume)
@@ -79,7 +73,7 @@ def brushed(
     for label in covered(
         losers, [item._mask for item in edits.values() if item and item._mask], volume
     ):
-        rest = with_voxels(mask_of(label), voxels[before == label], 0)
+        rest = with_voxels(live.mask(label), voxels[before == label], 0)
         edits[label] = replace(items[label], centre=rest.middle(volume.spacing)) if rest else None
     return edits
 

@@ -39,7 +39,7 @@ class Workspace:
         self._recent: tuple[tuple[int, int], Settings] | None = None  # By revision and frame.
         self._live = LiveLabels(self.volume, self.threads)
         self.loaded = dict(contents.shown)  # Frames not yet solved.
-        self.saved = dict(contents.shown)  # Each frame as it was last saved.
+        self._saved = dict(contents.shown)  # Each frame as it was last saved.
         self.source: tuple[dict[str, Any], Path] = {}, Path()  # And the file that holds it.
 
     @property
@@ -116,7 +116,7 @@ class Workspace:
 
     def apply(self, edits: Edits, setup: Setup | None = None) -> None:
         history = self.history
-        with self.history.step():
+        with history.step():
             history.apply(edits, setup or history.setup)
             if history.setup.fixed and not self.used_frames():
                 history.apply({}, Setup(history.setup.requested))
@@ -153,24 +153,32 @@ class Workspace:
         self.frames.volume(int(frame))
         self.history.frame = int(frame)
 
+    def change_image(self, frames: Frames, estimates: Estimates) -> None:
+        """Go on with the same work on another reading of the image."""
+        self.frames, self.estimates, self.witnesses = frames, estimates, Witnesses(frames)
+        self.loaded, self._saved = {}, {}
+        for frame in self.used_frames()[:1]:
+            centres = [each.centre[0] for each in self.history.frames[frame].values()]
+            self.witnesses.watch(frame, centres)
+
     def save(self, path: _file.AnyPath, source: Mapping[str, Any] | None) -> None:
         setup, used = self.history.setup, self.used_frames()
-        before, self.saved = self.saved, {}
+        before, self._saved = self._saved, {}
         for frame in used:
             items, saved = self.history.frames[frame], before.get(frame)
             if saved and (saved.setup, saved.items) == (setup, items):
-                self.saved[frame] = saved
+                self._saved[frame] = saved
                 continue
             with suppress(OSError, ValueError):
                 live = self.live_at(frame, None)
                 masks = {label: live.mask(label) for label in items if not items[label].accepted}
-                self.saved[frame] = Snapshot(setup, live.items, masks)
+                self._saved[frame] = Snapshot(setup, live.items, masks)
         estimated = setup.fixed
         with suppress(OSError, ValueError):
             estimated = self.settings_at(used[0]) if used else None
         self.witnesses.watch(self.frame, [])
         file = Path(path).absolute()
         source = _source.moved(*self.source, file) if source is None else dict(source)
-        contents = Contents(self.history, self.saved, estimated)
+        contents = Contents(self.history, self._saved, estimated)
         _file.write(path, self.frames, contents, self.witnesses, source)
         self.source = source, file

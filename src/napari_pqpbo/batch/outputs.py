@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.batch.outlining import Outlined, renumbered
 from napari_pqpbo.core.axes import positions_of
-from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import check_labels_path, write_labels
 from napari_pqpbo.io.results.meshes import check_mesh_path, write_mesh
@@ -31,7 +32,7 @@ class Outputs:
     rois: Path | None = None
     mesh: Path | None = None
     inner_mesh: Path | None = None
-    proposed_centres: Path | None = None
+    centres: Path | None = None
 
     def paths(self) -> list[Path]:
         return [record_path(self.labels), *filter(None, astuple(self))]
@@ -43,7 +44,7 @@ class Outputs:
         for flag, file, suffix in (("overlay", self.overlay, ".png"), ("rois", self.rois, ".zip")):
             if file and file.suffix.lower() != suffix:
                 raise ValueError(f"--{flag} is written as {suffix}, not {file.name}")
-        for path in filter(None, [self.table, self.proposed_centres]):
+        for path in filter(None, [self.table, self.centres]):
             check_table_path(path)
         if self.rois and len(image.shape) != 2:
             raise ValueError("--rois needs a 2D image")
@@ -75,8 +76,9 @@ class Outputs:
                     vertices, faces, owners = done.result.mesh(inner)
                     mesh = vertices, faces, renumbered(owners, frame.numbers)
                     write_mesh(path, mesh, image.spacing, image.unit, image.origin)
-            if self.proposed_centres and frame.centres is not None:
-                write_centres(self.proposed_centres, in_film(frame.centres, film, frame.index))
+            if self.centres and frame.centres is not None:
+                positions = in_film(frame.centres.positions, film, frame.index)
+                write_centres(self.centres, replace(frame.centres, positions=positions))
 
 
 def write_record(path: Path, frame: Frame, proven: Certificate | None, **run: object) -> None:
@@ -88,15 +90,15 @@ def write_record(path: Path, frame: Frame, proven: Certificate | None, **run: ob
     )
 
 
-def in_film(centres: Centres, film: Image, index: int | None) -> Centres:
+def in_film(centres: NDArray[Any], film: Image, index: int | None) -> NDArray[Any]:
     """Return a frame's centres with their time, so that they are not taken for every frame's."""
     if index is None:
         return centres
     axes = film.axes.replace("S", "")
     positions = np.zeros((len(centres), len(axes)))
-    positions[:, positions_of("ZYX", axes)] = centres.positions
+    positions[:, positions_of("ZYX", axes)] = centres
     positions[:, positions_of("T", axes)] = np.unravel_index(index, film.frames)
-    return replace(centres, positions=positions)
+    return positions
 
 
 def inner_path(labels: Path) -> Path:

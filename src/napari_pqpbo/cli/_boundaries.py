@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 import napari_pqpbo as pq
-from napari_pqpbo.batch.inputs import frame_of
+from napari_pqpbo.batch.inputs import Frame, frame_of
+from napari_pqpbo.batch.outlining import Outlined
+from napari_pqpbo.batch.outputs import Outputs
 from napari_pqpbo.cli._common import (
     LABEL_FORMATS,
     NewParser,
@@ -21,14 +23,11 @@ from napari_pqpbo.cli._common import (
     working,
 )
 from napari_pqpbo.cli._repeating import run_record
+from napari_pqpbo.cli._segment import announce
 from napari_pqpbo.cli._solve import add_device
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.io.results.labels import check_labels_path, write_labels
-from napari_pqpbo.io.results.overlay import write_overlay
 from napari_pqpbo.io.results.report import boundary_summary
-from napari_pqpbo.io.results.tables import check_table_path, write_centres
-from napari_pqpbo.io.settings_files import record_path, write_settings
 from napari_pqpbo.pixelwise.boundaries import KINDS, MODES
 from napari_pqpbo.solvers._devices import tensor_device
 from napari_pqpbo.solvers._running import part_of
@@ -80,16 +79,10 @@ def run(options: argparse.Namespace) -> None:
     if options.blur is not None:
         options.blur = image.length(options.blur)
     files = {name: getattr(options, name) for name in POINT_FILES}
-    check_outputs(
-        [options.output, record_path(options.output), options.overlay, options.found_centres],
-        [options.image, options.superpixels, *files.values()],
-        options.overwrite,
-    )
-    check_labels_path(options.output, len(image.shape))
-    if options.overlay and options.overlay.suffix.lower() != ".png":
-        raise ValueError(f"--overlay is written as .png, not {options.overlay.name}")
-    if options.found_centres:
-        check_table_path(options.found_centres)
+    outputs = Outputs(options.output, overlay=options.overlay, centres=options.found_centres)
+    inputs = [options.image, options.superpixels, *files.values()]
+    check_outputs(outputs.paths(), inputs, options.overwrite)
+    outputs.check_formats(image)
     clicks = {name: _points(path, name, whole, options) for name, path in files.items() if path}
     pieces = options.superpixels and read_matching(options.superpixels, whole, options.frame).data
 
@@ -116,16 +109,10 @@ def run(options: argparse.Namespace) -> None:
         )
     print(boundary_summary(cut, time.perf_counter() - start))
     print(f"boundaries: {graph.boundaries}")
-    write_labels(options.output, cut.labels, image)
-    write_settings(record_path(options.output), None, whole, **run_record(options))
-    print(f"labels: {options.output}")
-    if options.overlay:
-        write_overlay(options.overlay, image, cut.labels)
-        print(f"overlay: {options.overlay}")
-    if options.found_centres:
-        features = pd.DataFrame(index=range(len(cut.centres)))
-        write_centres(options.found_centres, Centres(cut.centres, features))
-        print(f"centres: {options.found_centres}")
+    centres = Centres(cut.centres, pd.DataFrame(index=range(len(cut.centres))))
+    done = Outlined(Frame(image, centres, pq.Settings()), [cut.labels])
+    outputs.write(done, whole, **run_record(options))
+    announce(outputs)
 
 
 def _is_grey_as_rgb(image: Image) -> bool:

@@ -104,7 +104,7 @@ def announce(outputs: Outputs) -> None:
 
 def _outputs(options: argparse.Namespace, surfaces: int) -> Outputs:
     named = {name: getattr(options, name) for name in ("table", "overlay", "rois", "mesh")}
-    outputs = Outputs(options.output, proposed_centres=options.proposed, **named)
+    outputs = Outputs(options.output, centres=options.proposed, **named)
     if surfaces == 1:
         if options.inner:
             raise ValueError("--inner needs two outlines per object: add --surfaces 2")

@@ -51,14 +51,14 @@ class FrameSolver:
 
     def __init__(self, volume: ImageVolume, settings: Settings, threads: int) -> None:
         self.volume, self.settings, self._threads = volume, settings, threads
-        self._costs = costs.kind_for(settings)
+        self._costs = costs.chosen(settings)
+        self._key = self._costs.cache_key()
         self._unused, self._solve_seconds = True, 0.0
         self._lengths: dict[int, float] = {}  # Of tubes.
 
     def adopt(self, settings: Settings) -> bool:
         """Go on with other settings if they give the same outlines, and return whether they do."""
-        key = self._costs.cache_key
-        same = settings is self.settings or key(settings) == key(self.settings)
+        same = settings is self.settings or costs.chosen(settings).cache_key() == self._key
         self.settings = settings if same else self.settings
         return same
 
@@ -149,7 +149,7 @@ class FrameSolver:
 
     @cached_property
     def _scene(self) -> _native.Scene:
-        return self._costs.native_scene(self.volume, self.settings)
+        return self._costs.native_scene(self.volume)
 
     def _reports(self, ids: Labels) -> Records:
         if not len(ids):

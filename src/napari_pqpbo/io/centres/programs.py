@@ -14,7 +14,7 @@ IMAGEJ_COLUMNS = ({"xm"}, {"slice"}, {"area", "mean"}, {"intden"}, {"stddev"}, {
 IMAGEJ_AREAS = ("area", "perim", "feret", "major", "width")  # These are 0 for a point.
 DEPTHS = ("z", "z-index", "z-slice")
 TIMES = ("t", "frame", "time", "timepoint", "time-index")
-QUPATH_OBJECTS, QUPATH_REGIONS = ("cell", "detection"), ("annotation", "tile", "tma core", "image")
+QUPATH_REGIONS = ("annotation", "tile", "tma core", "image")
 TRACKMATE_HEADINGS = 3  # Rows below its header: names, short names and units.
 
 

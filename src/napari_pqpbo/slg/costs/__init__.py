@@ -7,22 +7,22 @@ from dataclasses import fields, replace
 
 from napari_pqpbo.slg.costs.classic import WITHOUT_MODEL
 from napari_pqpbo.slg.costs.common import weights
-from napari_pqpbo.slg.costs.kinds import CLASSIC, KINDS, LEARNED, Costs
+from napari_pqpbo.slg.costs.kinds import COST_KINDS, ClassicCosts, Costs, LearnedCosts
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings, estimated_names, with_estimated
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import Progress
 
 
-def kind_for(settings: Settings) -> Costs:
+def chosen(settings: Settings) -> Costs:
     """Return the costs that were asked for, by default learned; or classic, which serve all."""
-    asked = KINDS.get(settings.costs, LEARNED)
-    return CLASSIC if asked.unsupported(settings) else asked
+    asked = COST_KINDS.get(settings.costs, LearnedCosts)(settings)
+    return ClassicCosts(settings) if asked.unsupported() else asked
 
 
 def fallback_warnings(asked: Settings) -> list[str]:
     """Tell the user if the costs that they named do not serve their other settings."""
-    lacking = asked.costs in KINDS and KINDS[asked.costs].unsupported(asked)
+    lacking = asked.costs in COST_KINDS and COST_KINDS[asked.costs](asked).unsupported()
     return [f"{asked.costs} costs do not serve {lacking}; classic were used"] if lacking else []
 
 
@@ -33,11 +33,11 @@ def check(volume: ImageVolume, settings: Settings) -> None:
     if (model := settings.model) is None:
         return
     if model._classic:
-        if settings.costs == LEARNED.name:
+        if settings.costs == LearnedCosts.name:
             raise ValueError(f"the model is for classic costs only; {WITHOUT_MODEL}")
         return
-    if model._changes_outlines and kind_for(settings) is not LEARNED:
-        other = LEARNED.unsupported(settings) or "classic costs"
+    if model._changes_outlines and not chosen(settings).trainable:
+        other = LearnedCosts(settings).unsupported() or "classic costs"
         raise ValueError(f"the model was not learned for {other}; {WITHOUT_MODEL}")
     taught = len(model._taste.channel) if model._taste else 1
     if settings.channel is None and 1 < taught != volume.channels > 1:
@@ -64,9 +64,8 @@ def complete(
     check(volume, asked)
     if not len(lines):
         return asked
-    kind = kind_for(asked)
-    filled = kind.estimate(volume, lines, asked, threads, progress, editing)
-    filled = replace(filled, costs=kind.name)
+    kind = chosen(asked)
+    filled = replace(kind.estimate(volume, lines, threads, progress, editing), costs=kind.name)
     names = [field.name for field in fields(asked)]
     changed = [name for name in names if getattr(filled, name) != getattr(asked, name)]
     return with_estimated(filled, [*estimated_names(asked), *changed])
@@ -74,6 +73,6 @@ def complete(
 
 def is_complete(volume: ImageVolume, settings: Settings) -> bool:
     """Whether the settings leave nothing to estimate."""
-    kind, sizes = kind_for(settings), (settings.radius, settings.max_radius)
+    kind, sizes = chosen(settings), (settings.radius, settings.max_radius)
     known = None not in (*sizes, settings.rays, settings.steps) and settings.costs == kind.name
-    return known and kind.is_estimated(volume, settings)
+    return known and kind.is_estimated(volume)

@@ -1,4 +1,4 @@
-"""The one interface to costs, and its two kinds. A new kind is a subclass that joins `KINDS`."""
+"""The one interface to costs, and its two kinds. A new kind is a subclass, in `COST_KINDS`."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -16,26 +16,28 @@ from napari_pqpbo.solvers._running import Progress
 
 
 class Costs(ABC):
-    """A way to tell an outline from its surroundings."""
+    """A way to tell an outline from its surroundings, under some settings."""
 
     name: str  # As `Settings.costs` has it.
     trainable = False  # Whether `learn` can retrain them.
     sees_accepted_clicks = False  # Whether the click of an accepted neighbour has a say in them.
 
-    def unsupported(self, settings: Settings) -> str | None:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    def unsupported(self) -> str | None:
         """Name what these costs do not serve in the settings, or return None if they serve all."""
         return None
 
-    def cache_key(self, settings: Settings) -> object:
+    def cache_key(self) -> object:
         """Return a value that is equal for all settings that give the same outlines."""
-        return settings
+        return self.settings
 
     @abstractmethod
     def estimate(
         self,
         volume: ImageVolume,
         lines: Lines,
-        settings: Settings,
         threads: int,
         progress: Progress | None,
         editing: bool,
@@ -43,7 +45,7 @@ class Costs(ABC):
         """Fill in what the settings leave open. While `editing`, more clicks will follow."""
 
     @abstractmethod
-    def is_estimated(self, volume: ImageVolume, settings: Settings) -> bool:
+    def is_estimated(self, volume: ImageVolume) -> bool:
         """Whether the channels and the appearance are as definite as these costs need them."""
 
     @abstractmethod
@@ -51,7 +53,7 @@ class Costs(ABC):
         """Return the points that the estimates depend on, in an order of their own."""
 
     @abstractmethod
-    def native_scene(self, volume: ImageVolume, settings: Settings) -> _native.Scene:
+    def native_scene(self, volume: ImageVolume) -> _native.Scene:
         """Return an empty scene for complete settings."""
 
 
@@ -60,37 +62,37 @@ class LearnedCosts(Costs):
 
     name, trainable, sees_accepted_clicks = "learned", True, True
 
-    def unsupported(self, settings: Settings) -> str | None:
-        if settings.shape == "tube":
+    def unsupported(self) -> str | None:
+        if self.settings.shape == "tube":
             return "tubes"
-        if settings.surfaces == 2 and not learned.network_in_use(settings).takes_all_inputs:
+        network = learned.network_in_use(self.settings)
+        if self.settings.surfaces == 2 and not network.takes_all_inputs:
             return "two surfaces"
-        if settings.appearance in PROBABILITIES:
+        if self.settings.appearance in PROBABILITIES:
             return "probability maps"
-        return "this model" if settings.model and settings.model._classic else None
+        return "this model" if self.settings.model and self.settings.model._classic else None
 
-    def cache_key(self, settings: Settings) -> object:
-        return replace(settings, radius=None)  # Each object finds its own size.
+    def cache_key(self) -> object:
+        return replace(self.settings, radius=None)  # Each object finds its own size.
 
     def estimate(
         self,
         volume: ImageVolume,
         lines: Lines,
-        settings: Settings,
         threads: int,
         progress: Progress | None,
         editing: bool,
     ) -> Settings:
-        return learned_estimates.complete(volume, lines, settings, threads, progress)
+        return learned_estimates.complete(volume, lines, self.settings, threads, progress)
 
-    def is_estimated(self, volume: ImageVolume, settings: Settings) -> bool:
-        return learned_estimates.has_channels(volume, settings)
+    def is_estimated(self, volume: ImageVolume) -> bool:
+        return learned_estimates.has_channels(volume, self.settings)
 
     def deciding_clicks(self, lines: Lines) -> Floats:
         return lines.points[sample(lines, learned_estimates.SAMPLED)]
 
-    def native_scene(self, volume: ImageVolume, settings: Settings) -> _native.Scene:
-        return _native.Scene(volume.native(voids=True), learned.native_costs(volume, settings))
+    def native_scene(self, volume: ImageVolume) -> _native.Scene:
+        return _native.Scene(volume.native(voids=True), learned.native_costs(volume, self.settings))
 
 
 class ClassicCosts(Costs):
@@ -102,27 +104,26 @@ class ClassicCosts(Costs):
         self,
         volume: ImageVolume,
         lines: Lines,
-        settings: Settings,
         threads: int,
         progress: Progress | None,
         editing: bool,
     ) -> Settings:
         # Where they were asked for, estimates follow every click, as those of stored files did.
-        asked_for = settings.costs == self.name or bool(settings.model and settings.model._classic)
+        model = self.settings.model
+        asked_for = self.settings.costs == self.name or bool(model and model._classic)
         steady = not asked_for or (editing and len(lines) > classic_estimates.MEASURED)
-        settings = classic_estimates.complete(volume, lines, settings, threads, progress, steady)
-        classic.check_lessons(volume, settings)  # Only now is the appearance known.
-        return settings
+        filled = classic_estimates.complete(volume, lines, self.settings, threads, progress, steady)
+        classic.check_lessons(volume, filled)  # Only now is the appearance known.
+        return filled
 
-    def is_estimated(self, volume: ImageVolume, settings: Settings) -> bool:
-        return not classic_estimates.needs_image(volume, settings)
+    def is_estimated(self, volume: ImageVolume) -> bool:
+        return not classic_estimates.needs_image(volume, self.settings)
 
     def deciding_clicks(self, lines: Lines) -> Floats:
         return lines.points[np.lexsort(lines.points.T)]
 
-    def native_scene(self, volume: ImageVolume, settings: Settings) -> _native.Scene:
-        return _native.Scene(volume.native(), classic.native_costs(volume, settings))
+    def native_scene(self, volume: ImageVolume) -> _native.Scene:
+        return _native.Scene(volume.native(), classic.native_costs(volume, self.settings))
 
 
-LEARNED, CLASSIC = LearnedCosts(), ClassicCosts()
-KINDS: dict[str, Costs] = {each.name: each for each in (LEARNED, CLASSIC)}
+COST_KINDS: dict[str, type[Costs]] = {each.name: each for each in (LearnedCosts, ClassicCosts)}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_pqpbo.core.masks import numbered
-from napari_pqpbo.slg.costs import complete, kind_for
+from napari_pqpbo.slg.costs import chosen, complete
 from napari_pqpbo.slg.learning import classic, network
 from napari_pqpbo.slg.learning.examples import Example, Teacher, label_parts
 from napari_pqpbo.slg.lines import Lines, checked_lines
@@ -109,7 +109,7 @@ def learn_from(teachers: Sequence[Teacher], threads: int, progress: Progress | N
     if len({each.volume.flat for each in usable}) > 1:
         raise ValueError("the examples must all be in 2D images, or all in 3D")
     settings = usable[0].settings
-    if kind_for(settings).trainable:
+    if chosen(settings).trainable:
         waiting = part_of(progress, 0, 0)
         usable = [
             replace(t, settings=complete(t.volume, t.everyone(), settings, threads, waiting))

@@ -6,7 +6,7 @@ import os
 import uuid
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 from weakref import WeakSet
 
 import platformdirs
@@ -14,12 +14,11 @@ import psutil
 from napari.layers import Layer
 
 from napari_pqpbo.widgets.later import Later
-from napari_pqpbo.widgets.layers.source import full_resolution
+from napari_pqpbo.widgets.layers.source import Source, full_resolution
 from napari_pqpbo.widgets.session.about import SUFFIX, Saved, about
-from napari_pqpbo.widgets.session.editor import Editor
-
-if TYPE_CHECKING:
-    from napari_pqpbo.widgets.session.document import Document
+from napari_pqpbo.widgets.session.editor import Edit, Editor
+from napari_pqpbo.widgets.session.inputs import Inputs
+from napari_pqpbo.widgets.session.queue import EditQueue
 
 # The most work that a crash can lose. Sooner writes more often while the user clicks.
 AUTOSAVE_MILLISECONDS = 2000
@@ -31,10 +30,24 @@ def folder() -> Path:
     return platformdirs.user_state_path("napari-pqpbo") / "autosave"
 
 
+class Saveable(Protocol):
+    """What an autosave needs of its document."""
+
+    source: Source
+    inputs: Inputs
+    editor: Editor
+    queue: EditQueue
+
+    @property
+    def unsaved(self) -> bool: ...
+
+    def read(self, look: Edit) -> None: ...
+
+
 class Autosave:
     """Its file exists exactly while there are objects that the user has not saved."""
 
-    def __init__(self, document: "Document", revision: int = 0) -> None:
+    def __init__(self, document: Saveable, revision: int = 0) -> None:
         self._document = document
         self._written: int | None = revision  # What its own file holds.
         self.saved_as: Path | None = None  # The user's file, and what that holds.

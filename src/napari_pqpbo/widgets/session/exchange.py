@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import napari_pqpbo as pq
-from napari_pqpbo.core.axes import positions_of
+from napari_pqpbo.batch.outputs import in_film
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import write_labels
@@ -97,15 +97,12 @@ def _write_meshes(inner: bool, path: Path, editor: Editor, shown: Shown) -> list
 def _write_centres(path: Path, editor: Editor, _shown: Shown) -> None:
     """In a film, points have a coordinate for each axis that napari shows."""
     inputs, parts, ids = editor.inputs, [], []
-    axes = inputs.image.axes.replace("S", "") if inputs.frame_count > 1 else inputs.image.space
     for frame, items in editor.notes.all_objects.items():
         for label, item in sorted(items.items()):
-            points = np.zeros((len(item.centre), len(axes)))
-            points[:, positions_of("ZYX", axes)] = item.centre
-            if inputs.frame_count > 1:
-                points[:, positions_of("T", axes)] = inputs.frame(frame)
-            parts.append(points)
-            ids += [label] * len(points)
+            parts.append(
+                in_film(item.centre, inputs.image, frame if inputs.frame_count > 1 else None)
+            )
+            ids += [label] * len(item.centre)
     write_centres(path, Centres(np.concatenate(parts), pd.DataFrame({"id": ids})))
 
 
