@@ -73,7 +73,7 @@ def test_one_stroke_of_each_kind_gives_one_nucleus_of_a_clump():
 
 
 def test_a_stroke_removes_a_whole_neighbour_and_can_be_erased(monkeypatch):
-    monkeypatch.setattr(_scribble, "one_outline", lambda *_: (np.zeros((1, 2), int), 0))
+    monkeypatch.setattr(_scribble, "DOUBTFUL", 1)  # So that the outline of a click has no say.
     left, right = (np.hypot(Y - 50, X - x) < 16 for x in (40, 70))
     cut = pq.ScribbleCut(noisy(left | right, 0.1))
     inside, outside = stroke((50, 32), (50, 46)), stroke((20, 30), (20, 80))
