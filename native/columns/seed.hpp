@@ -24,7 +24,8 @@ struct Seed {
   std::vector<Mark> marks;
   std::shared_ptr<const Mask> mask;  // If set, the object has these voxels, and is not solved.
   int rank = 0;                      // Its costs know of no object with a higher rank.
-  // Of the ellipsoid at which a search judged the innermost surface. Learned costs start from it.
+  // Of the ellipsoid at which a search judged the innermost surface. Learned costs start from it,
+  // and keep about its size unless that surface has marks.
   std::optional<Mat> found_axes{};
 };
 

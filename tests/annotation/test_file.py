@@ -116,6 +116,7 @@ def test_the_wrong_image_is_refused_but_another_dtype_is_not():
         (lambda index: index["objects"][4].update(centre=[[1, 999]]), "outside the image"),
         (lambda index: index["objects"][4].update(radius=float("nan")), "objects.4.radius"),
         (lambda index: index["objects"][0]["mask"].update(low=[39, 0]), "outside the image"),
+        (lambda index: index["objects"][4].update(axes=[1.0] * 9), "must describe ellipsoids"),
         (lambda index: index["objects"].pop(2), "belong to no object"),
     ],
 )

@@ -207,3 +207,17 @@ def test_estimates_that_are_passed_back_narrow_no_search(asked):
     assert count(first) == 8
     np.testing.assert_array_equal(pq.find_objects(image, first.settings).labels, first.labels)
     assert count(pq.find_objects(image, replace(first.settings, radius=5))) == 6
+
+
+def test_a_found_object_keeps_its_ellipsoid_until_its_click_is_moved(tmp_path):
+    found, notes = pq.find_objects(FLAT.image).labels, pq.Annotation(FLAT.image)
+    notes.find_rest()
+    notes.save(tmp_path / "a.pqpbo")
+    notes = pq.Annotation.load(tmp_path / "a.pqpbo", FLAT.image)
+    np.testing.assert_array_equal(notes.labels, found)
+    assert {*notes.result.table["source"]} == {"solved"}
+    centres = [item.centre[0] for item in notes.objects.values()]
+    for label, centre in enumerate(centres, 1):
+        notes.move(label, centre)
+    np.testing.assert_array_equal(notes.labels, pq.segment(FLAT.image, centres).labels)
+    assert (notes.labels != found).any()

@@ -165,7 +165,7 @@ class Annotation:
         path = _checks.one_line(centre, self._work.volume, self.settings.shape)
         _checks.require_own_spot({k: each for k, each in self._work.items.items() if k != id}, path)
         _checks.require_free(self._work.items, path[len(path) // 2, None], self._work.volume)
-        self._work.apply({int(id): replace(item, centre=path)})
+        self._work.apply({int(id): item._moved(path)})
 
     def remove(self, ids: Ids) -> None:
         """Delete objects. `find_rest` does not find them again, and avoids their like."""

@@ -21,7 +21,7 @@ from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.text import parse_json
 from napari_pqpbo.slg.costs import is_complete
-from napari_pqpbo.slg.lines import checked_points
+from napari_pqpbo.slg.lines import checked_axes, checked_points
 from napari_pqpbo.slg.objects import Item, Items, Kept
 from napari_pqpbo.slg.settings import Settings, settings_from_json, settings_to_json
 from napari_pqpbo.slg.stored import check_header, replacing
@@ -240,6 +240,7 @@ def _stored(frame: int, label: int, item: Item, mask: Mask | None, solved: bool)
         **({"shown": place} if solved else {}),
         "search": item._search,
         "drawn": item._drawn,
+        "axes": None if item._axes is None else item._axes.ravel().tolist(),
     }
 
 
@@ -252,15 +253,9 @@ def _item(stored: "StoredObject", mask: Mask | None, volume: ImageVolume, shape:
     if mask is None and not fits:
         raise ValueError(f"{name} do not suit a {shape}")
     marks = tuple((kind, tuple(point)) for kind, point in stored.marks)
-    return Item(
-        centre,
-        stored.radius,
-        stored.smoothness,
-        marks,
-        mask,
-        stored.search,
-        _drawn=bool(mask and stored.drawn),
-    )
+    axes = checked_axes(stored.axes, f"the axes of object {stored.id}")[0] if stored.axes else None
+    item = Item(centre, stored.radius, stored.smoothness, marks, mask, stored.search)
+    return replace(item, _drawn=bool(mask and stored.drawn), _axes=axes)
 
 
 def _read_mask(label: int, place: "StoredMask", stream: IO[bytes], volume: ImageVolume) -> Mask:

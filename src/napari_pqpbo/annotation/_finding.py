@@ -45,10 +45,13 @@ class Finder:
             plan = self._plan(work.live_at(frame, waiting), work.deleted(frame), any_channel)
         else:
             plan = find.make_plan(volume, work.settings, work.threads, waiting)
-        centres = self._missing(plan, box, progress).above(strictness).centres
+        new = self._missing(plan, box, progress).above(strictness)
         search = 1 + max((item._search for item in history.items.values()), default=0)
-        ids = work.history.new_ids(len(centres))
-        found: Edits = {i: Item(c[None], _search=search) for i, c in zip(ids, centres, strict=True)}
+        ids = work.history.new_ids(len(new.centres))
+        found: Edits = {
+            label: Item(centre[None], _search=search, _axes=shape[1:].copy())
+            for label, centre, shape in zip(ids, new.centres, new.shapes, strict=True)
+        }
         # The search's channel becomes the setting, unless the objects' own estimate gave it.
         chosen = any_channel and (not used or isinstance(plan.settings.channel, int))
         if found:

@@ -38,7 +38,9 @@ class StoredObject(_Strict):
     mask: StoredMask | None
     shown: StoredMask | None = None  # From version 2 on. Left out if it could not be solved.
     search: int = Field(0, ge=0, le=LARGEST_ID - 1)
-    drawn: bool = False  # From version 3 on.
+    # These are from version 3 on.
+    drawn: bool = False
+    axes: list[float] | None = Field(None, min_length=9, max_length=9)
 
 
 class StoredImage(_Strict):

@@ -258,7 +258,8 @@ class ViewedAnnotation(Annotation):
         frames = Frames(image.data, image.spacing, image.channel_axis, self._work.frames.time_axis)
         frames.follow_file(image.unit, image.missing)
         factor = float(frames.volume(0).spacing[-1] / self.spacing[-1])
-        alike = settings is None and np.allclose(frames.volume(0).scale, self._work.volume.scale)
+        same_proportions = np.allclose(frames.volume(0).scale, self._work.volume.scale)
+        alike = settings is None and same_proportions
         adapt = settings or (lambda each: each)
         scaled = partial(_scaled, old=self._work.volume.calibration, new=image)
         estimates = Estimates(frames, self._work.threads)
@@ -270,7 +271,9 @@ class ViewedAnnotation(Annotation):
             return Setup(scaled(adapt(old.requested)), fixed)
 
         def item(old: Item) -> Item:
-            return old if old.radius is None else replace(old, radius=old.radius * factor)
+            new = old if old.radius is None else replace(old, radius=old.radius * factor)
+            # A search's ellipsoid holds only for voxels of the same proportions.
+            return new if same_proportions or old._axes is None else new._moved(new.centre)
 
         # If the settings do not suit the new image, this raises before anything has changed.
         estimates.settings(setup(self._history.setup), self.frame, self._work.items)

@@ -25,7 +25,7 @@ def holding(
     if item is None:
         return Item(mask.middle(volume.spacing), _mask=mask, _drawn=drawn)
     if len(item.centre) == 1 and not mask.at(volume.voxels(item.centre))[0]:
-        item = replace(item, centre=mask.middle(volume.spacing))
+        item = item._moved(mask.middle(volume.spacing))
     return replace(item, _mask=mask, _drawn=drawn)
 
 
@@ -74,7 +74,7 @@ def brushed(live: LiveLabels, voxels: NDArray[np.intp], ids: Any) -> Edits:
         losers, [item._mask for item in edits.values() if item and item._mask], volume
     ):
         rest = with_voxels(live.mask(label), voxels[before == label], 0)
-        edits[label] = replace(items[label], centre=rest.middle(volume.spacing)) if rest else None
+        edits[label] = items[label]._moved(rest.middle(volume.spacing)) if rest else None
     return edits
 
 

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.io.centres.marks import Reading
-from napari_pqpbo.io.centres.points import Centres
+from napari_pqpbo.io.centres.points import ELLIPSOID, Centres
 from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.io.image import Image, reading_inner_image, with_inner_image
 from napari_pqpbo.io.images.formats import format_of
 from napari_pqpbo.io.images.read import files_of, read_image, read_inner
 from napari_pqpbo.slg.lengths import settings_for
-from napari_pqpbo.slg.lines import Lines, checked_lines
+from napari_pqpbo.slg.lines import Lines, checked_axes, checked_lines
 from napari_pqpbo.slg.objects import LARGEST_ID
 from napari_pqpbo.slg.settings import Settings, estimated_names, with_estimated
 from napari_pqpbo.slg.volume import ImageVolume
@@ -77,7 +77,10 @@ class Frame:
         clicks, radii = self.centres.for_shape(self.settings.shape)
         if not len(self.centres):
             return Lines.of([], volume.ndim), radii
-        return checked_lines(clicks, volume, self.settings.shape), radii
+        lines, features = checked_lines(clicks, volume, self.settings.shape), self.centres.features
+        if self.settings.shape == "blob" and {*ELLIPSOID} <= {*features}:
+            lines = replace(lines, axes=checked_axes(features[ELLIPSOID], "ellipsoid-0 to -8"))
+        return lines, radii
 
     def estimated(self, settings: Settings, warnings: Sequence[str]) -> "Frame":
         """Return it with the complete settings of its objects, and all the notes on them."""

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from napari_pqpbo.batch.inputs import Frame
-from napari_pqpbo.io.centres.points import Centres
+from napari_pqpbo.io.centres.points import ELLIPSOID, Centres
 from napari_pqpbo.io.results.tables import measurements, table_on_disk
 from napari_pqpbo.pixelwise.boundaries import segment_boundaries
 from napari_pqpbo.slg import intensities
@@ -54,7 +54,8 @@ def find_centres(
 
 
 def with_found(frame: Frame, found: Found) -> Frame:
-    centres = Centres(found.centres, pd.DataFrame({"score": found.scores}))
+    features = np.c_[found.scores, found.shapes[:, 1:].reshape(-1, 9)]
+    centres = Centres(found.centres, pd.DataFrame(features, columns=["score", *ELLIPSOID]))
     notes = frame.notes + found.warnings
     return replace(frame, centres=centres, settings=found.settings, notes=notes)
 

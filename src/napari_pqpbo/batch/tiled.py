@@ -106,7 +106,8 @@ def _open(item: Item) -> Frame:
 
 def _objects(item: Item) -> Objects:
     stored = _load(item.work / "objects.npz")
-    return Objects(stored["ids"], Lines(stored["points"], stored["lengths"]), stored["radii"])
+    stations = Lines(stored["points"], stored["lengths"], stored.get("axes"))
+    return Objects(stored["ids"], stations, stored["radii"])
 
 
 def _plan(item: Item, threads: int) -> tuple[find.Plan, list[Box]]:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
 
@@ -72,7 +72,11 @@ class FrameSolver:
         volume, ids = self.volume, np.array(sorted(edits), np.int32)
         removed = Item(np.empty((0, volume.ndim)))
         items = [edits[label] or removed for label in ids.tolist()]
-        lines = Lines.of([item.centre for item in items], volume.ndim)
+        axes = np.full((len(items), 3, 3), np.nan)
+        for row, item in enumerate(items):
+            if item._axes is not None:
+                axes[row] = item._axes
+        lines = replace(Lines.of([item.centre for item in items], volume.ndim), axes=axes)
         radii = np.array([item.radius or 0.0 for item in items])
         objects = Objects.placed(ids, lines, radii, volume, self.settings)
         self._measure_tubes(objects)

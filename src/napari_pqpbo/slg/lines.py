@@ -1,6 +1,6 @@
 """Centres as the engine takes them: a point for each blob, and a centre line for each tube."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ STATION_RADII = 0.25
 # A line that ends this near a face of the image, in voxels, is meant to run through it.
 AT_FACE = 1.0
 NAMED_ROWS = 8
+LONGEST_SEMI_AXIS = 1e4  # Of a found ellipsoid, in voxels: far beyond any that a search gives.
 # In degrees: a line that turns by more at one point runs back, and by less is nearly straight.
 REVERSAL, GENTLE_TURN = 135, 60
 
@@ -24,7 +25,8 @@ class Lines:
 
     points: Floats
     lengths: NDArray[np.int64]
-    # (objects, 3, 3), in the engine's space: the ellipsoids at which a search judged its blobs.
+    # (objects, 3, 3), in the engine's space: the ellipsoids at which a search judged its blobs, or
+    # NaN for an object that no search gave.
     axes: Floats | None = None
 
     @classmethod
@@ -116,6 +118,16 @@ def checked_radii(radii: Any, count: int) -> Floats:
     return np.nan_to_num(array)
 
 
+def checked_axes(values: Any, name: str) -> Floats:
+    """Return `Lines.axes` from nine numbers for each object. One with an empty value has none."""
+    axes = _numbers(values, name).reshape(-1, 3, 3)
+    axes[np.isnan(axes).any((1, 2))] = np.nan
+    given = axes[~np.isnan(axes[:, 0, 0])]
+    if (np.abs(given) > LONGEST_SEMI_AXIS).any() or (np.linalg.det(given) <= 1e-3).any():
+        raise ValueError(f"{name} must describe ellipsoids, as a search gave them")
+    return axes
+
+
 def repeats(lines: Lines, volume: ImageVolume) -> NDArray[np.intp]:
     """For each object, the first one that was clicked in the same voxels: itself, as a rule."""
     voxels = volume.voxels(lines.points)
@@ -146,7 +158,8 @@ def stations(lines: Lines, volume: ImageVolume, radius: float) -> Lines:
         return whole
     radius = min(radius, float(np.linalg.norm(volume.zyx * volume.scale)))
     pitch = max(1.0, STATION_RADII * radius)
-    return Lines.of([_resampled(path, volume, pitch, radius) for path in whole.paths()], 3)
+    paths = [_resampled(path, volume, pitch, radius) for path in whole.paths()]
+    return replace(Lines.of(paths, 3), axes=lines.axes)
 
 
 def length_within(line: Floats, volume: ImageVolume) -> float:
@@ -174,8 +187,9 @@ def seeds(placed: Lines, radii: Floats) -> _native.Seeds:
         np.ascontiguousarray(placed.points),
         np.clip(radii, SHORTEST, LONGEST) * (radii > 0),
     )
-    for index, axes in enumerate(() if placed.axes is None else placed.axes):
-        native.set_found_axes(index, np.ascontiguousarray(axes))
+    if placed.axes is not None:  # A radius that the user gave counts for more.
+        for index in np.flatnonzero(~np.isnan(placed.axes[:, 0, 0]) & (radii == 0)).tolist():
+            native.set_found_axes(index, np.ascontiguousarray(placed.axes[index]))
     return native
 
 

@@ -1,6 +1,6 @@
 """What is known of objects before they are solved: one by one, and as columns for many."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -58,6 +58,8 @@ class Item:
     _search: int = 0
     _kept: Kept | None = None
     _drawn: bool = False  # Whether the mask was made by the user or another tool, and not solved.
+    # (3, 3), in the engine's space: the ellipsoid at which its search judged it.
+    _axes: Floats | None = None
 
     def __post_init__(self) -> None:
         self.centre.flags.writeable = False
@@ -66,8 +68,12 @@ class Item:
     def _spot(self) -> bytes:
         return spot(self.centre)
 
+    def _moved(self, centre: Floats) -> "Item":
+        """Return it with another centre, of which a search's ellipsoid says nothing."""
+        return replace(self, centre=centre, _axes=None)
+
     def _solves_as(self, other: "Item | None") -> bool:
-        names = ("centre", "radius", "smoothness", "marks", "_mask", "_search")
+        names = ("centre", "radius", "smoothness", "marks", "_mask", "_search", "_axes")
         return other is not None and all(getattr(self, n) is getattr(other, n) for n in names)
 
     @property

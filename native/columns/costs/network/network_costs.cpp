@@ -106,14 +106,16 @@ Sketch NetworkWorker::improve(const Job& whole, const Sketch& sketch, int round)
   Sketch next = sketch;
   for (int surface = 0; surface < settings_.surfaces; ++surface) {
     if (sketch.outlines[surface]) continue;
-    const Seed seed = seed_of(whole.seed, surface);
+    Seed seed = seed_of(whole.seed, surface);
+    std::optional<Ellipsoid> found;
+    if (whole.seed.found_axes && surface + 1 == settings_.surfaces) {
+      found = Ellipsoid{seed.line[0], identity(), *whole.seed.found_axes, settings_.rays->flat()};
+      // Or later rounds could drift from a nucleus to its cell. Marks may ask for any size.
+      if (seed.marks.empty()) seed.radius = found->radius();
+    }
     const Job job{whole.image, seed, whole.rivals, whole.monitor};
     if (round == 0) {
-      const auto& found = whole.seed.found_axes;
-      next.surfaces[surface] = {
-          found && surface + 1 == settings_.surfaces
-              ? Ellipsoid{seed.line[0], identity(), *found, settings_.rays->flat()}
-              : first_shape(job, surface)};
+      next.surfaces[surface] = {found ? *found : first_shape(job, surface)};
       continue;
     }
     const Ellipsoid& shape = sketch.surfaces[surface][0];

@@ -13,6 +13,8 @@ from napari_pqpbo.core.axes import positions_of
 Floats = NDArray[np.floating]
 LINE_TYPES = ("path", "line")
 TEXT_FEATURES = ("id", "name", "class", "type")  # Of points; they are carried into the table.
+# The features of found points: the axes at which each was judged, as `Lines.axes` has them.
+ELLIPSOID = [f"ellipsoid-{k}" for k in range(9)]
 
 
 @dataclass(frozen=True, eq=False)

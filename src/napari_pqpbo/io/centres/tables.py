@@ -11,7 +11,7 @@ from napari_pqpbo.io import limits
 from napari_pqpbo.io.centres import programs
 from napari_pqpbo.io.centres.cells import MISSING, Cells, bare_cells, find_cells, plain_name
 from napari_pqpbo.io.centres.marks import Marks, Reading, left_out
-from napari_pqpbo.io.centres.points import LINE_TYPES, TEXT_FEATURES, Centres
+from napari_pqpbo.io.centres.points import ELLIPSOID, LINE_TYPES, TEXT_FEATURES, Centres
 from napari_pqpbo.slg.lines import name_rows
 
 NUMBERED = ("axis", "centroid", "centroid-weighted", "weighted-centroid")  # Then -0, -1, ...
@@ -182,8 +182,9 @@ def _with_plain_radius(cells: Cells) -> tuple[Cells, str | None]:
 
 def _features(cells: Cells) -> pd.DataFrame:
     features = pd.DataFrame(index=range(len(cells.texts)))
-    if "radius" in cells:
-        features["radius"] = cells.numbers("radius", required=False)
+    for name in ("radius", *ELLIPSOID):
+        if name in cells:
+            features[name] = cells.numbers(name, required=False)
     for name in cells.texts.columns:
         if (feature := SYNONYMS.get(name, name)) in TEXT_FEATURES:
             features[feature] = cells.column(name).to_numpy()

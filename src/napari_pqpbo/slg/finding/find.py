@@ -138,7 +138,10 @@ def find_objects(
     least_chance(strictness)  # Refuses a bad one before the search.
     volume = ImageVolume(image, spacing, channel_axis)
     found = find(volume, settings, threads, part_of(progress, 0, SEARCHED_AT)).above(strictness)
-    lines, rest = Lines.clicks(found.centres), part_of(progress, SEARCHED_AT, 1)
+    lines, rest = (
+        Lines.clicks(found.centres, found.shapes[:, 1:]),
+        part_of(progress, SEARCHED_AT, 1),
+    )
     result = outline(volume, lines, found.settings, None, threads, rest, began)
     result.warnings += found.warnings
     warn(result.warnings)
