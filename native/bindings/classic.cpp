@@ -1,4 +1,4 @@
-// Classic costs, and what estimates and learning ask of them.
+// Classic costs, and what estimates ask of them.
 #include <pybind11/stl.h>
 
 #include "bindings/arrays.hpp"
@@ -26,34 +26,6 @@ std::shared_ptr<ClassicCosts> make_costs(const SceneSettings& settings,
   require(rough_rays && probe_rays, "the rounds need rays");
   return std::make_shared<ClassicCosts>(
       ClassicSettings{settings, std::move(appearances), rough_rays, probe_rays, radius});
-}
-
-// For each of the first `count` seeds, [surface, column, k]: a study's row, then the column's
-// origin and its step.
-py::list study(const ClassicCosts& costs, const Channels& image, const Ids& ids, const Seeds& seeds,
-               std::size_t count, int threads, const py::object& progress) {
-  require(costs.suits(image.count), "the costs do not suit the image's channels");
-  std::vector<ClassicCosts::Study> studies(std::min(count, seeds.items.size()));
-  run_interruptibly(progress, [&, edits = edits_of(ids, seeds)](Monitor& monitor) mutable {
-    const auto last = [&](std::size_t index, const Job& job, const Sketch& sketch) {
-      studies[index] = costs.study(job, sketch);
-    };
-    ShapeFitter(image.image, costs).rehearse(std::move(edits), count, threads, monitor, last);
-  });
-  py::list arrays;
-  for (const auto& [lattice, rows] : studies) {
-    std::vector<float> wider;
-    int c = 0;
-    for (auto row = rows.begin(); row != rows.end();
-         row += kStudyWidth, c = (c + 1) % lattice.columns()) {
-      wider.insert(wider.end(), row, row + kStudyWidth);
-      for (const Vec& each : {lattice.point(c, 0), lattice.point(c, 1) - lattice.point(c, 0)}) {
-        for (const double value : each.v) wider.push_back(static_cast<float>(value));
-      }
-    }
-    arrays.append(to_array(std::move(wider)).reshape({-1, lattice.columns(), kStudyWidth + 6}));
-  }
-  return arrays;
 }
 
 // Returns [chosen, sign, (score, radius, z, y, x)].
@@ -94,8 +66,7 @@ void bind_classic(py::module_& module) {
 
   py::class_<SurfaceAppearance>(module, "SurfaceAppearance").def(py::init(&make_appearance));
   py::class_<ClassicCosts, CostModel, std::shared_ptr<ClassicCosts>>(module, "ClassicCosts")
-      .def(py::init(&make_costs))
-      .def("study", &study);
+      .def(py::init(&make_costs));
   module.def("measure", &measure_seeds);
 }
 

@@ -59,29 +59,27 @@ std::shared_ptr<Network> make_network(const NamedArrays& arrays) {
   return std::make_shared<Network>(matrices_of(arrays));
 }
 
-// Returns a Network::Pass: chances [ray, step], iou, object, trunk and pooled_mean.
+// Returns a Network::Pass: chances [ray, step], iou and object.
 py::tuple run(const Network& network, const Array<std::int16_t>& features, bool flat) {
   Network::Pass pass;
   pass.features.assign(features.data(), features.data() + features.size());
   {
     const py::gil_scoped_release release;
-    network.run(pass, flat, true);
+    network.run(pass, flat);
   }
   return py::make_tuple(to_array(std::move(pass.chances)).reshape({-1, kFanSteps}), pass.iou,
-                        pass.object,
-                        to_array(std::move(pass.trunk)).reshape({kSegments, -1, network.width()}),
-                        to_array(std::move(pass.pooled_mean)));
+                        pass.object);
 }
 
 std::shared_ptr<NetworkCosts> make_costs(const SceneSettings& settings,
                                          std::shared_ptr<Network> network, SharedRays fan_rays,
-                                         std::vector<Target> targets, bool taught) {
+                                         std::vector<Target> targets) {
   require(network && fan_rays && fan_rays->flat() == settings.rays->flat() &&
               fan_rays->size() == network->rays(fan_rays->flat()) &&
               settings.surfaces == std::ssize(targets),
           "the network does not suit these rays or surfaces");
   return std::make_shared<NetworkCosts>(
-      NetworkSettings{settings, network, fan_rays, std::move(targets), taught});
+      NetworkSettings{settings, network, fan_rays, std::move(targets)});
 }
 
 // One round of the first surface, for each click. `shapes` are [click, 4, 3]: the centre and the

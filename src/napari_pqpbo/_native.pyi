@@ -71,16 +71,6 @@ class ClassicCosts(CostModel):
         radius: float,
         /,
     ) -> None: ...
-    def study(
-        self,
-        image: Image,
-        ids: NDArray[np.int32],
-        seeds: Seeds,
-        count: int,
-        threads: int,
-        progress: object,
-        /,
-    ) -> list[NDArray[np.float32]]: ...
 
 class Target:
     def __init__(
@@ -123,7 +113,7 @@ class Network:
     def rays(self, flat: bool, /) -> int: ...
     def run(
         self, features: NDArray[np.int16], flat: bool, /
-    ) -> tuple[NDArray[np.float32], float, float, NDArray[np.int16], NDArray[np.int16]]: ...
+    ) -> tuple[NDArray[np.float32], float, float]: ...
 
 class Lesson:
     def __init__(
@@ -153,7 +143,6 @@ class NetworkCosts(CostModel):
         network: Network,
         fan_rays: Rays,
         targets: Sequence[Target],
-        taught: bool,
         /,
     ) -> None: ...
     def look(

@@ -99,8 +99,8 @@ def test_a_model_is_learned_and_applied(flat):
     assert abs(wanted - after) < abs(wanted - before) / 2
 
 
-def test_too_few_examples_write_no_model(flat, tmp_path, capsys):
-    tifffile.imwrite("examples.tif", flat.labels * (flat.labels == 1))
+def test_no_examples_write_no_model(flat, tmp_path, capsys):
+    tifffile.imwrite("examples.tif", flat.labels * 0)
     assert run("learn image.png examples.tif -o model.json") == 2
     assert "too little to learn from" in capsys.readouterr().err
     assert not (tmp_path / "model.json").exists()

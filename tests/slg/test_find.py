@@ -1,6 +1,7 @@
 """Finding objects with no clicks, and finding the rest after a few."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -184,7 +185,7 @@ def test_an_empty_frame_takes_after_another():
 def test_a_field_with_nothing_like_the_models_examples_gives_no_objects():
     wanted = expand_labels(FLAT.labels, 2)
     model = pq.learn(FLAT.image, wanted * (wanted <= 5))
-    classic = pq.learn(FLAT.image, wanted * (wanted <= 5), settings=pq.Settings(costs="classic"))
+    classic = pq.Model.load(Path(__file__).with_name("model-version-1.json"))
     dark = FLAT.image.max() - FLAT.image
     for image, settings, spacing in [
         (FLAT.image, pq.Settings(model=model), 0.1),

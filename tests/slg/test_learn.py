@@ -1,128 +1,218 @@
-import json
+"""Learning from examples. tests/training/ holds its trainer to torch."""
+
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import ndimage
 from skimage.segmentation import expand_labels, find_boundaries
-from slg.scoring import f1, mean_iou
+from slg.scoring import f1, ious, mean_iou
 
 import napari_pqpbo as pq
-from napari_pqpbo import _native
 from napari_pqpbo.core.masks import numbered
-from napari_pqpbo.samples import nerve_bundle, nuclei
-from napari_pqpbo.slg.costs import learned
-from napari_pqpbo.slg.learning import last_block
+from napari_pqpbo.core.voxels import Mask
+from napari_pqpbo.samples import nuclei
+from napari_pqpbo.slg.costs.learned import shipped_network
+from napari_pqpbo.slg.learning import patches, teaching
+from napari_pqpbo.slg.learning.chance import Random
+from napari_pqpbo.slg.learning.examples import Teacher
+from napari_pqpbo.slg.volume import ImageVolume
 
-VERSION_1 = Path(__file__).with_name("model-version-1.json")
-CLASSIC = pq.Settings(costs="classic")
+FIRST, SECOND = (nuclei((144, 144), 12, radius=8, seed=seed) for seed in (0, 1))
+WIDE, SECOND_WIDE = (expand_labels(each.labels, 2.5) for each in (FIRST, SECOND))
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _briefly():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(teaching, "STEPS", (40, 64, 96, 96))
+        patch.setattr(teaching, "CHECKED_CLICKS", 20)
+        yield
 
 
 def five(labels):
     return np.where(labels <= 5, labels, 0)
 
 
-@pytest.mark.parametrize(("shape", "count", "radius"), [((160, 160), 16, 9), ((36, 72, 72), 9, 7)])
-def test_a_generous_taste_carries_to_another_image(shape, count, radius):
-    taught, other = (nuclei(shape, count, radius=radius, seed=seed) for seed in (0, 1))
-    model = pq.learn(taught.image, five(expand_labels(taught.labels, 2.5)), taught.centres)
-    wanted = expand_labels(other.labels, 2.5)
-    before = mean_iou(pq.segment(other.image, other.centres).labels, wanted)
-    after = mean_iou(
-        pq.segment(other.image, other.centres, pq.Settings(model=model)).labels, wanted
-    )
-    assert after > max(before + 0.1, 0.8)
-
-
-def test_under_classic_costs_examples_tell_the_appearance():
-    sample = nuclei((160, 160), 16)
-    image = ndimage.gaussian_filter(find_boundaries(sample.labels) * 1.0, 1)
-    model = pq.learn(image, five(sample.labels), settings=CLASSIC)
-    result = pq.segment(image, sample.centres, pq.Settings(model=model))
-    assert result.settings.appearance == "bright_rim"
-    assert mean_iou(result.labels, sample.labels) > 0.85
+def outlined(sample, model=None):
+    return pq.segment(sample.image, sample.centres, pq.Settings(model=model)).labels
 
 
 @pytest.fixture(scope="module")
 def generous():
-    sample = nuclei((128, 128), 12, radius=8)
-    wanted = expand_labels(sample.labels, 2)
-    return sample, wanted, pq.learn(sample.image, five(wanted), threads=1)
+    return pq.learn(FIRST.image, five(WIDE), threads=1)
 
 
-def test_learning_is_seeded(generous):
-    sample, wanted, model = generous
-    assert model == pq.learn(sample.image, five(wanted), threads=3)
+def test_a_generous_taste_carries_to_another_image(generous):
+    before, after = (mean_iou(outlined(SECOND, each), SECOND_WIDE) for each in (None, generous))
+    assert after > max(before + 0.1, 0.8)
+    assert f1(pq.find_objects(SECOND.image, pq.Settings(model=generous)).labels, SECOND_WIDE) > 0.95
+    assert generous.summary.startswith("5 examples; IoU on examples left out: ")
+    assert float(generous.summary.split()[7]) == pytest.approx(before, abs=0.06)
 
 
-def test_a_model_holds_all_that_it_needs(generous, tmp_path, monkeypatch):
-    sample, _, model = generous
-    labels = pq.segment(sample.image, sample.centres, pq.Settings(model=model)).labels
-    model.save(tmp_path / "model.json")
-    assert json.loads((tmp_path / "model.json").read_text())["version"] == 2
-    other = {name: each // 2 for name, each in learned.shipped_weights().items()}
-    monkeypatch.setattr(learned, "shipped_network", lambda: _native.Network(other))
-    settings = pq.Settings(model=pq.Model.load(tmp_path / "model.json"))
-    np.testing.assert_array_equal(pq.segment(sample.image, sample.centres, settings).labels, labels)
+def test_so_it_does_in_3d():
+    taught, other = (nuclei((32, 64, 64), 7, radius=7, seed=seed) for seed in (0, 1))
+    model = pq.learn(taught.image, five(expand_labels(taught.labels, 2.5)), taught.centres)
+    wanted = expand_labels(other.labels, 2.5)
+    assert mean_iou(outlined(other, model), wanted) > mean_iou(outlined(other), wanted) + 0.15
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"radius": -1}, "radius"),
-        ({"channel": [0]}, "channel"),
-        ({"channel": None}, "incomplete"),
-        ({"weights": {"version": {"shape": [1], "values": "AwA="}}}, "other inputs"),
-        ({"weights": {"version": {"shape": [1], "values": "AQA="}}}, "missing"),
-        ({"weights": {"version": {"shape": [10**12], "values": "AQA="}}}, "reshape"),
-    ],
-)
-def test_a_faulty_taste_is_refused(generous, change, message, tmp_path):
-    stored = generous[2]._to_json()
-    change = change if "weights" in change else {"taste": stored["taste"] | change}
-    (tmp_path / "m.json").write_text(json.dumps(stored | change))
-    with pytest.raises(ValueError, match=message):
-        pq.Model.load(tmp_path / "m.json")
+def test_one_example_teaches_and_says_that_nothing_was_left_out():
+    model = pq.learn(FIRST.image, WIDE == 3)
+    assert "too few to leave out" in model.summary
+    before, after = (mean_iou(outlined(SECOND, each), SECOND_WIDE) for each in (None, model))
+    assert after > before + 0.05
 
 
-@pytest.mark.parametrize("settings", [pq.Settings(), CLASSIC])
-def test_where_learning_would_not_help_it_says_so_and_changes_nothing(settings):
-    sample = nuclei((128, 128), 12)
-    notes = pq.Annotation(sample.image, settings)
-    notes.accept(notes.add(sample.centres)[:5])
-    revision = notes._work.history.revision
-    with pytest.warns(UserWarning, match="would not help"):
-        model = notes.learn()
-    assert notes._work.history.revision == revision
-    taught = pq.segment(sample.image, sample.centres, replace(settings, model=model))
-    np.testing.assert_array_equal(
-        taught.labels, pq.segment(sample.image, sample.centres, settings).labels
+def test_the_model_depends_on_neither_the_threads_nor_the_gain(generous):
+    assert generous == pq.learn(FIRST.image * 2.0**70, five(WIDE), threads=3)
+
+
+def test_objects_of_other_sizes_are_not_forgotten(generous):
+    for shape, radius in [((300, 300), 36), ((64, 64), 4)]:
+        other = nuclei(shape, 4, radius=radius, seed=2)
+        wanted = expand_labels(other.labels, 2.5 * radius / 8)
+        assert (
+            np.maximum(*(ious(outlined(other, generous), x) for x in (wanted, other.labels))).min()
+            > 0.7
+        )
+
+
+def test_examples_add_up_and_count_once(generous):
+    settings = pq.Settings(model=generous)
+    model = pq.learn(
+        SECOND.image, five(SECOND_WIDE), settings=settings, more=[(FIRST.image, five(WIDE))]
     )
+    assert model.examples == 10
+    assert float(model.summary.split()[7]) > 0.78  # It began where the first one ended.
+    assert mean_iou(outlined(FIRST, model), WIDE) > mean_iou(outlined(FIRST, generous), WIDE)
+
+
+def two_kinds(seed):
+    """Discs, and rings of the same size and brightness; with the labels of the discs."""
+    sample = nuclei((176, 176), 16, radius=9, seed=seed)
+    rings = np.where(sample.labels % 2 == 0, sample.labels, 0)
+    holes = ndimage.binary_erosion(rings > 0, iterations=5)
+    return sample, sample.image * np.where(holes, 0.45, 1), sample.labels - rings
+
+
+def found_shares(model):
+    """Of the discs and of the rings in another image."""
+    sample, image, _ = two_kinds(1)
+    labels = pq.find_objects(image, pq.Settings(model=model)).labels
+    found = labels[tuple(np.rint(sample.centres).astype(int).T)] > 0
+    return found[::2].mean(), found[1::2].mean()
+
+
+def test_only_a_complete_image_teaches_that_the_rest_is_background():
+    _, image, discs = two_kinds(0)
+    discs = expand_labels(discs, 1.5)
+    assert min(found_shares(pq.learn(image, discs))) > 0.8
+    wanted, unwanted = found_shares(pq.learn(image, discs, complete=True))
+    assert wanted > 0.8
+    assert unwanted < 0.2
+
+
+def test_deleted_objects_teach_what_is_not_wanted():
+    sample, image, _ = two_kinds(0)
+    notes = pq.Annotation(image)
+    ids = notes.add(sample.centres)
+    notes.accept(ids[::2])
+    notes.remove(ids[1::2])
+    wanted, unwanted = found_shares(notes.learn())
+    assert wanted > 0.8
+    assert unwanted < 0.2
+
+
+def test_where_learning_would_not_help_it_says_so_and_changes_nothing():
+    notes = pq.Annotation(FIRST.image)
+    notes.accept(notes.add(FIRST.centres)[:8])
+    revision = notes.revision
+    with pytest.warns(UserWarning, match="would not help.* before, .* after"):
+        model = notes.learn()
+    assert notes.revision == revision
+    np.testing.assert_array_equal(outlined(SECOND, model), outlined(SECOND))
 
 
 def test_examples_come_from_several_images_or_frames():
-    samples = [nuclei((96, 96), 7, radius=8, seed=seed) for seed in range(3)]
-    two = [expand_labels(each.labels, 2) for each in samples]
-    two = [labels * (labels <= 2) for labels in two]
-    first, *more = zip([each.image for each in samples], two, strict=True)
-    model = pq.learn(*first, more=more)
-    notes = pq.Annotation(np.array([each.image for each in samples]), time_axis=0)
+    two = [labels * (labels <= 2) for labels in (WIDE, SECOND_WIDE)]
+    model = pq.learn(FIRST.image, two[0], more=iter([(SECOND.image, two[1])]))
+    notes = pq.Annotation(np.array([FIRST.image, SECOND.image]), time_axis=0)
     for notes.frame, labels in enumerate(two):
         notes.adopt(labels)
-    assert (model.examples, notes.learn()) == (6, model)
+    assert (model.examples, notes.learn()) == (4, model)
+
+
+def cells_of(sample):
+    """A channel of nuclei and a faint one of cells, and the cells' labels."""
+    cells = expand_labels(sample.labels, 7)
+    faint = ndimage.gaussian_filter(1.0 * (cells > 0) - find_boundaries(cells), 1)
+    noise = np.random.default_rng(0).normal(0, 0.3, cells.shape)
+    return np.stack([sample.image, faint + noise]), cells
 
 
 def test_examples_tell_the_channel():
-    sample = nuclei((160, 160), 9, radius=8)
-    cells = expand_labels(sample.labels, 7)
-    faint = ndimage.gaussian_filter(1.0 * (cells > 0) - find_boundaries(cells), 1)
-    image = np.stack([sample.image, faint + np.random.default_rng(0).normal(0, 0.3, cells.shape)])
+    image, cells = cells_of(FIRST)
     settings = pq.Settings(model=pq.learn(image, five(cells), channel_axis=0))
-    assert mean_iou(pq.segment(image, sample.centres, settings, channel_axis=0).labels, cells) > 0.8
+    assert mean_iou(pq.segment(image, FIRST.centres, settings, channel_axis=0).labels, cells) > 0.8
     assert f1(pq.find_objects(image, settings, channel_axis=0).labels, cells) > 0.9
     with pytest.raises(ValueError, match="learned on 2 channels, but the image has 3"):
-        pq.segment(image[[0, 0, 1]], sample.centres, settings, channel_axis=0)
+        pq.segment(image[[0, 0, 1]], FIRST.centres, settings, channel_axis=0)
+
+
+@pytest.mark.skipif(not shipped_network().takes_all_inputs, reason="the network has one outline")
+@pytest.mark.parametrize("inner_is_drawn", [True, False])
+def test_two_outlines_are_learned_and_one_that_is_not_drawn_stays(inner_is_drawn):
+    (image, cells), (other, other_cells) = cells_of(FIRST), cells_of(SECOND)
+    wide, settings = five(expand_labels(cells, 3)), pq.Settings(surfaces=2)
+    labels = (wide, WIDE) if inner_is_drawn else wide
+    model = pq.learn(image, labels, channel_axis=0, settings=settings)
+    before, after = (
+        pq.segment(other, SECOND.centres, replace(settings, model=each), channel_axis=0)
+        for each in (None, model)
+    )
+    wanted = expand_labels(other_cells, 3)
+    assert mean_iou(after.labels, wanted) > mean_iou(before.labels, wanted) + 0.05
+    assert (
+        mean_iou(after.inner_labels, SECOND_WIDE if inner_is_drawn else before.inner_labels) > 0.8
+    )
+
+
+class Endless:
+    """A huge image that counts the pixels that are read of it."""
+
+    shape, dtype, read = (10**6, 10**6), np.uint8, 0
+
+    def __getitem__(self, box):
+        shape = [axis.stop - axis.start for axis in box]
+        self.read += np.prod(shape)
+        return np.zeros(shape, np.uint8)
+
+
+def test_only_a_limited_part_of_the_images_is_read_and_kept(monkeypatch):
+    monkeypatch.setattr(patches, "MOST_VALUES", 5 * 514**2)
+    image, square, nowhere = Endless(), np.ones((9, 9), np.uint8), np.empty((0, 2))
+    examples = [Mask((5000 * k + step, 7000), square) for k in range(20) for step in (0, 30)]
+    teacher = Teacher(ImageVolume(image, None, None), examples, nowhere, nowhere, False)
+    kept = patches.cut_patches([teacher] * 10, Random(0))
+    assert [np.bincount(each.labels.ravel())[each.own].tolist() for each in kept] == [[81, 81]] * 5
+    assert image.read < 40 * 514**2
+
+
+def test_progress_rises_and_cancels():
+    told = []
+
+    def progress(done):
+        told.append(done)
+        if done > 0.3:
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        pq.learn(FIRST.image, five(WIDE), progress=progress)
+    assert told == sorted(told)
+    assert told[-1] < 0.5
 
 
 def test_examples_come_as_people_save_them():
@@ -138,89 +228,16 @@ def test_examples_come_as_people_save_them():
     assert sizes(labels > 0) == sizes(np.uint8(255) * (labels > 0)) == [98, 100]
 
 
-def test_the_slopes_are_those_of_the_loss():
-    random = np.random.default_rng(0)
-    weights = [each.astype(float) for each in last_block.weights_in(learned.shipped_weights())]
-    width = len(weights[0])
-    inputs = (random.normal(0, 0.3, (3, 8, *shape)) for shape in [(32, 4 * width), (2 * width,)])
-    fans = last_block.Fans(*inputs, random.uniform(8, 24, (3, 32)), np.full(3, 0.2))
-
-    def loss(weights):
-        found, (hits, inner, outer) = last_block.chances(weights, fans), last_block._aims(fans)
-        iou = (found * inner).sum((1, 2)) / (found * outer).sum((1, 2))
-        return np.mean(-(hits * np.log(found)).sum(2).mean(1) / 2 - 2 * iou)
-
-    for index, slope in enumerate(last_block.slopes(weights, fans)):
-        move = random.normal(0, 1e-7, slope.shape)
-        moved = [each + move if k == index else each for k, each in enumerate(weights)]
-        assert loss(moved) - loss(weights) == pytest.approx((slope * move).sum(), rel=0.01)
-
-
-def test_tubes_are_learned_from_their_lines():
-    sample = nerve_bundle((12, 90, 90), 7, radius=9)
-    wanted = expand_labels(sample.labels, 2)
-    model = pq.learn(sample.image, five(wanted), sample.centres, settings=sample.settings)
-    settings = pq.Settings("bright_rim", "tube", 2, model=model)
-    assert mean_iou(pq.segment(sample.image, sample.centres, settings).labels, wanted) > 0.85
-
-
-def test_too_little_says_so_and_changes_nothing():
-    sample = nuclei((96, 96), 10)
-    with pytest.warns(UserWarning, match="too little to learn from: 2 usable"):
-        model = pq.learn(sample.image, np.where(sample.labels <= 2, sample.labels, 0))
-    assert model.examples == 0
-    labels = pq.segment(sample.image, sample.centres, pq.Settings(model=model)).labels
-    np.testing.assert_array_equal(labels, pq.segment(sample.image, sample.centres).labels)
-
-
 @pytest.mark.parametrize(
-    ("shape", "settings", "cause"),
+    ("labels", "settings", "cause"),
     [
-        ((20, 40, 40), {}, "not for blobs in 3D"),
-        ((60, 60), {"appearance": "foreground_probability"}, "another appearance"),
-        ((60, 60), {"costs": "learned"}, "for classic costs"),
+        (np.eye(144, dtype=int) * (np.arange(144) < 5), {}, "too little to learn from"),
+        (WIDE, {"costs": "classic"}, "nothing can be learned for classic costs"),
     ],
 )
-def test_a_classic_model_for_other_objects_is_refused(shape, settings, cause):
-    sample, model = nuclei(shape, 3), pq.Model.load(VERSION_1)
-    with pytest.raises(ValueError, match=cause):
-        pq.segment(sample.image, sample.centres, pq.Settings(model=model, **settings))
-
-
-@pytest.mark.parametrize("settings", [{"costs": "classic"}, {"surfaces": 2}])
-def test_a_network_that_the_settings_would_not_use_is_refused(generous, settings):
-    sample, _, model = generous
-    settings = pq.Settings(model=model, **settings)
-    with pytest.raises(ValueError, match="the model was not learned for"):
-        pq.segment(sample.image, sample.centres, settings)
-    with pytest.raises(ValueError, match="the model was not learned for"):
-        pq.find_objects(sample.image, settings)
-
-
-def test_version_1_opens_whole_and_still_grows_discs(tmp_path):
-    model = pq.Model.load(VERSION_1)
-    model.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(VERSION_1.read_text())
-    disc = np.hypot(*np.mgrid[-20:20, -20:20]) < 9
-    radius = pq.segment(disc, [(20, 20)], pq.Settings(model=model)).table.radius[0]
-    assert radius == pytest.approx(11, abs=0.7)
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"version": 3}, "update napari-pqpbo"),
-        ({"format": None}, "format"),
-        ({"examples": -1}, "examples"),
-        ({"weights": {"outer filled circle": [[0.0]]}}, "38 weights"),
-        ({"weights": {"outer filled circle": [[float("nan")] * 38]}}, "not a number"),
-        ({"weights": {"square": []}}, "unknown"),
-    ],
-)
-def test_a_faulty_model_is_refused(change, message, tmp_path):
-    (tmp_path / "m.json").write_text(json.dumps(json.loads(VERSION_1.read_text()) | change))
-    with pytest.raises(ValueError, match=message):
-        pq.Model.load(tmp_path / "m.json")
+def test_with_nothing_to_learn_it_says_so_and_changes_nothing(labels, settings, cause):
+    with pytest.warns(UserWarning, match=cause):
+        assert pq.learn(FIRST.image, labels, settings=pq.Settings(**settings)) == pq.Model()
 
 
 @pytest.mark.parametrize(
@@ -229,3 +246,16 @@ def test_a_faulty_model_is_refused(change, message, tmp_path):
 def test_bad_examples_are_refused(labels):
     with pytest.raises(ValueError, match="example_labels"):
         pq.learn(np.eye(30), labels)
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"centres": FIRST.centres, "complete": True}, "7 of the centres lie in no label"),
+        ({"more": [(np.ones((4, 9, 9)), np.ones((4, 9, 9), int))]}, "must be alike"),
+        ({"more": [(FIRST.image, (WIDE, WIDE))]}, "two surfaces"),
+    ],
+)
+def test_contradictions_are_refused(given, cause):
+    with pytest.raises(ValueError, match=cause):
+        pq.learn(FIRST.image, five(WIDE), **given)

@@ -8,7 +8,7 @@ import napari_pqpbo as pq
 from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.samples import nuclei
 from napari_pqpbo.slg.lengths import settings_for
-from napari_pqpbo.slg.model import Taste
+from napari_pqpbo.slg.model import Taste, checksum
 
 MICRONS = Calibration("YX", (0.25, 0.25), "µm")
 NANOMETRES = Calibration("YX", (250, 250), "nm")
@@ -41,7 +41,8 @@ def test_a_saved_model_finds_the_same_objects_in_any_unit_or_is_refused(stored):
 
 def test_a_model_with_no_voxel_size_takes_that_of_the_settings_around_it(stored, tmp_path):
     older = json.loads(stored.read_text())
-    del older["voxel"]
+    older["version"] = 2
+    del older["voxel"], older["checksum"]
     (tmp_path / "m.json").write_text(json.dumps(older))
     settings = pq.Settings(model=pq.Model.load(tmp_path / "m.json"))
     radius = older["taste"]["radius"]
@@ -51,7 +52,8 @@ def test_a_model_with_no_voxel_size_takes_that_of_the_settings_around_it(stored,
 
 @pytest.mark.parametrize("voxel", [None, {}, {"spacing": [0, 1]}, {"spacing": "a"}])
 def test_a_damaged_voxel_size_is_refused(stored, tmp_path, voxel):
-    (tmp_path / "m.json").write_text(json.dumps(json.loads(stored.read_text()) | {"voxel": voxel}))
+    changed = json.loads(stored.read_text()) | {"voxel": voxel}
+    (tmp_path / "m.json").write_text(json.dumps(changed | {"checksum": checksum(changed)}))
     with pytest.raises(ValueError, match=r"m\.json"):
         pq.Model.load(tmp_path / "m.json")
 

@@ -33,7 +33,7 @@ def test_the_native_network_is_the_trained_one(ndim):
         features = examples.take(pool=6).features(random)
         with torch.no_grad():
             edge, verdict, _ = network(torch.from_numpy(features[:, :, None]))
-        chances, *verdicts, _, _ = shipped_network().run(features, ndim == 2)
+        chances, *verdicts = shipped_network().run(features, ndim == 2)
         np.testing.assert_allclose(chances, edge[0].exp(), atol=0.03)
         np.testing.assert_allclose(verdicts, verdict[0].sigmoid(), atol=0.01)
         _native.use_portable_code(True)

@@ -43,7 +43,7 @@ def test_five_clicks_learn_find_the_rest_and_undo(screen):
         screen.key(Qt.Key.Key_O, SHIFT)  # The user's taste is more generous.
         screen.key(Qt.Key.Key_O, SHIFT)
     screen.press(screen.widget.buttons["learn"])
-    assert screen.message == "Learned from 5 objects."
+    assert screen.message.startswith("Learned from 5 examples; IoU on examples left out")
     before = screen.labels.copy()
     screen.press(screen.widget.buttons["find"])
     assert (len(screen.objects), screen.message) == (14, "Found 9 more.")

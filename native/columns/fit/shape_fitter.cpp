@@ -125,22 +125,6 @@ void ShapeFitter::run_round(int round, const Changes& changes, Changes& next, in
   });
 }
 
-void ShapeFitter::rehearse(SeedEdits seeds, std::size_t count, int threads, Monitor& monitor,
-                           const LastRound& last) {
-  for (auto& [id, seed] : seeds) enter(id, std::move(seed.value()));
-  Changes unused;
-  int round = 0;
-  for (; round + 1 < kRounds; ++round)
-    run_round(round, {}, unused, threads, monitor, 1.0 / kRounds);
-  const Neighbourhood around = neighbourhood(round, Box{Vec{}, Vec{}}.grown(kUnlimited));
-  parallel_for(std::min(count, entries_.size()), threads, monitor, [&](std::size_t index) {
-    const Entry& entry = std::next(entries_.begin(), static_cast<int>(index))->second;
-    const Sketch& sketch = entry.sketches[round];
-    const Rivals near = rivals(around, entry, costs_.sight(entry.seed, sketch, round), round);
-    last(index, {image_, entry.seed, near, monitor}, sketch);
-  });
-}
-
 BodyEdits ShapeFitter::update(SeedEdits edits, int threads, Monitor& monitor, double share) {
   BodyEdits bodies;
   std::array<Changes, kRounds + 1> changes;

@@ -25,12 +25,6 @@ class ShapeFitter {
   // fitter must be thrown away.
   BodyEdits update(SeedEdits edits, int threads, Monitor& monitor, double share);
 
-  // For learning: takes an empty fitter up to the last round, and leaves that to `last`, for each
-  // of the first `count` objects.
-  using LastRound = std::function<void(std::size_t, const Job&, const Sketch&)>;
-  void rehearse(SeedEdits seeds, std::size_t count, int threads, Monitor& monitor,
-                const LastRound& last);
-
   struct Entry {
     Seed seed;
     std::array<Sketch, kRounds> sketches;         // What each round starts from.

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pqpbo.annotation import _checks, _file, _finding, _imports, _marks, _voxels
+from napari_pqpbo.annotation import _checks, _file, _finding, _imports, _learning, _marks, _voxels
 from napari_pqpbo.annotation._checks import Ids
 from napari_pqpbo.annotation._file import Contents
 from napari_pqpbo.annotation._frames import Frames
@@ -22,10 +22,8 @@ from napari_pqpbo.annotation._witnesses import Witnesses
 from napari_pqpbo.annotation._workspace import Workspace
 from napari_pqpbo.core.voxels import with_voxels
 from napari_pqpbo.slg.finding import find
-from napari_pqpbo.slg.learning.examples import Example, Teacher
-from napari_pqpbo.slg.learning.learn import learn_from
+from napari_pqpbo.slg.learning.learn import checked_complete, learn_from
 from napari_pqpbo.slg.lines import (
-    Lines,
     checked_lines,
     checked_points,
     checked_radii,
@@ -37,7 +35,7 @@ from napari_pqpbo.slg.objects import KINDS, Item, Kind, Labels
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings
 from napari_pqpbo.slg.volume import Floats
-from napari_pqpbo.solvers._running import Progress, check_progress
+from napari_pqpbo.solvers._running import Progress, check_progress, part_of
 
 
 class Annotation:
@@ -280,24 +278,18 @@ class Annotation:
             raise ValueError(f"accept or remove every {shape} before changing the shape")
         self._work.apply({}, Setup(settings))
 
-    def learn(self, progress: Progress | None = None) -> Model:
-        """Learn from the accepted objects of all frames, and outline the others to the same taste.
+    def learn(self, progress: Progress | None = None, *, complete: bool = False) -> Model:
+        """Learn from the accepted and the deleted objects of all frames, and outline anew.
 
-        Where that would not help, it warns and changes nothing.
+        It goes on from the settings' model. `complete` says that this frame lacks no object: then
+        all its outlines are examples, and the rest of it is background. Where learning would not
+        help, it warns and changes nothing.
         """
         check_progress(progress)
-        setup, teachers = self._history.setup, []
-        settings = replace(setup.fixed or setup.requested, model=None)
-        for frame, items in sorted(self._history.frames.items()):
-            masks = [(item._mask, item.centre) for item in items.values()]
-            if examples := [
-                Example(mask.low, mask.voxels, centre) for mask, centre in masks if mask
-            ]:
-                volume = self._work.frames.volume(frame)
-                others = Lines.of([centre for mask, centre in masks if not mask], volume.ndim)
-                teachers.append(Teacher(volume, examples, others, settings))
-        model = learn_from(teachers, self._work.threads, progress)
-        if model._changes_outlines:
+        setup, frames = self._history.setup, [self.frame] if checked_complete(complete) else []
+        teachers = _learning.teachers(self._work, frames, part_of(progress, 0, 0))
+        model = learn_from(teachers, setup.fixed or setup.requested, self._work.threads, progress)
+        if model._changes_outlines and model != setup.requested.model:
             fixed = setup.fixed and replace(setup.fixed, model=model)
             self._work.apply({}, Setup(replace(setup.requested, model=model), fixed))
         return model

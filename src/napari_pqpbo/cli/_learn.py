@@ -76,10 +76,10 @@ def run(options: argparse.Namespace) -> None:
             progress=progress,
             more=[(frame.image.data, labels, _clicks(frame)) for frame, labels in more],
         )
-    if not model.examples:
+    if not model.summary:
         raise ValueError("nothing was learned, so no model was written")
     model.save(options.output)
-    print(f"model from {model.examples} examples: {options.output}")
+    print(f"{options.output}: {model.summary}")
 
 
 def _frames(

@@ -1,6 +1,7 @@
 """What was learned from example outlines, and its file."""
 
 import base64
+import hashlib
 import json
 import math
 import os
@@ -20,8 +21,9 @@ from napari_pqpbo.core.units import tidy
 from napari_pqpbo.slg.appearances import APPEARANCES
 from napari_pqpbo.slg.stored import check_header, replacing
 
-FORMAT, VERSION = "napari-pqpbo model", 2
+FORMAT, VERSION = "napari-pqpbo model", 3
 LARGEST_FILE = 2**22  # In bytes. Real ones hold a tenth of it.
+TASTE_KEYS = ("radius", "sizes", "sign", "channel", "inner_channel", "hinted")
 MOST_STAGES = 8
 LARGEST_WEIGHT = 1e3
 
@@ -35,9 +37,13 @@ def frozen(arrays: Mapping[str, NDArray[np.int16]]) -> Weights:
     return tuple((name, each.shape, each.astype("<i2").tobytes()) for name, each in arrays.items())
 
 
+def thawed(weights: Weights) -> dict[str, NDArray[np.int16]]:
+    return {name: np.frombuffer(values, "<i2").reshape(shape) for name, shape, values in weights}
+
+
 @lru_cache(maxsize=4)
 def native_network(weights: Weights) -> Network:
-    arrays = {name: np.frombuffer(values, "<i2").reshape(shape) for name, shape, values in weights}
+    arrays = thawed(weights)
     if "version" not in arrays or arrays["version"].tolist() not in ([1], [2]):
         raise ValueError("its network takes other inputs than this release gives")
     return Network(arrays)
@@ -50,9 +56,11 @@ class Taste:
     radius: float  # Their typical one, in the unit of `made_for`. Use `radius_on` to read it.
     sign: int  # 1 if they are bright, -1 if dark, and else 0.
     channel: tuple[float, ...]
-    hinted: bool  # Whether the network is told the radius when it outlines.
+    hinted: bool  # Whether the network is told the radius when it outlines. Only in version 2.
     network: Weights | None  # None if outlines are to stay as they are.
     made_for: Calibration | None = None  # The examples' voxel size. Release 0.2.0 stored none.
+    sizes: tuple[float, ...] = (1.0, 1.0)  # The radii of small and large ones, over `radius`.
+    inner_channel: tuple[float, ...] | None = None  # If they had two outlines.
 
     def radius_on(self, image: Calibration) -> float:
         """Return the radius in an image's unit, or raise ValueError if it does not convert."""
@@ -87,6 +95,8 @@ class Model:
         How many objects it learned from. With 0 it changes nothing.
     warnings : tuple of str
         What the user should know about the learning.
+    summary : str
+        One line on what was measured, before learning and after.
     """
 
     examples: int = 0
@@ -95,6 +105,8 @@ class Model:
     _appearance: str = field(default="auto", repr=False)
     _lessons: tuple[tuple[str, Lesson], ...] | None = field(default=None, repr=False)
     _taste: Taste | None = field(default=None, repr=False)
+    _seen: tuple[str, ...] = field(default=(), repr=False)  # A short hash of each example.
+    summary: str = field(default="", compare=False, kw_only=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a JSON file, which holds data only."""
@@ -141,26 +153,25 @@ class Model:
 
     def _to_json(self) -> dict[str, Any]:
         """Classic lessons keep version 1, which means classic costs."""
-        version = 1 if self._classic else 2
-        header: dict[str, Any] = {"format": FORMAT, "version": version, "examples": self.examples}
-        if not self._classic:
-            taste = self._taste
-            weights = taste and taste.network and _stored_weights(taste.network)
-            if taste and taste.made_for:
-                header["voxel"] = {"spacing": taste.made_for.spacing, "unit": taste.made_for.unit}
-            return {**header, "taste": taste and _stored_taste(taste), "weights": weights}
-        return {
-            **header,
-            "appearance": self._appearance,
-            "weights": {
-                name: [list(stage) for stage in lesson] for name, lesson in self._lessons or ()
-            },
-        }
+        version = 1 if self._classic else VERSION
+        stored: dict[str, Any] = {"format": FORMAT, "version": version, "examples": self.examples}
+        if self._lessons is not None:
+            lessons = {name: [list(stage) for stage in lesson] for name, lesson in self._lessons}
+            return stored | {"appearance": self._appearance, "weights": lessons}
+        taste, stored["summary"] = self._taste, self.summary
+        if taste and taste.made_for:
+            stored["voxel"] = {"spacing": taste.made_for.spacing, "unit": taste.made_for.unit}
+        stored["taste"], stored["seen"] = taste and _stored_taste(taste), " ".join(self._seen)
+        stored["weights"] = taste and taste.network and _stored_weights(taste.network)
+        return stored | {"checksum": checksum(stored)}
 
     @classmethod
     def _from_json(cls, stored: Any) -> "Model":
         if newer := check_header(stored, FORMAT, VERSION):
             raise ValueError(f"it {newer}")
+        has_checksum = stored["version"] > 2 or "checksum" in stored
+        if has_checksum and stored.get("checksum") != checksum(stored):
+            raise ValueError("it is damaged, or was edited: its checksum does not match")
         examples, appearance, weights = map(stored.get, ("examples", "appearance", "weights"))
         if type(examples) is not int or examples < 0:
             raise ValueError(f"examples is {examples!r}")
@@ -171,7 +182,9 @@ class Model:
                 return cls(examples)
             made_for = Calibration.from_json(stored["voxel"]) if "voxel" in stored else None
             taste = _checked_taste(stored["taste"], weights)
-            return cls(examples, _taste=replace(taste, made_for=made_for))
+            summary, seen = (str(stored.get(name, "")) for name in ("summary", "seen"))
+            taste = replace(taste, made_for=made_for)
+            return cls(examples, _taste=taste, _seen=tuple(seen.split()), summary=summary)
         if appearance not in APPEARANCES:
             raise ValueError(f"appearance is {appearance!r}")
         if not isinstance(weights, dict):
@@ -184,9 +197,15 @@ class Model:
         )
 
 
+def checksum(stored: Mapping[str, Any]) -> str:
+    """Of all else in a stored model, whatever its layout and the order of its keys."""
+    rest = {name: value for name, value in stored.items() if name != "checksum"}
+    return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
+
+
 def _stored_taste(taste: Taste) -> dict[str, Any]:
-    stored = {name: getattr(taste, name) for name in ("radius", "sign", "channel", "hinted")}
-    return stored | {"channel": list(taste.channel)}
+    stored = {name: getattr(taste, name) for name in TASTE_KEYS}
+    return {name: list(each) if type(each) is tuple else each for name, each in stored.items()}
 
 
 def _stored_weights(network: Weights) -> dict[str, Any]:
@@ -205,13 +224,24 @@ def _checked_taste(stored: Any, weights: Any) -> Taste:
             (name, tuple(each["shape"]), base64.b64decode(each["values"], validate=True))
             for name, each in weights.items()
         )
-        taste = Taste(**{**stored, "channel": tuple(stored["channel"]), "network": network})
+        given: dict[str, Any] = {
+            name: tuple(each) if type(each) is list else each
+            for name, each in stored.items()
+            if name in TASTE_KEYS
+        }
+        taste = Taste(**given, network=network)
+        inner = taste.channel if taste.inner_channel is None else taste.inner_channel
         if taste.network is not None:
             native_network(taste.network)
         checks = {
             "radius": finite(taste.radius) and taste.radius > 0,
             "sign": taste.sign in (-1, 0, 1),
             "channel": all(map(finite, taste.channel)) and any(taste.channel),
+            "inner_channel": all(map(finite, inner))
+            and any(inner)
+            and len(inner) == len(taste.channel),
+            "sizes": len(taste.sizes) == 2
+            and all(finite(each) and each > 0 for each in taste.sizes),
             "hinted": type(taste.hinted) is bool,
         }
     except (AttributeError, KeyError, TypeError, OverflowError) as error:

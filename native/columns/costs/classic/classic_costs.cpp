@@ -91,10 +91,8 @@ class ClassicWorker : public CostModel::Worker {
     return round == 0 ? probe(job, sketch) : roughen(job, sketch, round > 1);
   }
 
-  Body finish(const Job& job, const Sketch& sketch) override { return last(job, sketch, nullptr); }
-
-  Body last(const Job& job, const Sketch& sketch, std::vector<float>* study) {
-    return build(job, sketch, {settings_.rays, settings_.steps, kReach, true, true, study});
+  Body finish(const Job& job, const Sketch& sketch) override {
+    return build(job, sketch, {settings_.rays, settings_.steps, kReach, true, true});
   }
 
  private:
@@ -104,13 +102,12 @@ class ClassicWorker : public CostModel::Worker {
     double reach;
     bool fitted;  // Whether the sketch is more than the probe's ball.
     bool last;
-    std::vector<float>* study = nullptr;
   };
 
   Sketch probe(const Job& job, const Sketch& clicks);
   Sketch roughen(const Job& job, const Sketch& sketch, bool fitted);
   Body build(const Job& job, const Sketch& sketch, const Pass& pass);
-  void correct(const Job& job, Body& body, double weight, std::vector<float>* study);
+  void correct(const Job& job, Body& body, double weight);
 
   const ClassicSettings& settings_;
   Probe probe_;
@@ -194,7 +191,7 @@ Body ClassicWorker::build(const Job& job, const Sketch& sketch, const Pass& pass
       (settings.parameters(0).smoothness + settings.parameters(0).noise_smoothness * sketch.noise) *
       smoothness * slope / graph.edges_crossed();
   graph.set_costs(costs_, weight);
-  if (pass.last) correct(job, body, weight, pass.study);
+  if (pass.last) correct(job, body, weight);
   if (!job.seed.marks.empty()) {
     spread_marks(lattice, job.seed.marks, solver_.solve(graph, graph.ceiling, job.monitor), kSpread,
                  costs_.data());
@@ -205,17 +202,16 @@ Body ClassicWorker::build(const Job& job, const Sketch& sketch, const Pass& pass
   return body;
 }
 
-void ClassicWorker::correct(const Job& job, Body& body, double weight, std::vector<float>* study) {
+void ClassicWorker::correct(const Job& job, Body& body, double weight) {
   const auto taught = [](const SurfaceAppearance& appearance) {
     return !appearance.lesson.empty();
   };
-  if (!study && std::ranges::none_of(settings_.appearances, taught)) return;
+  if (std::ranges::none_of(settings_.appearances, taught)) return;
   const Heights heights = solver_.solve(body.graph, body.graph.ceiling, job.monitor);
   for (int surface = 0; surface < body.graph.surfaces; ++surface) {
     const auto first = static_cast<std::size_t>(surface) * body.lattice.columns();
     corrector_.correct(settings_, surface, body.lattice, evidence_[surface], &heights[first],
-                       &costs_[first * body.graph.steps], study != nullptr, job.monitor);
-    if (study) study->insert(study->end(), corrector_.study().begin(), corrector_.study().end());
+                       &costs_[first * body.graph.steps], job.monitor);
   }
   body.graph.set_costs(costs_, weight);
 }
@@ -297,12 +293,6 @@ void ClassicCosts::keep_close(Rivals& rivals, const Sketch& sketch, int round) c
       });
     }
   }
-}
-
-ClassicCosts::Study ClassicCosts::study(const Job& job, const Sketch& sketch) const {
-  Study found;
-  found.lattice = ClassicWorker(settings_).last(job, sketch, &found.rows).lattice;
-  return found;
 }
 
 }  // namespace pqpbo::columns

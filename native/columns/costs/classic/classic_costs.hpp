@@ -21,13 +21,6 @@ class ClassicCosts : public CostModel {
   std::vector<Box> sight(const Seed& seed, const Sketch& sketch, int round) const override;
   void keep_close(Rivals& rivals, const Sketch& sketch, int round) const override;
 
-  // For learning: the last round's rays, and each surface's rows of Corrector::study().
-  struct Study {
-    Lattice lattice;
-    std::vector<float> rows;
-  };
-  Study study(const Job& job, const Sketch& sketch) const;
-
  private:
   ClassicSettings settings_;
 };

@@ -95,7 +95,7 @@ void Corrector::describe(const Lattice& lattice, int station, const Evidence& ev
     const Guide& guide = evidence.guide(first + ray);
     const float height = targets_[first + ray], own = height / mean,
                 room = (guide.rival - height) / mean;
-    float* out = &study_[static_cast<std::size_t>(first + ray) * kStudyWidth];
+    float* out = &descriptions_[static_cast<std::size_t>(first + ray) * kDescriptionWidth];
     const std::array geometry = {1.0f,
                                  guide.axial,
                                  guide.axial * guide.axial,
@@ -121,26 +121,27 @@ void Corrector::describe(const Lattice& lattice, int station, const Evidence& ev
 
 void Corrector::correct(const ClassicSettings& settings, int surface, const Lattice& lattice,
                         const Evidence& evidence, const Height* heights, float* costs,
-                        bool studying, const Monitor& monitor) {
+                        const Monitor& monitor) {
   const int steps = lattice.steps(), columns = lattice.columns();
   const std::vector<Weights>& lesson = settings.appearances[surface].lesson;
   prepare(lattice.rays(), *settings.rough_rays);
   targets_.assign(heights, heights + columns);
-  study_.resize(static_cast<std::size_t>(columns) * kStudyWidth);
-  for (std::size_t stage = 0; stage < lesson.size() + studying; ++stage) {
+  descriptions_.resize(static_cast<std::size_t>(columns) * kDescriptionWidth);
+  for (std::size_t stage = 0; stage < lesson.size(); ++stage) {
     for (int station = 0; station < lattice.stations(); ++station) {
       monitor.check();
       describe(lattice, station, evidence, settings.radius * (surface ? kInnerShare : 1));
     }
-    for (int c = 0; c < columns && stage < lesson.size(); ++c) {
-      const float* row = &study_[static_cast<std::size_t>(c) * kStudyWidth];
+    for (int c = 0; c < columns; ++c) {
+      const float* row = &descriptions_[static_cast<std::size_t>(c) * kDescriptionWidth];
       const float move = std::inner_product(row, row + kFeatures, lesson[stage].begin(), 0.0f);
       targets_[c] += std::min(kLongestMove, std::max(-kLongestMove, move)) * row[kFeatures + 1];
       targets_[c] = std::clamp(targets_[c], 1.0f, static_cast<float>(steps));
     }
   }
   for (int c = 0; c < columns && !lesson.empty(); ++c, costs += steps) {
-    const float radii = 1 / study_[static_cast<std::size_t>(c) * kStudyWidth + kFeatures + 1];
+    const float radii =
+        1 / descriptions_[static_cast<std::size_t>(c) * kDescriptionWidth + kFeatures + 1];
     row_.assign(costs, steps, std::numeric_limits<float>::max());
     const auto shifted = row_.moved(heights[c] - targets_[c]);
     for (int step = 0; step < steps; ++step) {

@@ -9,7 +9,7 @@
 namespace pqpbo::columns {
 
 // For each column, its features, then its height and its station's mean height.
-constexpr int kStudyWidth = kFeatures + 2;
+constexpr int kDescriptionWidth = kFeatures + 2;
 
 // Reuse one for many surfaces: it keeps its memory.
 class Corrector {
@@ -17,11 +17,8 @@ class Corrector {
   // Moves one surface's `costs`, whose minimiser is `heights`, to where the appearance's lesson
   // puts it.
   void correct(const ClassicSettings& settings, int surface, const Lattice& lattice,
-               const Evidence& evidence, const Height* heights, float* costs, bool studying,
+               const Evidence& evidence, const Height* heights, float* costs,
                const Monitor& monitor);
-
-  // What a further stage would learn from, after `studying`: [column * kStudyWidth + k].
-  const std::vector<float>& study() const { return study_; }
 
  private:
   static constexpr int kSpread = 8;  // Values that are averaged over directions.
@@ -30,7 +27,7 @@ class Corrector {
   void prepare(const Rays& rays, const Rays& coarse);
   void describe(const Lattice& lattice, int station, const Evidence& evidence, double typical);
 
-  std::vector<float> targets_, study_;
+  std::vector<float> targets_, descriptions_;
   PaddedRow row_;
 
   // Averages are taken on the rough rays, so that they cost the same for any number of rays.

@@ -184,7 +184,7 @@ void Network::judge(const std::int16_t* h, int rays, Pass& pass) const {
   pass.object = 1 / (1 + portable_exp(-logits[1]));
 }
 
-void Network::run(Pass& pass, bool flat, bool keep_trunk) const {
+void Network::run(Pass& pass, bool flat) const {
   const Mixing& mixing = mixing_[!flat];
   const int count = rays(flat), rows = kSegments * count;
   if (std::ssize(pass.features) != rows * kInputs) {
@@ -194,10 +194,7 @@ void Network::run(Pass& pass, bool flat, bool keep_trunk) const {
   first_.apply({{pass.features.data(), kInputs}}, rows, h);
   for (const Block& block : early_) run_block(block, mixing.beside, kSegments, h, pass);
   run_pooled(mixing, h, pass);
-  for (const Block& block : late_) {
-    if (keep_trunk && &block == &late_.back()) pass.trunk.assign(h, h + rows * width());
-    run_block(block, mixing.beside, kSegments, h, pass);
-  }
+  for (const Block& block : late_) run_block(block, mixing.beside, kSegments, h, pass);
   pass.hidden.resize(rows * edge_.outputs());
   edge_.apply({{h, width()}}, rows, pass.hidden.data());
   pass.chances.resize(count * kFanSteps);

@@ -28,12 +28,9 @@ class Network {
     float iou = 0, object = 0;  // The IoU to expect if the click is in an object, and that chance.
     std::vector<float> appearance;  // The hidden layer behind those two, which tells kinds apart.
 
-    // What learning starts from: the input of the last block, and the mean of the pooled blocks.
-    std::vector<std::int16_t> trunk, pooled_mean;
-
-    std::vector<std::int16_t> fine, pooled, beside, hidden, shells, far;  // Scratch.
+    std::vector<std::int16_t> fine, pooled, pooled_mean, beside, hidden, shells, far;  // Scratch.
   };
-  void run(Pass& pass, bool flat, bool keep_trunk = false) const;
+  void run(Pass& pass, bool flat) const;
 
  private:
   struct Block {

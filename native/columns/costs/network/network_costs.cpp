@@ -90,11 +90,11 @@ Ellipsoid NetworkWorker::refit(const Job& job, const Prediction& outline, int qu
 }
 
 // Where the coarse round wavers between a small object and a large one, both get a fine look.
-// Not after learning, which leaves the confidences less fit to compare.
+// Stored models of version 2 never took that look: their confidences were not trained.
 Ellipsoid NetworkWorker::first_shape(const Job& job, int surface) {
   const Prediction coarse = predict(job, surface, Fan::around(job.seed.line[0], job.image.grid));
   const Ellipsoid likely = refit(job, coarse);
-  if (settings_.taught || coarse.confidence() > kUnsure) return likely;
+  if (!settings_.network->takes_all_inputs() || coarse.confidence() > kUnsure) return likely;
   const Ellipsoid small = refit(job, coarse, Prediction::kMedian - 2);
   if (small.radius() > kMuchSmaller * likely.radius()) return likely;
   const Prediction usual = predict(job, surface, Fan::through(likely));

@@ -24,7 +24,6 @@ struct NetworkSettings : SceneSettings {
   std::shared_ptr<const Network> network;
   std::shared_ptr<const Rays> fan_rays;
   std::vector<Target> targets;  // For each surface, the outer first.
-  bool taught = false;          // Whether the network was retrained on examples.
 };
 
 // One thread's memory.

@@ -51,7 +51,7 @@ def native_costs(
     ]
     rays = ray_set(network.rays(volume.flat), not volume.flat).native
     scene = scene_settings(volume, settings, len(targets))
-    return _native.NetworkCosts(scene, network, rays, targets, taste is not None)
+    return _native.NetworkCosts(scene, network, rays, targets)
 
 
 @dataclass(frozen=True)

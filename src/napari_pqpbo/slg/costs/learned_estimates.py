@@ -80,6 +80,9 @@ def with_channels(
         taste = taste_in_use(settings)
         if settings.channel is None and taste and len(taste.channel) == volume.channels:
             settings = replace(settings, channel=taste.channel)
+        inner = taste.inner_channel if taste and settings.surfaces == 2 else None
+        if settings.inner_channel is None and inner and len(inner) == volume.channels:
+            settings = replace(settings, inner_channel=inner)
         if settings.surfaces == 2 and settings.inner_channel is None:
             mix = _best_mix(volume, partial(look, "inner_channel"))
             settings = replace(settings, inner_channel=tuple(mix))

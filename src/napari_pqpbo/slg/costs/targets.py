@@ -51,10 +51,12 @@ def mixes(volume: ImageVolume, settings: Settings, part: Part) -> tuple[Floats, 
     return mix, np.eye(len(mix))[-1] if mix.all() else (mix == 0).astype(float)
 
 
-def target(volume: ImageVolume, settings: Settings, part: Part, radius: float) -> _native.Target:
-    """`radius` hints at that of a typical object, in the engine's unit; 0 says nothing."""
+def target(
+    volume: ImageVolume, settings: Settings, part: Part, radius: float, own: bool = False
+) -> _native.Target:
+    """`radius` is the object's `own`, or a typical one, in the engine's unit; 0 says nothing."""
     filled, rim = HINTS[settings.appearance]
     if part == Part.INNER:  # A rim around the whole also tells of the inner part, as myelin does.
         filled = HINTS[settings.inner_appearance][0]
     mix, evidence = (volume.gain * each for each in mixes(volume, settings, part))
-    return _native.Target(mix, evidence, filled, rim, radius, False, part)
+    return _native.Target(mix, evidence, filled, rim, radius, own, part)

@@ -23,6 +23,7 @@ from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thr
 BLOCK_VOXELS = {2: 2**20, 3: 2**22}  # Larger blocks need more memory, and waste fewer seeds.
 LEAST_CHANCE = (0.02, 0.42, 0.98)  # At a strictness of 0, 0.5 and 1.
 SIZE_RANGE = (0.36, 2.0)  # In typical radii, where the user or a model gives one.
+BEYOND_EXAMPLES = 1.6  # That range reaches at least this factor beyond the sizes of the examples.
 SEARCHED_AT = 0.8  # Of the progress.
 LOOKS = {"foreground_probability": "bright", "boundary_probability": "bright_rim"}
 SIGNS = {"bright": 1, "dark": -1}
@@ -214,11 +215,13 @@ def _wanted(volume: ImageVolume, asked: Settings) -> Wanted:
     if asked.surfaces == 2:  # They describe the outer part, and the inner one is sought.
         return Wanted()
     model, radius, sign = asked.model, asked.radius, 0
+    sizes: tuple[float, ...] = (1, 1)
     if taste := model and model._taste:
+        sizes = sizes if radius else taste.sizes
         radius, sign = radius or taste.radius_on(volume.calibration), taste.sign
     elif model and asked.appearance == "auto":
         sign = SIGNS.get(model._appearance, 0)
-    return replace(_of_size(volume.length(radius)) if radius else Wanted(), sign=sign)
+    return replace(_of_size(volume.length(radius), *sizes) if radius else Wanted(), sign=sign)
 
 
 def _clearly_wanted(found: Candidates, wanted: Wanted, mix: Floats) -> Candidates:
@@ -229,8 +232,13 @@ def _clearly_wanted(found: Candidates, wanted: Wanted, mix: Floats) -> Candidate
     return np.asarray(found[sure & (wanted.against(found, mix) < 1)])
 
 
-def _of_size(radius: float) -> Wanted:
-    return Wanted(radius, (SIZE_RANGE[0] * radius, SIZE_RANGE[1] * radius))
+def _of_size(radius: float, small: float, large: float) -> Wanted:
+    """`small` and `large` are the radii of a model's examples, over the typical one."""
+    least, most = (
+        min(SIZE_RANGE[0], small / BEYOND_EXAMPLES),
+        max(SIZE_RANGE[1], large * BEYOND_EXAMPLES),
+    )
+    return Wanted(radius, (least * radius, most * radius))
 
 
 def _with_channels(

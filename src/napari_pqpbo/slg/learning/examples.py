@@ -1,41 +1,51 @@
 """Objects that someone has outlined."""
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.core.voxels import middle_voxel
-from napari_pqpbo.slg.lines import Lines
-from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg.volume import Floats, ImageVolume
 
+FEWEST_VOXELS = 12  # Anything smaller is a slip of the brush.
 
-@dataclass(frozen=True, eq=False)
-class Example:
-    low: tuple[int, ...]
-    voxels: NDArray[np.uint8]  # From `low` on: 1 inside, and 2 in an inner part.
-    centre: Floats | None  # The click, or the centre line.
 
-    def middle(self, volume: ImageVolume) -> Floats:
-        return middle_voxel(np.argwhere(self.voxels) + self.low, volume.spacing)
+def key_of(example: Mask) -> str:
+    """Tells it from others, so that a model knows which examples it has had."""
+    box = np.array([example.low, example.high], "<i8")
+    return hashlib.blake2b(box.tobytes() + example.voxels.tobytes(), digest_size=5).hexdigest()
 
 
 @dataclass(frozen=True)
 class Teacher:
-    """One image with examples."""
+    """One image with examples. Points are (n, ndim), in array indices."""
 
     volume: ImageVolume
-    examples: list[Example]
-    others: Lines  # The centres of its other objects.
-    settings: Settings
+    examples: list[Mask]
+    others: Floats  # The centres of its other objects,
+    unwanted: Floats  # and of those that the user deleted.
+    complete: bool  # Whether all that is no example is background.
 
-    def everyone(self) -> Lines:
-        """The examples' centres, and then the others."""
-        own = [e.middle(self.volume) if e.centre is None else e.centre for e in self.examples]
-        return Lines.of(own + self.others.paths(), self.volume.ndim)
+    @cached_property
+    def corners(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Of the examples' boxes. The second is out."""
+        boxes = np.array([(each.low, each.high) for each in self.examples], np.intp)
+        lows, highs = boxes.reshape(-1, 2, self.volume.ndim).swapaxes(0, 1)
+        return lows, highs
+
+    @property
+    def usable(self) -> list[bool]:
+        """Whether each example may be a whole object. One slice of a volume is not."""
+        return [
+            int(np.count_nonzero(each.voxels)) >= FEWEST_VOXELS
+            and (self.volume.flat or min(each.voxels.shape) > 1)
+            for each in self.examples
+        ]
 
 
 def label_parts(

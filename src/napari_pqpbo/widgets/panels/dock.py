@@ -165,7 +165,10 @@ class SegmentWidget(QWidget):
             "", "More for the selected object.", partial(self._fill_menu, OBJECT_MENU)
         )
         self._object_row = row(*(made[name] for name in OBJECT_BUTTONS), more)
-        self._review = row(made["next"], made["learn"])
+        self.learn_more = menu_button(
+            "", "Another way to learn.", partial(self._fill_menu, ("learn_all",))
+        )
+        self._review = row(made["next"], made["learn"], self.learn_more)
         layout = QVBoxLayout(self)
         layout.setSpacing(4)
         parts = [self.recovery, self.saved, self.image, bar, self.hint, self.offer, finding]

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from napari_pqpbo.io.sparse import MOST_DENSE
-from napari_pqpbo.slg.learning.learn import FEWEST_EXAMPLES
 from napari_pqpbo.widgets.session import edits, reshaping
 from napari_pqpbo.widgets.session.document import Document
 from napari_pqpbo.widgets.session.editor import Edit, Editor, State
@@ -65,15 +64,16 @@ def _queue(name: str, edit: Edit) -> Callable[[Document], None]:
     return lambda document: document.edit(_checked(name, edit))
 
 
-def _learn(document: Document) -> None:
+def _learn(name: str, document: Document) -> None:
     def learn(editor: Editor) -> None:
-        model = editor.notes.learn(editor.progress)
-        if not model.warnings:
-            editor.say(f"Learned from {model.examples} objects.")
+        before = editor.chosen.model
+        model = editor.notes.learn(editor.progress, complete=name == "learn_all")
+        if editor.chosen.model != before:
+            editor.say(f"Learned from {model.summary}.")
         editor.warn(model.warnings)
 
     document.autosave.flush()
-    document.edit(_checked("learn", learn))
+    document.edit(_checked(name, learn))
 
 
 def _next_doubtful(document: Document) -> None:
@@ -216,11 +216,16 @@ ACTIONS: dict[str, Action] = {
     "learn": Action(
         "Learn",
         "Shift-T",
-        "Outline the others as the accepted objects are outlined.",
-        _learn,
-        _unless(
-            lambda state: state.accepted >= FEWEST_EXAMPLES, "Correct and accept about five first."
-        ),
+        "Outline the others as the accepted objects are outlined, and avoid the deleted ones.",
+        partial(_learn, "learn"),
+        _unless(lambda state: state.accepted, "Correct and accept about five first."),
+    ),
+    "learn_all": Action(
+        "Learn from the whole image: every object is outlined",
+        "",
+        "Take every outline here as right, and the rest as background. It finds objects best.",
+        partial(_learn, "learn_all"),
+        _unless(lambda state: state.items, "Outline every object first."),
     ),
     "deselect": Action("Select nothing", "Escape", "End the selection.", lambda d: d.select([])),
     "release": Action(

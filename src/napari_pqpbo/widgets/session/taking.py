@@ -94,9 +94,10 @@ def learn_from(document: Document, layer: Labels) -> None:
             more=examples[1:],
         )
         # One that would not help still tells what to find, but must not oust one that does help.
-        if model._changes_outlines or (model.examples and notes.requested.model is None):
+        old = notes.requested.model
+        if model != old and (model._changes_outlines or (model.examples and old is None)):
             notes.configure(replace(notes.requested, model=model))
-            editor.say(f"Learned from {model.examples} objects.")
+            editor.say(f"Learned from {model.summary}.")
         editor.warn(model.warnings)
 
     document.edit(learn)
