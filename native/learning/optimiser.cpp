@@ -7,6 +7,8 @@ namespace pqpbo::learning {
 namespace {
 
 constexpr float kLargestWeight = 7.9f;  // The file of weights holds no more.
+// The judge learns faster than in training, since it is all that the frozen verdict reads.
+constexpr float kJudgeRate = 4;
 constexpr float kMuonMemory = 0.9f, kAdamMemory = 0.9f, kSquareMemory = 0.98f;
 
 // Brings all singular values of `scratch.move` near 1, by Newton-Schulz steps.
@@ -64,7 +66,7 @@ void Optimiser::move(Weights& weights, const Parameter& parameter, const Floats&
       square[k] += (1 - kSquareMemory) * (own * own - square[k]);
       move[k] = momentum[k] / (std::sqrt(square[k] / of_squares) + 1e-8f);
     }
-    rate *= 0.5f / filled(kAdamMemory);
+    rate *= (parameter.name.starts_with("judge") ? kJudgeRate : 0.5f) / filled(kAdamMemory);
   }
   const View values = parameter.in(weights.values.data());
   for (int k = 0; k < size; ++k) {

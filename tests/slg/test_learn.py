@@ -12,7 +12,8 @@ import napari_pqpbo as pq
 from napari_pqpbo.core.masks import numbered
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.samples import nuclei
-from napari_pqpbo.slg.costs.learned import shipped_network
+from napari_pqpbo.slg.costs.learned import glance, shipped_network
+from napari_pqpbo.slg.costs.learned_estimates import filled
 from napari_pqpbo.slg.learning import patches, teaching
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.examples import Teacher
@@ -54,8 +55,8 @@ def test_a_generous_taste_carries_to_another_image(generous):
 
 def test_so_it_does_in_3d():
     taught, other = (nuclei((32, 64, 64), 7, radius=7, seed=seed) for seed in (0, 1))
-    model = pq.learn(taught.image, five(expand_labels(taught.labels, 2.5)), taught.centres)
-    wanted = expand_labels(other.labels, 2.5)
+    model = pq.learn(taught.image, five(expand_labels(taught.labels, 2)), taught.centres)
+    wanted = expand_labels(other.labels, 2)
     assert mean_iou(outlined(other, model), wanted) > mean_iou(outlined(other), wanted) + 0.15
 
 
@@ -98,41 +99,43 @@ def two_kinds(seed):
     return sample, sample.image * np.where(holes, 0.45, 1), sample.labels - rings
 
 
-def found_shares(model):
-    """Of the discs and of the rings in another image."""
+def chances_of_an_object(model):
+    """For the discs and for the rings of another image."""
     sample, image, _ = two_kinds(1)
-    labels = pq.find_objects(image, pq.Settings(model=model)).labels
-    found = labels[tuple(np.rint(sample.centres).astype(int).T)] > 0
-    return found[::2].mean(), found[1::2].mean()
+    volume = ImageVolume(image, None, None)
+    settings = filled(volume, pq.Settings(model=model))
+    chances = glance(volume, volume.to_engine(sample.centres), settings, 3, 1, None).verdicts[:, 1]
+    return chances[::2].mean(), chances[1::2].mean()
 
 
-def test_only_a_complete_image_teaches_that_the_rest_is_background():
+def test_only_a_complete_image_teaches_that_the_rest_is_background(monkeypatch):
     _, image, discs = two_kinds(0)
     discs = expand_labels(discs, 1.5)
-    assert min(found_shares(pq.learn(image, discs))) > 0.8
-    wanted, unwanted = found_shares(pq.learn(image, discs, complete=True))
-    assert wanted > 0.8
-    assert unwanted < 0.2
+    assert min(chances_of_an_object(pq.learn(image, discs))) > 0.95
+    monkeypatch.setattr(teaching, "STEPS", (200,) * 4)
+    wanted, unwanted = chances_of_an_object(pq.learn(image, discs, complete=True))
+    assert wanted > 0.95
+    assert unwanted < 0.6
 
 
-def test_deleted_objects_teach_what_is_not_wanted():
+def test_deleted_objects_teach_what_is_not_wanted(monkeypatch):
     sample, image, _ = two_kinds(0)
     notes = pq.Annotation(image)
     ids = notes.add(sample.centres)
     notes.accept(ids[::2])
     notes.remove(ids[1::2])
-    wanted, unwanted = found_shares(notes.learn())
-    assert wanted > 0.8
-    assert unwanted < 0.2
+    monkeypatch.setattr(teaching, "STEPS", (128,) * 4)
+    wanted, unwanted = chances_of_an_object(notes.learn())
+    assert wanted > 0.95
+    assert unwanted < 0.6
 
 
 def test_where_learning_would_not_help_it_says_so_and_changes_nothing():
     notes = pq.Annotation(FIRST.image)
     notes.accept(notes.add(FIRST.centres)[:8])
-    revision = notes.revision
     with pytest.warns(UserWarning, match="would not help.* before, .* after"):
         model = notes.learn()
-    assert notes.revision == revision
+    assert notes.settings.model is None
     np.testing.assert_array_equal(outlined(SECOND, model), outlined(SECOND))
 
 

@@ -60,7 +60,7 @@ def test_the_gradients_are_torchs(networks, kind, instruction_set):
         assert np.linalg.norm(found[name] - true) <= 2e-3 * np.linalg.norm(true), name
 
 
-def test_the_steps_are_torchs_but_for_the_verdict(networks, monkeypatch):
+def test_the_steps_are_torchs_but_for_the_last_two_layers(networks, monkeypatch):
     (network, trainer), rate = networks, 0.2
     monkeypatch.setattr(optimiser, "DECAY", 0)
     start, muon = trainer.arrays(), optimiser.Muon(network, torch.tensor(rate))
@@ -68,9 +68,11 @@ def test_the_steps_are_torchs_but_for_the_verdict(networks, monkeypatch):
     sum(loss_of(network, fans)[0] for fans, _ in batch).backward()
     muon.step(len(batch))
     trainer.train([[native for _, native in batch]], [rate], 2)
-    found = trainer.arrays()
+    found, speeds = trainer.arrays(), {"judge": 8, "verdict": 0}
     for name, weights in network.named_parameters():
-        true = (weights.detach().numpy().ravel() * 4096 - start[name]) * ("verdict" not in name)
+        true = (weights.detach().numpy().ravel() * 4096 - start[name]) * speeds.get(
+            name.split(".")[0], 1
+        )
         assert np.linalg.norm(found[name] - start[name] - true) <= 0.01 * np.linalg.norm(true), name
 
 

@@ -41,7 +41,7 @@ class Click:
     # taught; but the confidence learns to tell such a half from a whole object.
     split: bool = False
     zoom: float = 1  # See `zoomed`.
-    unwanted: bool = False  # It lies in something that the user deleted.
+    unwanted: bool = False  # It lies in something that is known not to be wanted.
 
     @property
     def objects(self) -> Objects:

@@ -29,7 +29,7 @@ from napari_pqpbo.slg.settings import Settings, checked_settings
 from napari_pqpbo.slg.volume import ImageVolume
 from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
-POOR_FIT = 0.55
+POOR_FIT = 0.5  # In IoU.
 MOST_KEYS = 20_000  # A model remembers only its latest examples, so that its file stays small.
 
 

@@ -15,10 +15,13 @@ from napari_pqpbo.slg.learning.fans import median_steps
 from napari_pqpbo.slg.learning.patches import Patch
 from napari_pqpbo.slg.learning.scenes import Scene
 from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.volume import Floats
 
 # How often a first round starts at a click in an example; at a search's seed in one; at a seed
-# anywhere; and in a deleted object.
-STARTS = {"click": 5.0, "seed": 2.0, "anywhere": 3.0, "unwanted": 1.5}
+# anywhere; and in something unwanted. That is a deleted object, or else background that the
+# network has taken for an object, with a confidence above MISTAKEN.
+STARTS = {"click": 5.0, "seed": 2.0, "anywhere": 3.0, "unwanted": 2.5}
+MISTAKEN = 0.3
 SEARCHED_VOXELS = 2**22  # Seeds lie in only so much of the patches, since blobs are slow to find.
 # This share of the clicks sees its object at another size, so that other sizes are not forgotten.
 ZOOMED, ZOOMS = 0.3, (0.4, 3.0)
@@ -85,7 +88,7 @@ class Lessons:
         order = [scenes[k] for k in random.permutation(len(scenes))]
         before = np.cumsum([0, *(scene.patch.labels.size for scene in order[:-1])])
         self._searched = order[: np.count_nonzero(before < SEARCHED_VOXELS)]
-        self._starts = STARTS | ({} if self._unwanted else {"unwanted": 0})
+        self._mistakes: list[tuple[PatchScene, Floats]] = []
         self._clicks = Clicks(lambda: [self._first_round()], random)
 
     def next(self, network: _native.Network) -> _native.Lesson:
@@ -93,14 +96,19 @@ class Lessons:
         while True:
             click = self._clicks.take(POOL)
             features = click.features(self._random)
-            chances = network.run(features, click.scene.ndim == 2)[0]
+            chances, iou, object_ = network.run(features, click.scene.ndim == 2)
+            scene = click.scene
+            assert isinstance(scene, PatchScene)
+            if scene.patch.complete and click.round and not (click.label or click.unwanted):
+                self._mistakes += [(scene, click.point)] * (iou * object_ > MISTAKEN)
             self._clicks.answer(click, median_steps(chances))
-            if lesson := self._lesson(click, features):
+            if lesson := self._lesson(scene, click, features):
                 return lesson
 
     def _first_round(self) -> Click:
         random = self._random
-        start = random.pick(self._starts)
+        unwanted = self._unwanted + self._mistakes
+        start = random.pick(STARTS if unwanted else STARTS | {"unwanted": 0})
         scene, part, label = self._outlines[random.integers(len(self._outlines))]
         seed, sought = None, [*scene.parts][-1]
         if start == "seed":
@@ -111,7 +119,7 @@ class Lessons:
             seed = scene.seed(random)
         elif start == "unwanted":
             (scene, seed), part, label = (
-                self._unwanted[random.integers(len(self._unwanted))],
+                unwanted[random.integers(len(unwanted))],
                 sought,
                 0,
             )
@@ -124,9 +132,9 @@ class Lessons:
             else click
         )
 
-    def _lesson(self, click: Click, features: NDArray[np.int16]) -> _native.Lesson | None:
-        scene = click.scene
-        assert isinstance(scene, PatchScene)
+    def _lesson(
+        self, scene: PatchScene, click: Click, features: NDArray[np.int16]
+    ) -> _native.Lesson | None:
         if click.label:
             if scene.key(click.label) in self._left_out:
                 return None
