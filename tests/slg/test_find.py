@@ -186,6 +186,7 @@ def test_a_field_with_nothing_like_the_models_examples_gives_no_objects():
     wanted = expand_labels(FLAT.labels, 2)
     model = pq.learn(FLAT.image, wanted * (wanted <= 5))
     classic = pq.Model.load(Path(__file__).with_name("model-version-1.json"))
+    classic = replace(classic, _appearance="bright")
     dark = FLAT.image.max() - FLAT.image
     for image, settings, spacing in [
         (FLAT.image, pq.Settings(model=model), 0.1),

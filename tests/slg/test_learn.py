@@ -112,7 +112,8 @@ def test_only_a_complete_image_teaches_that_the_rest_is_background(monkeypatch):
     _, image, discs = two_kinds(0)
     discs = expand_labels(discs, 1.5)
     assert min(chances_of_an_object(pq.learn(image, discs))) > 0.95
-    monkeypatch.setattr(teaching, "STEPS", (200,) * 4)
+    monkeypatch.setattr(teaching, "STEPS", (160,) * 4)
+    monkeypatch.setattr(teaching, "WAYS", (1,) * 4)
     wanted, unwanted = chances_of_an_object(pq.learn(image, discs, complete=True))
     assert wanted > 0.95
     assert unwanted < 0.6
@@ -125,6 +126,7 @@ def test_deleted_objects_teach_what_is_not_wanted(monkeypatch):
     notes.accept(ids[::2])
     notes.remove(ids[1::2])
     monkeypatch.setattr(teaching, "STEPS", (128,) * 4)
+    monkeypatch.setattr(teaching, "WAYS", (1,) * 4)
     wanted, unwanted = chances_of_an_object(notes.learn())
     assert wanted > 0.95
     assert unwanted < 0.6
