@@ -16,7 +16,7 @@ from multicut import peer, peer_objective
 from skimage.metrics import adapted_rand_error, variation_of_information
 
 import napari_pqpbo as pq
-from napari_pqpbo.pixelwise.boundaries import _segment
+from napari_pqpbo.pixelwise.boundaries import segment
 from napari_pqpbo.solvers import Multicut
 
 
@@ -51,7 +51,7 @@ def main(data: Path) -> None:
         built = time.perf_counter()
         cut = graph.cut(threads=2)
         print(f"{name}: graph {built - started:.2f} s, cut {time.perf_counter() - built:.2f} s")
-        with patch.object(_segment, "multicut", greedy):
+        with patch.object(segment, "multicut", greedy):
             rival = graph.cut()
         row("superpixels", truth, graph.superpixels)
         row("GAEC", truth, rival.labels, f"energy {rival.energy:.1f}")

@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 import napari_pqpbo as pq
-from napari_pqpbo.samples._tissue import tissue
+from napari_pqpbo.samples.tissue import tissue
 
 CELL_WIDTH = {2: 24, 3: 14}
 LONG_RANGE, LONG_STRIDE = 5, 2

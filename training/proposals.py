@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from napari_pqpbo.pixelwise._pool import cut_pool
-from napari_pqpbo.pixelwise._ranking import CUES
-from napari_pqpbo.pixelwise._region import Region
+from napari_pqpbo.core.volume import Floats, ImageVolume
+from napari_pqpbo.pixelwise.proposals.pool import cut_pool
+from napari_pqpbo.pixelwise.proposals.ranking import CUES
+from napari_pqpbo.pixelwise.region import Region
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 from training.labelled import Labelled, read_set
 from training.noise import Random
 from training.regression import fitted

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg import ellipsoids
 from napari_pqpbo.slg.finding import find, ranking
 from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, described
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 from training.camera import cropped
 from training.generator import generate
 from training.labelled import Labelled, read_set

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from napari_pqpbo.slg.volume import Floats
+from napari_pqpbo.core.volume import Floats
 
 
 def fitted(

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import napari_pqpbo as pq
-from napari_pqpbo.annotation import ViewedAnnotation, _live
+from napari_pqpbo.annotation import ViewedAnnotation, live
 from napari_pqpbo.io import sparse
 from napari_pqpbo.samples import nerve_bundle, nuclei
 
@@ -76,7 +76,7 @@ def test_any_sequence_equals_a_fresh_solve(name, seed, tmp_path, monkeypatch):
     if seed:  # As for a huge image.
         monkeypatch.setattr(sparse, "blank_labels", lambda *given: sparse.SparseLabels(*given[:2]))
         monkeypatch.setattr(sparse, "CHUNKS", {"YX": (32, 16), "ZYX": (8, 16, 32)})
-        monkeypatch.setattr(_live, "CELL", {2: (24, 24), 3: (8, 16, 16)})
+        monkeypatch.setattr(live, "CELL", {2: (24, 24), 3: (8, 16, 16)})
     notes = ViewedAnnotation(sample.image, sample.settings, sample.spacing)
     past, future, shown, made = [], [], np.zeros(sample.image.shape, np.int32), 0
     for _ in range(50):

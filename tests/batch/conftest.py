@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from napari_pqpbo.cli import _batch
+from napari_pqpbo.cli import batch
 
 
 @pytest.fixture(autouse=True)
@@ -29,6 +29,6 @@ def here(monkeypatch):
             except ValueError as error:
                 yield name, error
 
-    monkeypatch.setattr(_batch.Runner, "run", run_jobs)
-    monkeypatch.setattr(_batch, "connect", lambda *_: nullcontext(SimpleNamespace(cluster=None)))
+    monkeypatch.setattr(batch.Runner, "run", run_jobs)
+    monkeypatch.setattr(batch, "connect", lambda *_: nullcontext(SimpleNamespace(cluster=None)))
     return calls

@@ -25,9 +25,9 @@ from napari_pqpbo import samples
 from napari_pqpbo.batch import boxes, inputs, running, tiled, tiles
 from napari_pqpbo.batch.cluster import LOCAL_CONFIG, connect
 from napari_pqpbo.cli import main
+from napari_pqpbo.core.memory import free_memory
 from napari_pqpbo.io.results.tables import measurements
 from napari_pqpbo.slg.finding import find
-from napari_pqpbo.solvers._memory import free_memory
 
 distributed = pytest.importorskip("distributed")
 

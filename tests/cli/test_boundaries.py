@@ -4,7 +4,7 @@ import tifffile
 
 import napari_pqpbo as pq
 from napari_pqpbo.cli import main
-from napari_pqpbo.samples._tissue import tissue
+from napari_pqpbo.samples.tissue import tissue
 
 IMAGE, TRUTH = tissue((72, 96), 24)
 

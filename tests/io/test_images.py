@@ -7,11 +7,11 @@ import tifffile
 import zarr
 
 from napari_pqpbo import Settings
+from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.io.image import Image, reading_inner_image, with_inner_image
 from napari_pqpbo.io.images.read import read_image, scene_names
 from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.results.overlay import write_overlay
-from napari_pqpbo.slg.stored import replacing
 
 
 @pytest.mark.parametrize("name", ["l.tif", "l.ome.tif", "l.zarr"])

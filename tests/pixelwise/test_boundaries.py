@@ -6,8 +6,8 @@ from scipy import ndimage
 from skimage.metrics import adapted_rand_error, variation_of_information
 
 import napari_pqpbo as pq
-from napari_pqpbo.pixelwise.boundaries import _adjacency
-from napari_pqpbo.samples._tissue import tissue
+from napari_pqpbo.pixelwise.boundaries import adjacency
+from napari_pqpbo.samples.tissue import tissue
 from napari_pqpbo.solvers import multicut
 
 IMAGE, TRUTH = tissue((96, 120), 24)
@@ -75,7 +75,7 @@ def test_a_map_in_whole_numbers(stored):
 
 def test_the_bias_opens_walls_from_the_weakest_without_rebuilding(monkeypatch):
     graph = pq.BoundaryGraph(rooms(0.95, 0.75, 0.55))
-    monkeypatch.delattr(_adjacency, "of_superpixels")
+    monkeypatch.delattr(adjacency, "of_superpixels")
     assert [graph.cut(bias).labels.max() for bias in (0.02, 0.2, 0.5, 0.8)] == [1, 2, 3, 4]
 
 

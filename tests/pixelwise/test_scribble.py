@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage.draw import line_nd
 
 import napari_pqpbo as pq
-from napari_pqpbo.pixelwise import _scribble
+from napari_pqpbo.pixelwise.scribble import cut as scribble
 from napari_pqpbo.samples import nuclei
 
 Y, X = np.mgrid[:100, :120]
@@ -73,7 +73,7 @@ def test_one_stroke_of_each_kind_gives_one_nucleus_of_a_clump():
 
 
 def test_a_stroke_removes_a_whole_neighbour_and_can_be_erased(monkeypatch):
-    monkeypatch.setattr(_scribble, "DOUBTFUL", 1)  # So that the outline of a click has no say.
+    monkeypatch.setattr(scribble, "DOUBTFUL", 1)  # So that the outline of a click has no say.
     left, right = (np.hypot(Y - 50, X - x) < 16 for x in (40, 70))
     cut = pq.ScribbleCut(noisy(left | right, 0.1))
     inside, outside = stroke((50, 32), (50, 46)), stroke((20, 30), (20, 80))
@@ -116,7 +116,7 @@ def test_a_repair_changes_an_object_only_near_the_stroke():
 
 
 def test_a_leak_stops_at_a_limit_and_another_stroke_mends_it(monkeypatch):
-    monkeypatch.setattr(_scribble, "MOST_VOXELS", 4000)
+    monkeypatch.setattr(scribble, "MOST_VOXELS", 4000)
     cut = pq.ScribbleCut(noisy(HOOK))
     with pytest.raises(ValueError, match="leaks"):
         cut.solve(INSIDE, OUTSIDE)

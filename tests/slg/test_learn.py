@@ -10,6 +10,7 @@ from slg.scoring import f1, ious, mean_iou
 
 import napari_pqpbo as pq
 from napari_pqpbo.core.masks import numbered
+from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.samples import nuclei
 from napari_pqpbo.slg.costs.learned import glance, shipped_network
@@ -17,7 +18,6 @@ from napari_pqpbo.slg.costs.learned_estimates import filled
 from napari_pqpbo.slg.learning import patches, teaching
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.examples import Teacher
-from napari_pqpbo.slg.volume import ImageVolume
 
 FIRST, SECOND = (nuclei((144, 144), 12, radius=8, seed=seed) for seed in (0, 1))
 WIDE, SECOND_WIDE = (expand_labels(each.labels, 2.5) for each in (FIRST, SECOND))

@@ -11,7 +11,8 @@ import numpy as np
 import psutil
 import pytest
 
-from napari_pqpbo.solvers import QPBO, MaxFlow, _memory, multicut, parametric_cuts
+from napari_pqpbo.core import memory
+from napari_pqpbo.solvers import QPBO, MaxFlow, multicut, parametric_cuts
 
 SIDE = 500
 IDS = np.arange(SIDE**2)
@@ -139,13 +140,13 @@ def test_free_memory_stays_within_a_control_group(tmp_path, monkeypatch, line, f
     (tmp_path / folder / limit).write_text("5000\n")
     (tmp_path / folder / "memory.stat").write_text(f"file 3000\n{used} 1000\n")
     (tmp_path / "own").write_text(f"{line}\n")
-    monkeypatch.setattr(_memory, "CGROUPS", tmp_path)
-    monkeypatch.setattr(_memory, "OWN_CGROUPS", tmp_path / "own")
-    monkeypatch.setattr(_memory, "_limit_files", _memory._limit_files.__wrapped__)
-    assert _memory.free_memory() == 4000
+    monkeypatch.setattr(memory, "CGROUPS", tmp_path)
+    monkeypatch.setattr(memory, "OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_limit_files", memory._limit_files.__wrapped__)
+    assert memory.free_memory() == 4000
 
 
 def test_free_memory_stays_within_a_slurm_job(monkeypatch):
     megabytes = psutil.Process().memory_info().rss // 2**20 + 100
     monkeypatch.setenv("SLURM_MEM_PER_NODE", str(megabytes))
-    assert _memory.free_memory() == pytest.approx(100 * 2**20, rel=0.1)
+    assert memory.free_memory() == pytest.approx(100 * 2**20, rel=0.1)

@@ -68,7 +68,7 @@ def test_fitted_proposals_rank_whole_objects_of_another_image_first():
         return proposals.rows(made, Random(seed))
 
     weights = proposals.weights([rows(1), rows(2)])
-    shipped = json.loads((files("napari_pqpbo.pixelwise") / "ranking.json").read_text())
+    shipped = json.loads((files("napari_pqpbo.pixelwise.proposals") / "ranking.json").read_text())
     assert list(weights) == list(shipped)
     cues, ious = rows(3)
     best = np.argsort(cues @ list(weights.values()))[-len(ious) // 10 :]

@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from skimage.metrics import adapted_rand_error
 
 from napari_pqpbo import BoundaryGraph
-from napari_pqpbo.samples._tissue import tissue
+from napari_pqpbo.samples.tissue import tissue
 from napari_pqpbo.widgets.boundaries import BoundariesWidget
 
 OBJECTS = "objects from boundaries"

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterator
 
-from napari_pqpbo.annotation._workspace import Workspace
+from napari_pqpbo.annotation.workspace import Workspace
+from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.slg.learning.examples import Teacher
 from napari_pqpbo.slg.lines import Lines
-from napari_pqpbo.solvers._running import Progress
 
 
 def teachers(

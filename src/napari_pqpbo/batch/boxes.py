@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from napari_pqpbo.slg.volume import Floats
+from napari_pqpbo.core.volume import Floats
 
 
 def grown(boxes: Floats, margins: float | Floats) -> Floats:

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from napari_pqpbo.core.interrupts import uninterrupted
-from napari_pqpbo.solvers._memory import free_memory
+from napari_pqpbo.core.memory import free_memory
 
 LOOPBACK = "127.0.0.1"
 LOCAL_CONFIG = {

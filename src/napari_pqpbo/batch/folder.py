@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from napari_pqpbo.batch.items import Item
-from napari_pqpbo.slg.stored import DRAFT, DRAFT_ENDING, delete
+from napari_pqpbo.core.stored import DRAFT, DRAFT_ENDING, delete
 
 LOCK = ".pqpbo-batch.lock"
 

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.io.centres.marks import Reading
 from napari_pqpbo.io.centres.points import ELLIPSOID, Centres
 from napari_pqpbo.io.centres.read import read_centres
@@ -22,7 +23,6 @@ from napari_pqpbo.slg.lengths import settings_for
 from napari_pqpbo.slg.lines import Lines, checked_axes, checked_lines
 from napari_pqpbo.slg.objects import LARGEST_ID
 from napari_pqpbo.slg.settings import Settings, estimated_names, with_estimated
-from napari_pqpbo.slg.volume import ImageVolume
 
 HASHED_BYTES = 2**30  # A larger input is known by its files' sizes and dates, and not its content.
 NO_OBJECTS = "it has no objects"

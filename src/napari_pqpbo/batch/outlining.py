@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from napari_pqpbo.batch.inputs import Frame
+from napari_pqpbo.core.progress import Progress, thread_count
 from napari_pqpbo.io.centres.points import ELLIPSOID, Centres
 from napari_pqpbo.io.results.tables import measurements, table_on_disk
 from napari_pqpbo.pixelwise.boundaries import segment_boundaries
@@ -17,7 +18,6 @@ from napari_pqpbo.slg import intensities
 from napari_pqpbo.slg.finding.find import Found, find
 from napari_pqpbo.slg.segment import outline
 from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.solvers._running import Progress, thread_count
 
 
 @dataclass(frozen=True)

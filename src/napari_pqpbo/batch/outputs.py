@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.batch.outlining import Outlined, renumbered
 from napari_pqpbo.core.axes import positions_of
+from napari_pqpbo.core.stored import together
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import check_labels_path, write_labels
 from napari_pqpbo.io.results.meshes import check_mesh_path, write_mesh
@@ -18,7 +19,6 @@ from napari_pqpbo.io.results.overlay import write_overlay
 from napari_pqpbo.io.results.tables import check_table_path, write_centres, write_table
 from napari_pqpbo.io.settings_files import record_path, write_settings
 from napari_pqpbo.slg.records import Certificate
-from napari_pqpbo.slg.stored import together
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from napari_pqpbo.solvers import _memory
+from napari_pqpbo.core import memory
 
 LOOK_SECONDS = 1.0  # Between looks at the cluster, while no task ends.
 FETCH_SECONDS = 20.0  # For a result to arrive, before the cluster is looked at again.
@@ -163,7 +163,7 @@ def _attempt(call: Callable[[], Any]) -> Any:
 
     worker = get_worker()
     if worker.nanny:
-        _memory.process_cap = 0.9 * (worker.memory_manager.memory_limit or 0)
+        memory.process_cap = 0.9 * (worker.memory_manager.memory_limit or 0)
     try:
         return call()
     except Exception as error:

@@ -19,6 +19,8 @@ from napari_pqpbo.batch.outlining import renumbered, table_of, with_found
 from napari_pqpbo.batch.outputs import write_record
 from napari_pqpbo.batch.running import Job, Task
 from napari_pqpbo.batch.tiles import Arrays
+from napari_pqpbo.core.stored import delete, draft_of, replacing, together
+from napari_pqpbo.core.volume import Box, Floats, grid
 from napari_pqpbo.io.results.ome_zarr import LABEL_CHUNKS, create_labels, open_labels
 from napari_pqpbo.io.results.tables import write_table
 from napari_pqpbo.io.settings_files import read_settings, write_settings
@@ -29,9 +31,7 @@ from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import Objects
 from napari_pqpbo.slg.records import Certificate, add_tallies, blank_records
 from napari_pqpbo.slg.segment import prepared
-from napari_pqpbo.slg.stored import delete, draft_of, replacing, together
 from napari_pqpbo.slg.table import columns
-from napari_pqpbo.slg.volume import Box, Floats, grid
 
 PAINTED_AT_ONCE = 2**22  # Voxels; more write faster.
 

@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo.batch.boxes import grown, meeting, union
+from napari_pqpbo.core.pieces import CACHE
+from napari_pqpbo.core.volume import Box, Floats, ImageVolume
 from napari_pqpbo.slg.frame_solver import FrameSolver
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import Objects
-from napari_pqpbo.slg.pieces import CACHE
 from napari_pqpbo.slg.settings import known
-from napari_pqpbo.slg.volume import Box, Floats, ImageVolume
 
 Ints = NDArray[np.integer]
 Arrays = dict[str, NDArray[Any]]

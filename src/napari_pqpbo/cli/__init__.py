@@ -19,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         with on_interrupt(_leave):
-            from napari_pqpbo.cli._parser import parse
+            from napari_pqpbo.cli.parser import parse
 
         options = parse(sys.argv[1:] if arguments is None else arguments)
         return int(options.run(options) or 0)

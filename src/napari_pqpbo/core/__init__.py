@@ -1,1 +1,1 @@
-"""What every layer shares: the meaning of an image's axes, units, and the calibration."""
+"""What every layer shares: axes, units, the image and its voxels, progress, memory and files."""

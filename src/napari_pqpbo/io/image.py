@@ -9,9 +9,9 @@ import numpy as np
 
 from napari_pqpbo.core.axes import check_axes, positions_of
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.io.lazy import lazy_or_numpy, picked
 from napari_pqpbo.slg.settings import Channel, Settings
-from napari_pqpbo.slg.volume import ImageVolume
 
 
 @dataclass(frozen=True)

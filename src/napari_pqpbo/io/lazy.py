@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from napari_pqpbo.core.memory import require_memory
 from napari_pqpbo.io import limits
-from napari_pqpbo.solvers._memory import require_memory
 
 Key = tuple[int | slice, ...]
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.solvers._arguments import MOST_CAPACITY, MOST_NODES
-from napari_pqpbo.solvers._multicut import MOST_NODES as MOST_CLUSTERED
+from napari_pqpbo.solvers.arguments import MOST_CAPACITY, MOST_NODES
+from napari_pqpbo.solvers.multicuts import MOST_NODES as MOST_CLUSTERED
 
 COMMENTS = ("c", "#", "%")
 # Whole values stay integers, and so exact, even when doubled.

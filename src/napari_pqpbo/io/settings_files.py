@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.stored import check_header, replacing
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.text import decode, parse_json
 from napari_pqpbo.slg.settings import (
@@ -16,7 +17,6 @@ from napari_pqpbo.slg.settings import (
     settings_to_json,
     with_estimated,
 )
-from napari_pqpbo.slg.stored import check_header, replacing
 
 FORMAT, VERSION = "napari-pqpbo settings", 2
 # What a record may hold beside its settings, and be read for.

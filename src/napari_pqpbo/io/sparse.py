@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
+from napari_pqpbo.core.memory import require_memory
 from napari_pqpbo.core.voxels import Slices
-from napari_pqpbo.solvers._memory import require_memory
 
 MOST_DENSE = 2**28  # Voxels. Labels with more are sparse, unless the image itself is in memory.
 CHUNKS = {"YX": (256, 256), "ZYX": (16, 64, 64)}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.slg.volume import Floats
+from napari_pqpbo.core.volume import Floats
 
 Grey = NDArray[np.float32]
 

@@ -10,8 +10,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.rays import ray_set
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 Rows = NDArray[np.intp]
 FEW = 24  # Ellipsoids, for which a tree of the points is not worth building.

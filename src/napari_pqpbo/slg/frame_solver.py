@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.memory import TooLargeError, free_memory, require_memory
+from napari_pqpbo.core.progress import Progress
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.costs.common import is_solid
 from napari_pqpbo.slg.lines import Lines, length_within, seeds
-from napari_pqpbo.slg.objects import KINDS, Edits, Item, Labels, Objects
+from napari_pqpbo.slg.objects import MARK_KINDS, Edits, Item, Labels, Objects
 from napari_pqpbo.slg.outlines import Outlines
 from napari_pqpbo.slg.records import REPORT, TALLY, Records, blank_records
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
-from napari_pqpbo.solvers._memory import TooLargeError, free_memory, require_memory
-from napari_pqpbo.solvers._running import Progress
 
 SOLVED_AT = 0.9  # Of the progress; painting has the rest.
 MARGIN = 3  # Mask::kMargin in native/columns/image/image.hpp.
@@ -184,7 +184,9 @@ class FrameSolver:
             if item.smoothness is not None:
                 native.set_smoothness(index, item.smoothness)
             for kind, point in item.marks:
-                native.add_mark(index, KINDS.index(kind), self.volume.to_engine(np.array([point])))
+                native.add_mark(
+                    index, MARK_KINDS.index(kind), self.volume.to_engine(np.array([point]))
+                )
         self._unused, watch = False, self._watching_memory(progress)
         changed, *_, self._solve_seconds = self._scene.update(
             objects.ids, native, self._threads, watch

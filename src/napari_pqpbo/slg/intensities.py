@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.slg.volume import Box, Floats, ImageVolume, grid
+from napari_pqpbo.core.volume import Box, Floats, ImageVolume, grid
 
 CELL = {
     2: (1, 512, 512),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
-from napari_pqpbo.slg.volume import LONGEST, SHORTEST, Floats, ImageVolume
+from napari_pqpbo.core.volume import LONGEST, SHORTEST, Floats, ImageVolume
 
 # Cross-sections of a tube are this many radii apart, or a voxel: closer follows finer changes.
 STATION_RADII = 0.25

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 from napari_pqpbo._native import FEATURES, Look, Network
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.stored import check_header, replacing
 from napari_pqpbo.core.units import tidy
 from napari_pqpbo.slg.appearances import APPEARANCES
-from napari_pqpbo.slg.stored import check_header, replacing
 
 FORMAT, VERSION = "napari-pqpbo model", 3
 LARGEST_FILE = 2**22  # In bytes. Real ones hold a tenth of it.

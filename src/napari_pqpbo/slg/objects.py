@@ -7,14 +7,14 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg.lines import Lines, stations
 from napari_pqpbo.slg.settings import Settings, known
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 Labels = NDArray[np.int32]
 Kind = Literal["inside", "outside", "boundary"]
-KINDS = get_args(Kind)  # In the order of Mark::Kind in native/columns/seed.hpp.
+MARK_KINDS = get_args(Kind)  # In the order of Mark::Kind in native/columns/seed.hpp.
 LARGEST_ID = 2**31 - 1
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg.rays import ray_set
-from napari_pqpbo.slg.volume import Floats
 
 Mesh = tuple[Floats, NDArray[np.int64], NDArray[np.int32]]
 

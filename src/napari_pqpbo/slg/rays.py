@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
-from napari_pqpbo.slg.volume import Floats
+from napari_pqpbo.core.volume import Floats
 
 
 @dataclass(frozen=True)

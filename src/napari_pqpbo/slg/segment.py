@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from napari_pqpbo.core.progress import Progress, check_progress, part_of, thread_count
+from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.frame_solver import SOLVED_AT, FrameSolver
 from napari_pqpbo.slg.lines import (
@@ -23,8 +25,6 @@ from napari_pqpbo.slg.objects import Objects
 from napari_pqpbo.slg.records import add_tallies, blank_records
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings
-from napari_pqpbo.slg.volume import ImageVolume
-from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg import intensities
 from napari_pqpbo.slg.frame_solver import FrameSolver
 from napari_pqpbo.slg.outlines import Mesh, mask_mesh
 from napari_pqpbo.slg.records import Certificate, Records
 from napari_pqpbo.slg.table import Columns, Review, by_axis, columns
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.volume import Floats, equal_radius
 from napari_pqpbo.slg.records import Records
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, equal_radius
 
 WEAK_SUPPORT = 0.6  # A boundary is weak if a smaller share of the rays shows it.
 LOW_CONFIDENCE = 0.7  # Higher flags more of the wrong outlines, and more right ones too.

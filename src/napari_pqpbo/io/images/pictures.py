@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_pqpbo.core.memory import require_memory
 from napari_pqpbo.io.images.stored import Stored
 from napari_pqpbo.io.images.voxel_size import MICRONS_PER_INCH, is_printed, stated
-from napari_pqpbo.solvers._memory import require_memory
 
 PNG = b"\x89PNG\r\n\x1a\n"
 BIT_DEPTH_AT = 24  # In a PNG, followed by the type of its colours.

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_pqpbo.core.memory import require_memory
 from napari_pqpbo.core.units import seconds
 from napari_pqpbo.io.images.stored import Stored, from_extra
 from napari_pqpbo.io.images.voxel_size import stated
 from napari_pqpbo.io.lazy import Key, Lazy
-from napari_pqpbo.solvers._memory import require_memory
 
 # liffile's names for channels, wavelengths of emission and excitation, and lifetimes.
 LIF_CHANNELS = "C\N{GREEK SMALL LETTER LAMDA}\N{GREEK CAPITAL LETTER LAMDA}H"

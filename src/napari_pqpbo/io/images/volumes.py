@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from napari_pqpbo.core.memory import require_memory
 from napari_pqpbo.core.units import seconds
 from napari_pqpbo.io.image import Rulers
 from napari_pqpbo.io.images.stored import Stored, from_extra
 from napari_pqpbo.io.images.voxel_size import stated
 from napari_pqpbo.io.lazy import mapped
-from napari_pqpbo.solvers._memory import require_memory
 
 GZIP = b"\x1f\x8b"
 MOST_DEFLATED = 1032  # Deflate packs no more bytes than this into one.

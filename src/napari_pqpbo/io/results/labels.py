@@ -8,13 +8,13 @@ import imageio.v3 as iio
 import numpy as np
 
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.stored import replacing
+from napari_pqpbo.core.volume import grid
 from napari_pqpbo.io.results.ome_zarr import check_store_path, create_labels
 from napari_pqpbo.io.results.recognising import LABELS, png_mark
 from napari_pqpbo.io.results.rois import write_rois
 from napari_pqpbo.io.results.tiff import write_ome_tiff, write_tiff
 from napari_pqpbo.io.sparse import SparseLabels, filled_parts
-from napari_pqpbo.slg.stored import replacing
-from napari_pqpbo.slg.volume import grid
 
 LABEL_SUFFIXES = (".tif", ".tiff", ".zarr")
 FLAT_SUFFIXES = (".png", ".zip")

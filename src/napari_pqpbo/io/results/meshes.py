@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.core.units import UNITS
 from napari_pqpbo.slg.outlines import Mesh
-from napari_pqpbo.slg.stored import replacing
 
 
 def check_mesh_path(path: Path) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.color import hsv2rgb
 
+from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.recognising import OVERLAY, png_mark
-from napari_pqpbo.slg.stored import replacing
 
 # Small images are enlarged towards this many pixels, so that outlines hide less of them.
 PICTURE_SIZE = 1000

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from roifile import ROI_TYPE, ImagejRoi
 from scipy import ndimage
 
+from napari_pqpbo.core.stored import replacing
+from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.io.sparse import filled_parts
-from napari_pqpbo.slg.stored import replacing
-from napari_pqpbo.slg.volume import Floats
 
 MOVE, LINE, CLOSE = 0, 1, 4  # The steps of a composite outline.
 

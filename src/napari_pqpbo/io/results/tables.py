@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.slg.stored import replacing
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Names that promise another format. Any name but these, .tsv and .xlsx gets CSV.

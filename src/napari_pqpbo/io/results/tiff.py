@@ -11,10 +11,10 @@ import tifffile
 from numpy.typing import DTypeLike, NDArray
 
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.io.results.overlay import label_colours
 from napari_pqpbo.io.results.recognising import LABELS
 from napari_pqpbo.io.sparse import SparseLabels
-from napari_pqpbo.slg.stored import replacing
 
 TILE = 512  # A whole number of the chunks of sparse labels.
 TILE_TAGS = ("TileOffsets", "TileByteCounts")

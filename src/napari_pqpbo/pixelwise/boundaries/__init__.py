@@ -3,8 +3,8 @@
 scipy and scikit-image are imported by their top names here, which load their slow parts on use.
 """
 
-from napari_pqpbo.pixelwise.boundaries._map import KINDS
-from napari_pqpbo.pixelwise.boundaries._segment import (
+from napari_pqpbo.pixelwise.boundaries.maps import KINDS
+from napari_pqpbo.pixelwise.boundaries.segment import (
     MODES,
     BoundaryCut,
     BoundaryGraph,

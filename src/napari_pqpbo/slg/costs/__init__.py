@@ -5,13 +5,13 @@ No code outside this package asks which kind it is: see `Costs` for what it may 
 
 from dataclasses import fields, replace
 
+from napari_pqpbo.core.progress import Progress
+from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.slg.costs.classic import WITHOUT_MODEL
 from napari_pqpbo.slg.costs.common import weights
 from napari_pqpbo.slg.costs.kinds import COST_KINDS, ClassicCosts, Costs, LearnedCosts
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings, estimated_names, with_estimated
-from napari_pqpbo.slg.volume import ImageVolume
-from napari_pqpbo.solvers._running import Progress
 
 
 def chosen(settings: Settings) -> Costs:

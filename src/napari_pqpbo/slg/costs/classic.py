@@ -2,10 +2,10 @@
 
 from napari_pqpbo import _native
 from napari_pqpbo._native import Look
+from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.slg.costs.common import is_solid, scene_settings, weights
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Settings, known
-from napari_pqpbo.slg.volume import ImageVolume
 
 # Rays of the first, cheap looks at an object, on a circle and on a sphere.
 PROBE_RAYS = {False: 16, True: 32}

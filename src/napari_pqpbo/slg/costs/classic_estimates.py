@@ -7,14 +7,14 @@ import numpy as np
 
 from napari_pqpbo import _native
 from napari_pqpbo._native import Look
+from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.core.units import ratio
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.costs import classic
 from napari_pqpbo.slg.costs.common import discriminant, is_solid, rounded, sample, weights
 from napari_pqpbo.slg.lines import Lines, seeds, stations
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Channel, Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
-from napari_pqpbo.solvers._running import Progress
 
 MEASURED = 20  # Objects: more give steadier estimates, more slowly.
 TRIED = 8  # Objects on which each channel is tried.

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Channel, Settings, known
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 SHRINKAGE = 0.25  # Of the colours' covariance: more trusts contrast, and less trusts subtle hues.
 

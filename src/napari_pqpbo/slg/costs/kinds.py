@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.progress import Progress
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.appearances import PROBABILITIES
 from napari_pqpbo.slg.costs import classic, classic_estimates, learned, learned_estimates
 from napari_pqpbo.slg.costs.common import sample
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
-from napari_pqpbo.solvers._running import Progress
 
 
 class Costs(ABC):

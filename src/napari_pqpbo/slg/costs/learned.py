@@ -1,4 +1,7 @@
-"""Learned costs: the ray network, with the weights that ship or those of a model."""
+"""The predictor behind learned costs: the ray network, with shipped weights or a model's.
+
+Weights name the version of the inputs that they take; see `Network.takes_all_inputs`.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.progress import Progress
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.costs.common import scene_settings
 from napari_pqpbo.slg.costs.targets import Part, parts, target
 from napari_pqpbo.slg.model import Taste, native_network
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
-from napari_pqpbo.solvers._running import Progress
 
 
 @cache

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from napari_pqpbo.core.progress import Progress
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg import ellipsoids
 from napari_pqpbo.slg.costs.common import discriminant, rounded, sample
 from napari_pqpbo.slg.costs.learned import Glance, glance, taste_in_use
 from napari_pqpbo.slg.costs.targets import Part, parts
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
-from napari_pqpbo.solvers._running import Progress
 
 SAMPLED = 8  # Objects: more give a surer choice of channels, more slowly.
 RESOLUTION = {2: (96, 64), 3: (400, 40)}  # Rays and steps.

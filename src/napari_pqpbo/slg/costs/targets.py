@@ -5,9 +5,9 @@ from enum import IntEnum
 import numpy as np
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.costs.common import weights
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 # Each appearance as Hint in native/columns/costs/network/features.hpp: filled, and rim.
 HINTS = {

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg import ellipsoids
 from napari_pqpbo.slg.costs.learned import Glance, glance
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 Candidates = NDArray[Any]
 

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from napari_pqpbo.core.progress import Progress, check_progress, part_of, thread_count
+from napari_pqpbo.core.volume import Box, Floats, ImageVolume, grid
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.costs import learned_estimates
 from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, no_candidates
@@ -17,15 +19,13 @@ from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.segment import outline, warn
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, as_asked, checked_settings
-from napari_pqpbo.slg.volume import Box, Floats, ImageVolume, grid
-from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
 BLOCK_VOXELS = {2: 2**20, 3: 2**22}  # Larger blocks need more memory, and waste fewer seeds.
 LEAST_CHANCE = (0.02, 0.42, 0.98)  # At a strictness of 0, 0.5 and 1.
 SIZE_RANGE = (0.36, 2.0)  # In typical radii, where the user or a model gives one.
 BEYOND_EXAMPLES = 1.6  # That range reaches at least this factor beyond the sizes of the examples.
 SEARCHED_AT = 0.8  # Of the progress.
-LOOKS = {"foreground_probability": "bright", "boundary_probability": "bright_rim"}
+SEARCHED_AS = {"foreground_probability": "bright", "boundary_probability": "bright_rim"}
 SIGNS = {"bright": 1, "dark": -1}
 NOTHING_ALIKE = "nothing here is like the model's examples in size and contrast"
 
@@ -181,7 +181,7 @@ def for_network(settings: Settings) -> Settings:
     if settings.shape == "tube":
         raise ValueError("tubes cannot be found without their centre lines; draw those")
     return Settings(
-        LOOKS.get(settings.appearance, settings.appearance),
+        SEARCHED_AS.get(settings.appearance, settings.appearance),
         surfaces=settings.surfaces,
         max_radius=settings.max_radius,
         model=None if settings.model is None or settings.model._classic else settings.model,

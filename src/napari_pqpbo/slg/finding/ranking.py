@@ -11,8 +11,8 @@ from importlib.resources import files
 
 import numpy as np
 
+from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, quantiles, weights_of
-from napari_pqpbo.slg.volume import Floats
 
 # In log odds: what it costs to lie a factor e outside the wanted sizes, to have the wrong sign, and
 # to be one unit of a trait nearer to an unwanted object than to any wanted one.

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_pqpbo.core.progress import Progress, part_of
+from napari_pqpbo.core.volume import Box, Floats, ImageVolume
 from napari_pqpbo.slg import blobs, ellipsoids
 from napari_pqpbo.slg.costs.learned import Glance, native_costs
 from napari_pqpbo.slg.costs.targets import mixes, parts
@@ -21,8 +23,6 @@ from napari_pqpbo.slg.finding.candidates import (
     quantiles,
 )
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Box, Floats, ImageVolume
-from napari_pqpbo.solvers._running import Progress, part_of
 
 SMALLEST_RADIUS, LARGEST_RADIUS = 1.5, 300  # In voxels. Less takes hot pixels for objects.
 WIDEST = 0.48  # Of the image's longest side: the radius of an object that is the image itself.

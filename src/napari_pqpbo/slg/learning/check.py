@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.progress import Progress
+from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.clicks import Click, clicked_part, rivals_of
 from napari_pqpbo.slg.learning.fans import median_steps
 from napari_pqpbo.slg.learning.lessons import Outline
-from napari_pqpbo.slg.volume import Floats
-from napari_pqpbo.solvers._running import Progress
 
 ROUNDS = 3
 ALONE = 4  # One click in so many sees no other.

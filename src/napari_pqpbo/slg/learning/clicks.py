@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.slg.costs.targets import Part
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.fans import Bools, Truth, turned
 from napari_pqpbo.slg.learning.scenes import Objects, Scene
-from napari_pqpbo.slg.volume import Floats
 
 INSIDE, OUTSIDE, BOUNDARY = range(3)
 # Two inputs, as in native/columns/costs/network/features.cpp: the logarithm of a step's distance in

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.core.voxels import Mask
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 FEWEST_VOXELS = 12  # Anything smaller is a slip of the brush.
 

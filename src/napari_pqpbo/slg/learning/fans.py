@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
-from napari_pqpbo.slg.volume import Floats
+from napari_pqpbo.core.volume import Floats
 
 STEPS = 32  # Of a fan.
 FINER = 3  # The truth is read at so many points in each step.

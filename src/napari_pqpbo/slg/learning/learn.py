@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from napari_pqpbo import _native
 from napari_pqpbo.core.masks import numbered
+from napari_pqpbo.core.progress import Progress, check_progress, part_of, thread_count
+from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.core.voxels import Mask, slices
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.costs.kinds import LearnedCosts
@@ -26,8 +28,6 @@ from napari_pqpbo.slg.learning.training import trainable
 from napari_pqpbo.slg.lines import checked_lines
 from napari_pqpbo.slg.model import Model, frozen, thawed
 from napari_pqpbo.slg.settings import Settings, checked_settings
-from napari_pqpbo.slg.volume import ImageVolume
-from napari_pqpbo.solvers._running import Progress, check_progress, part_of, thread_count
 
 POOR_FIT = 0.5  # In IoU.
 MOST_KEYS = 20_000  # A model remembers only its latest examples, so that its file stays small.

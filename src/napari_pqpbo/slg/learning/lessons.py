@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.slg.costs import targets
 from napari_pqpbo.slg.costs.targets import Part
 from napari_pqpbo.slg.learning.chance import Random
@@ -15,7 +16,6 @@ from napari_pqpbo.slg.learning.fans import median_steps
 from napari_pqpbo.slg.learning.patches import Patch
 from napari_pqpbo.slg.learning.scenes import Scene
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.slg.volume import Floats
 
 # How often a first round starts at a click in an example; at a search's seed in one; at a seed
 # anywhere; and in something unwanted. That is a deleted object, or else background that the

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.core.voxels import Mask, middle_voxel, slices
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.examples import Teacher, key_of
 from napari_pqpbo.slg.learning.scenes import Labels
-from napari_pqpbo.slg.volume import Floats, ImageVolume
 
 MOST_VALUES, MOST_PATCHES = 2**25, 200  # Beyond either, a random choice of the patches is taken.
 # A patch's side, in the finest spacing: at least the first, by the number of axes, and at least the

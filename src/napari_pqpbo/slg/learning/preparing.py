@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.slg.costs import learned_estimates
 from napari_pqpbo.slg.costs.targets import Part, parts
 from napari_pqpbo.slg.learning.check import outline_ious
@@ -14,7 +15,6 @@ from napari_pqpbo.slg.learning.patches import Patch
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.segment import segment
 from napari_pqpbo.slg.settings import Settings
-from napari_pqpbo.solvers._running import Progress
 
 CLICKS, CLEAR_GAIN = 12, 0.05  # On so many, one channel must beat the estimate by so much IoU.
 

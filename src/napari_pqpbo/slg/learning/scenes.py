@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.slg import blobs
 from napari_pqpbo.slg.costs.targets import Part
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.fans import Bools
 from napari_pqpbo.slg.rays import ray_set
-from napari_pqpbo.slg.volume import Floats
 
 Labels = NDArray[np.uint16]
 

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.progress import Progress, part_of
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.check import Check, outline_ious
 from napari_pqpbo.slg.learning.lessons import Lessons, PatchScene, outlines_in
 from napari_pqpbo.slg.learning.training import Arrays, trained
-from napari_pqpbo.solvers._running import Progress, part_of
 
 # For so many examples: all the steps, and the share of the way from the old weights to the trained
 # ones that is taken. Going part of the way keeps what few examples cannot show (Wortsman et al.,

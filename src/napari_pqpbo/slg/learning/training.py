@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo import _native
+from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.lessons import Lessons
-from napari_pqpbo.solvers._running import Progress
 
 Arrays = dict[str, NDArray[np.int16]]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import torch
 from torch import Tensor
 
-from napari_pqpbo.solvers._running import Progress
+from napari_pqpbo.core.progress import Progress
 
 FAR = 2**31 - 2  # The height of a node that has no path to a sink.
 # Pushes between two global relabellings. A relabelling takes a step for each level of its search,

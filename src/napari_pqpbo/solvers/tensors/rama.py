@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from napari_pqpbo.solvers._running import Progress
+from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.solvers.tensors.contraction import choose, contract, roots
 from napari_pqpbo.solvers.tensors.graph import Graph, merged
 from napari_pqpbo.solvers.tensors.relaxation import Relaxation

@@ -16,7 +16,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from napari_pqpbo.solvers._running import Progress
+from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.solvers.tensors.fixed_point import in_integers, product
 from napari_pqpbo.solvers.tensors.push_relabel import FAR, Arcs, distances, saturate
 

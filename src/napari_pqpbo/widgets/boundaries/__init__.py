@@ -1,5 +1,5 @@
 """The widget Segment from boundaries."""
 
-from napari_pqpbo.widgets.boundaries._widget import BoundariesWidget
+from napari_pqpbo.widgets.boundaries.widget import BoundariesWidget
 
 __all__ = ["BoundariesWidget"]

@@ -15,7 +15,7 @@ from napari_pqpbo.widgets.layers.source import Frame, Source
 MARKS, UNLABELED = "marks", "unlabeled nodes"
 NODE_COLOUR = "#ff3030"
 # The symbol, its face and its border.
-LOOKS = {
+SYMBOLS = {
     "boundary": ("diamond", "yellow", "black"),
     "inside": ("cross", "lime", "black"),
     "outside": ("x", "red", "black"),
@@ -124,7 +124,7 @@ def _restyle(layer: Any, points: Floats, symbols: list[Symbol], small: float) ->
     set_points(layer, points)
     layer.editable = False
     if symbols:
-        shapes, faces, borders = zip(*(LOOKS[look] for look, _, _ in symbols), strict=True)
+        shapes, faces, borders = zip(*(SYMBOLS[look] for look, _, _ in symbols), strict=True)
         sizes = np.array([size for _, _, size in symbols])
         styles = {
             "size": sizes,

@@ -6,8 +6,8 @@ from typing import Any
 import skimage.data
 from numpy.typing import NDArray
 
-from napari_pqpbo.samples import _tissue
-from napari_pqpbo.samples._catalogue import CATALOGUE, UNIT, clicks_of
+from napari_pqpbo.samples import tissue as generated_tissue
+from napari_pqpbo.samples.catalogue import CATALOGUE, UNIT, clicks_of
 from napari_pqpbo.slg.settings import Settings
 from napari_pqpbo.widgets.layers.centres import LayerData, centre_style
 from napari_pqpbo.widgets.layers.source import SUGGESTED
@@ -48,7 +48,7 @@ def crowded() -> list[LayerData]:
 
 
 def tissue() -> list[LayerData]:
-    return [(_tissue.tissue()[0], {"name": "tissue", **_placed((0.4, 0.4))}, "image")]
+    return [(generated_tissue.tissue()[0], {"name": "tissue", **_placed((0.4, 0.4))}, "image")]
 
 
 def cells3d() -> list[LayerData]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 import napari_pqpbo as pq
 from napari_pqpbo.batch.outputs import in_film
+from napari_pqpbo.core.stored import together
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import write_labels
@@ -17,7 +18,6 @@ from napari_pqpbo.io.results.meshes import write_mesh
 from napari_pqpbo.io.results.tables import table_on_disk, write_centres, write_table
 from napari_pqpbo.io.settings_files import read_settings, write_settings
 from napari_pqpbo.slg.lengths import settings_for
-from napari_pqpbo.slg.stored import together
 from napari_pqpbo.widgets.layers.source import check_not_an_input
 from napari_pqpbo.widgets.session.document import Document
 from napari_pqpbo.widgets.session.editor import Editor

@@ -1,0 +1,353 @@
+"""The editable set of objects."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_pqpbo.annotation import _learning, checks, drawing, finding, imports, marking, storage
+from napari_pqpbo.annotation.checks import Ids
+from napari_pqpbo.annotation.frames import Frames
+from napari_pqpbo.annotation.history import History, Setup
+from napari_pqpbo.annotation.live import read_only
+from napari_pqpbo.annotation.result import result_of
+from napari_pqpbo.annotation.storage import Contents
+from napari_pqpbo.annotation.witnesses import Witnesses
+from napari_pqpbo.annotation.workspace import Workspace
+from napari_pqpbo.core.progress import Progress, check_progress, part_of
+from napari_pqpbo.core.volume import Floats
+from napari_pqpbo.core.voxels import with_voxels
+from napari_pqpbo.slg.finding import find
+from napari_pqpbo.slg.learning.learn import checked_complete, learn_from
+from napari_pqpbo.slg.lines import (
+    checked_lines,
+    checked_points,
+    checked_radii,
+    name_rows,
+    repeats_warning,
+)
+from napari_pqpbo.slg.model import Model
+from napari_pqpbo.slg.objects import MARK_KINDS, Item, Kind, Labels
+from napari_pqpbo.slg.segmentation import Segmentation
+from napari_pqpbo.slg.settings import Settings, checked_settings
+
+
+class Annotation:
+    """Objects in one image that can be added, corrected and accepted, with undo.
+
+    Edits only record. Reading `labels` or `result`, or calling `solve`, then solves again what the
+    edits can affect; the outcome equals a fresh solve. An edit that raises changes nothing. Use an
+    annotation from one thread at a time.
+
+    Parameters
+    ----------
+    image, settings, spacing, channel_axis, threads
+        As for `segment`. Estimates follow the present clicks, whatever their order.
+    time_axis : int, optional
+        The axis of a time-lapse. Each `frame` has its own objects, and its own estimates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> y, x = np.mgrid[:40, :60]
+    >>> notes = Annotation((np.hypot(y - 20, x - 20) < 11) | (np.hypot(y - 20, x - 40) < 11))
+    >>> left, right = notes.add([(18, 21), (22, 41)])
+    >>> notes.remove(right)
+    >>> notes.undo(), int(notes.labels[20, 45])
+    (True, 2)
+    """
+
+    def __init__(
+        self,
+        image: Any,
+        settings: Settings | None = None,
+        spacing: ArrayLike | None = None,
+        channel_axis: int | None = None,
+        *,
+        time_axis: int | None = None,
+        threads: int | None = None,
+    ) -> None:
+        frames = Frames(image, spacing, channel_axis, time_axis)
+        nothing = Contents(History(Setup(checked_settings(settings))), {}, None)
+        self._start(Workspace(frames, nothing, Witnesses(frames), threads))
+
+    def _start(self, work: Workspace) -> None:
+        self._work, self._history, self._finder = work, work.history, finding.Finder(work)
+
+    # Reading
+
+    @property
+    def settings(self) -> Settings:
+        """With the frame's estimates, once it has objects."""
+        return self._work.settings
+
+    @property
+    def spacing(self) -> Floats:
+        return self._work.volume.spacing.copy()
+
+    @property
+    def objects(self) -> Mapping[int, Item]:
+        """The frame's objects by id: their centre, radius, smoothness, marks and accepted."""
+        return MappingProxyType(dict(sorted(self._work.items.items())))
+
+    @property
+    def labels(self) -> Labels:
+        """The frame's objects, labelled by id. Later solves may write into this read-only view.
+
+        For a huge image it is a lazy array, of which slices and single voxels are cheap.
+        """
+        labels: Labels = read_only(self._work.solved().labels)
+        return labels
+
+    @property
+    def inner_labels(self) -> Labels | None:
+        """With two surfaces, the same for the inner parts."""
+        inner: Labels | None = read_only(self._work.solved().inner)
+        return inner
+
+    @property
+    def result(self) -> Segmentation:
+        """The frame as it is now, for good. Its table adds accepted, unmet_marks and doubt."""
+        return result_of(self._work.solved(), self._work.warnings())
+
+    @property
+    def frame(self) -> int:
+        """The frame of a time-lapse that is being edited."""
+        return self._history.frame
+
+    @frame.setter
+    def frame(self, frame: int) -> None:
+        self._work.go_to(frame)
+
+    def solve(self, progress: Progress | None = None) -> None:
+        """Solve now. Whatever `progress` raises cancels the solve, and loses no edit."""
+        check_progress(progress)
+        self._work.solved(progress)
+
+    # Editing
+
+    def add(self, centres: Any, radii: ArrayLike | None = None) -> Labels:
+        """Add objects, given as for `segment`, and return their ids.
+
+        A click on the very spot of an earlier one warns, and returns the id of that one.
+        """
+        return self._add(centres, radii, None)
+
+    def _add(self, centres: Any, radii: ArrayLike | None, own_ids: Labels | None) -> Labels:
+        lines = checked_lines(centres, self._work.volume, self.settings.shape)
+        given, paths = checked_radii(radii, len(lines)), lines.paths()
+        checks.require_free(self._work.items, lines.middles(), self._work.volume)
+        old = list(self._work.items)
+        first = checks.repeats(self._work.items, paths)
+        new = first == len(old) + np.arange(len(paths))
+        ids = np.array(old + [0] * len(paths), np.int32)
+        fresh = self._history.new_ids(int(new.sum())) if own_ids is None else own_ids[new]
+        ids[len(old) :][new] = fresh
+        ids = ids[first]
+        if not new.all():
+            text = repeats_warning(np.flatnonzero(~new), name_rows(ids[~new], "object"))
+            warnings.warn(text, stacklevel=3)
+        rows = np.flatnonzero(new)
+        self._work.apply({int(ids[k]): Item(paths[k], float(given[k]) or None) for k in rows})
+        return ids
+
+    def move(self, id: int, centre: Any) -> None:
+        """Give an object another centre, or a tube another centre line."""
+        item = checks.editable(self._work.items, id)
+        path = checks.one_line(centre, self._work.volume, self.settings.shape)
+        checks.require_own_spot({k: each for k, each in self._work.items.items() if k != id}, path)
+        checks.require_free(self._work.items, path[len(path) // 2, None], self._work.volume)
+        self._work.apply({int(id): item._moved(path)})
+
+    def remove(self, ids: Ids) -> None:
+        """Delete objects. `find_rest` does not find them again, and avoids their like."""
+        history, ids = self._history, checks.known(self._work.items, ids)
+        blobs = [centre for label in ids if len(centre := history.items[label].centre) == 1]
+        with self.step():
+            self._work.apply(dict.fromkeys(ids))
+            history.deleted += tuple((self.frame, tuple(each[0].tolist())) for each in blobs)
+
+    def mark(self, id: int | None, point: ArrayLike, kind: Kind) -> int:
+        """Say that a point is "inside" an object, "outside" it, or on its "boundary".
+
+        With no id, the object whose outline is nearest takes the mark. Returns the id. Marks that
+        cannot hold are named in `result.warnings`; of two that conflict, the later one holds.
+        """
+        if kind not in MARK_KINDS:
+            raise ValueError(f"kind must be one of {', '.join(MARK_KINDS)}, not {kind!r}")
+        points = checked_points(point, self._work.volume, "point")
+        if len(points) != 1:
+            raise ValueError(f"point must be one point, not {len(points)}")
+        if kind != "boundary":
+            points = self._work.volume.voxels(points).astype(np.float64)
+        id = marking.nearest_object(self._work.solved(), points[0], kind) if id is None else id
+        item = checks.editable(self._work.items, id)
+        self._work.apply(
+            {int(id): replace(item, marks=(*item.marks, (kind, tuple(points[0].tolist()))))}
+        )
+        return int(id)
+
+    def unmark(self, id: int) -> None:
+        """Drop all of an object's marks."""
+        self._work.apply({int(id): replace(checks.editable(self._work.items, id), marks=())})
+
+    def adjust(self, id: int, radius: float | None = None, smoothness: float | None = None) -> None:
+        """Set an object's own rough radius and smoothness. None leaves each to the settings."""
+        item = checks.editable(self._work.items, id)
+        own = Settings(radius=radius, smoothness=1 if smoothness is None else smoothness)
+        smoothness = None if smoothness is None else own.smoothness
+        self._work.apply({int(id): replace(item, radius=own.radius, smoothness=smoothness)})
+
+    def split(self, id: int, centre: Any) -> int:
+        """Share an object with a second centre, dropping its corrections. Returns the new id."""
+        (id,) = checks.known(self._work.items, id)
+        path = checks.one_line(centre, self._work.volume, self.settings.shape)
+        checks.require_own_spot(self._work.items, path)
+        with self.step():
+            self.release(id)
+            self._work.apply({id: Item(self._work.items[id].centre)})
+            return int(self.add([path] if len(path) > 1 else path)[0])
+
+    def merge(self, ids: Ids) -> int:
+        """Join objects into one accepted object with all their voxels, and return the lowest id."""
+        ids = sorted(checks.known(self._work.items, ids))
+        if len(ids) < 2:
+            raise ValueError("merging needs at least two objects")
+        union = None
+        for mask in filter(None, map(self._work.mask, ids)):
+            union = with_voxels(union, mask.indices(), mask.voxels[mask.voxels > 0])
+        tube = Item(self._work.items[ids[0]].centre) if self.settings.shape == "tube" else None
+        merged = drawing.holding(tube, union, self._work.volume)
+        self._work.fix({**dict.fromkeys(ids), ids[0]: merged})
+        return ids[0]
+
+    def accept(self, ids: Ids) -> None:
+        """Fix objects as they are now, and change no outline. From now on, neighbours keep out."""
+        work, items = self._work, self._work.items
+        masks = {k: work.mask(k) for k in checks.known(items, ids) if not items[k].accepted}
+        if empty := [label for label, mask in masks.items() if mask is None]:
+            raise ValueError(f"there are no voxels to accept in {name_rows(empty, 'object')}")
+        work.fix({k: drawing.holding(items[k], masks[k], work.volume, drawn=False) for k in masks})
+
+    def release(self, ids: Ids) -> None:
+        """Have accepted objects outlined from their centres again."""
+        items = self._work.items
+        ids = [label for label in checks.known(self._work.items, ids) if items[label].accepted]
+        tubes = self.settings.shape == "tube"
+        if unfit := [label for label in ids if (len(items[label].centre) > 1) != tubes]:
+            raise ValueError(
+                f"{name_rows(unfit, 'object')} cannot be outlined as a {self.settings.shape}"
+            )
+        self._work.apply({label: replace(items[label], _mask=None, _drawn=False) for label in ids})
+
+    def paint(self, voxels: ArrayLike, ids: ArrayLike) -> None:
+        """Give (n, ndim) voxels to one id, or each to its own. 0 erases; a new id is a new object.
+
+        An object that is painted or erased is accepted as it then is. Its neighbours do not grow
+        into what is erased.
+        """
+        if np.size(voxels):
+            indices = self._work.volume.voxels(checked_points(voxels, self._work.volume, "voxels"))
+            edits = drawing.brushed(self._work.solved(), indices, ids)
+            self._work.fix(edits, gains=bool(np.all(ids)))
+
+    def adopt(self, labels: ArrayLike, refit: bool = False) -> Labels:
+        """Add the objects of a label image as accepted, or with `refit` by their centres and sizes.
+
+        Each replaces the unaccepted objects whose centre it holds.
+        Returns their ids, which are their labels unless other objects have those. A label that was
+        adopted in another frame keeps the id that it has there.
+        """
+        if not (masks := drawing.adopted(labels, self._work.items, self._work.volume)):
+            raise ValueError("labels holds no objects, other than accepted ones")
+        ids = imports.adopt(self._work, {self.frame: masks}, refit, tracked=True)
+        return np.array([ids[label] for label in masks], np.int32)
+
+    def configure(self, settings: Settings) -> None:
+        """Replace the settings. Those left open are estimated from the present centres."""
+        settings = checked_settings(settings)
+        everything = [item for items in self._history.frames.values() for item in items.values()]
+        shape = self._history.setup.requested.shape
+        if settings.shape != shape and not all(item.accepted for item in everything):
+            raise ValueError(f"accept or remove every {shape} before changing the shape")
+        self._work.apply({}, Setup(settings))
+
+    def learn(self, progress: Progress | None = None, *, complete: bool = False) -> Model:
+        """Learn from the accepted and the deleted objects of all frames, and outline anew.
+
+        It goes on from the settings' model. `complete` says that this frame lacks no object: then
+        all its outlines are examples, and the rest of it is background. Where learning would not
+        help, it warns and changes nothing.
+        """
+        check_progress(progress)
+        setup, frames = self._history.setup, [self.frame] if checked_complete(complete) else []
+        teachers = _learning.teachers(self._work, frames, part_of(progress, 0, 0))
+        model = learn_from(teachers, setup.fixed or setup.requested, self._work.threads, progress)
+        if model._changes_outlines and model != setup.requested.model:
+            fixed = setup.fixed and replace(setup.fixed, model=model)
+            self._work.apply({}, Setup(replace(setup.requested, model=model), fixed))
+        return model
+
+    def find_rest(
+        self, progress: Progress | None = None, *, strictness: float | None = None
+    ) -> Labels:
+        """Add the frame's other objects that are like those it has, and return their ids.
+
+        An empty frame takes after the nearest that has objects; with none at all, any object is
+        sought. Present objects only give way at shared borders. `strictness` is as for
+        `find_objects`; to change it, undo and call again, which needs no second search.
+        """
+        check_progress(progress)
+        find.least_chance(strictness)
+        return self._finder.add_rest(strictness, None, progress)
+
+    def carry(self, frame: int) -> None:
+        """Go to another frame, and copy there the centres of this frame's objects that it lacks."""
+        items, tubes = self._work.items, self.settings.shape == "tube"
+        with self.step():
+            self.frame = frame
+            there = self._work.items
+            ids = [k for k in items if k not in there and (len(items[k].centre) > 1) == tubes]
+            first = checks.repeats(there, [items[label].centre for label in ids])
+            fresh = [label for label, at in zip(ids, first, strict=True) if at >= len(there)]
+            copies = {k: Item(items[k].centre, items[k].radius, items[k].smoothness) for k in fresh}
+            fixed = [item._mask for item in there.values() if item._mask]
+            taken = drawing.covered(copies, fixed, self._work.volume)
+            self._work.apply({label: copies[label] for label in sorted(copies.keys() - taken)})
+
+    # History and files
+
+    def step(self) -> AbstractContextManager[None]:
+        """Edits within this `with` block are one step to undo. An exception takes them all back."""
+        return self._history.step()
+
+    def undo(self) -> bool:
+        """Take back the last step, in whichever frame it was made. False if there is none."""
+        return self._history.travel(self._history.done, self._history.undone)
+
+    def redo(self) -> bool:
+        """Make the last undone step again. False if there is none."""
+        return self._history.travel(self._history.undone, self._history.done)
+
+    def save(self, path: storage.AnyPath, source: Mapping[str, Any] | None = None) -> None:
+        """Write a .pqpbo file, or leave the old one whole.
+
+        `source` is JSON about the image. By default it is that of the last save or load. A frame
+        that cannot be solved is saved with its clicks and marks, and without outlines.
+        """
+        self._work.save(path, source)
+
+    @classmethod
+    def load(cls, path: storage.AnyPath, image: Any, *, threads: int | None = None) -> Self:
+        """Open a .pqpbo file. A damaged or newer one, or the wrong image, raises ValueError."""
+        notes = cls.__new__(cls)
+        about = storage.describe(path)
+        notes._start(Workspace(*storage.read(path, about, image), threads))
+        notes._work.source = about.source, Path(path).absolute()
+        return notes

@@ -1,0 +1,51 @@
+"""Keeps each frame's estimates a function of that frame's own clicks."""
+
+import hashlib
+from collections.abc import Callable
+
+from napari_pqpbo.annotation.frames import Frames
+from napari_pqpbo.annotation.history import Setup
+from napari_pqpbo.slg import costs
+from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.objects import Items
+from napari_pqpbo.slg.settings import Settings
+
+# What an estimate depends on: the frame, what was asked for, and a digest of the clicks.
+Key = tuple[int, Settings, bytes]
+
+
+class Estimates:
+    """Remembers every estimate that it has made, so that undo finds the same one again."""
+
+    def __init__(self, frames: Frames, threads: int) -> None:
+        self._frames, self._threads = frames, threads
+        self._made: dict[Key, Settings] = {}
+
+    def settings(self, setup: Setup, frame: int, items: Items) -> Settings:
+        """Return what outlines these objects. With no objects, nothing is estimated."""
+        if setup.fixed or not items:
+            return setup.fixed or setup.requested
+        key, lines = _clicks(setup.requested, frame, items)
+        if key not in self._made:
+            self._made[key] = costs.complete(
+                self._frames.volume(frame), lines, setup.requested, self._threads, editing=True
+            )
+        return self._made[key]
+
+    def remember(self, requested: Settings, frame: int, items: Items, estimated: Settings) -> None:
+        """Take a file's estimates for these objects, which a later release might not repeat."""
+        self._made[_clicks(requested, frame, items)[0]] = estimated
+
+    def take_over(self, other: "Estimates", convert: Callable[[Settings], Settings]) -> None:
+        """Go on with the estimates of the same image in another unit."""
+        for (frame, requested, clicks), estimated in other._made.items():
+            self._made[frame, convert(requested), clicks] = convert(estimated)
+
+
+def _clicks(requested: Settings, frame: int, items: Items) -> tuple[Key, Lines]:
+    """Found objects count only if the frame began with them, so that a search moves no outline."""
+    first_search = items[min(items)]._search
+    paths = [item.centre for item in items.values() if item._search <= first_search]
+    lines = Lines.of(paths, paths[0].shape[1])
+    deciding = costs.chosen(requested).deciding_clicks(lines)
+    return (frame, requested, hashlib.sha256(deciding.tobytes()).digest()), lines

@@ -1,0 +1,289 @@
+"""An annotation that a viewer shows: it tells what has changed, as plain data."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from napari_pqpbo.annotation import checks, depth, drawing, imports
+from napari_pqpbo.annotation.annotation import Annotation
+from napari_pqpbo.annotation.estimates import Estimates
+from napari_pqpbo.annotation.frames import Frames
+from napari_pqpbo.annotation.history import Setup
+from napari_pqpbo.annotation.result import Row, rows_of
+from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.progress import Progress
+from napari_pqpbo.core.volume import Floats
+from napari_pqpbo.core.voxels import Mask, Slices, with_voxels
+from napari_pqpbo.io.image import Image
+from napari_pqpbo.io.sparse import blank_labels
+from napari_pqpbo.slg import intensities
+from napari_pqpbo.slg.lengths import LENGTHS
+from napari_pqpbo.slg.objects import Item, Items, Labels
+from napari_pqpbo.slg.settings import Settings
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class FrameUpdate:
+    """What a frame's views must change. If `whole`, they first drop all that they show of it."""
+
+    frame: int
+    whole: bool
+    rows: dict[int, Row | None]  # None for an object that has gone.
+    patches: list[tuple[Slices, list[Labels]]]  # The voxels of each surface.
+    settings: Settings  # With the frame's estimates.
+    warnings: list[str]  # Of settings that do not apply.
+
+
+class ViewedAnnotation(Annotation):
+    _viewed: int | None = None  # The frame of the last update, while nothing else has been solved.
+    _viewed_surfaces = 0
+
+    @property
+    def requested(self) -> Settings:
+        """Without the estimates."""
+        return self._history.setup.requested
+
+    @property
+    def next_id(self) -> int:
+        return self._history.next_id
+
+    @property
+    def revision(self) -> int:
+        """Changes with every edit, undo and redo."""
+        return self._history.revision
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._history.done)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._history.undone)
+
+    @property
+    def all_objects(self) -> dict[int, Items]:
+        """The objects of each frame that has any, as they are now."""
+        return {frame: dict(self._history.frames[frame]) for frame in self._work.used_frames()}
+
+    @property
+    def outlining(self) -> object:
+        """Equal for as long as the same objects get the same outlines."""
+        return self._history.setup, self._work.frames
+
+    @cached_property
+    def _cells(self) -> dict[Item, Mask]:
+        """The objects that came from a cut of the boundaries, with their voxels in that cut."""
+        return {}
+
+    def item(self, id: int) -> Item:
+        return self._work.items[checks.known(self._work.items, id)[0]]
+
+    def update(
+        self, progress: Progress | None = None, overdrawn: Slices | None = None
+    ) -> FrameUpdate:
+        """Solve the frame. `overdrawn` is where something else has drawn on its view."""
+        live, surfaces = self._work.solved(progress), self.settings.surfaces
+        whole = (self._viewed, self._viewed_surfaces) != (self.frame, surfaces)
+        (changed, boxes), self._viewed = live.take_changes(), None
+        ids = list(live.items) if whole else changed
+        boxes = live.filled() if whole else [*boxes, *filter(None, [overdrawn])]
+        arrays = [live.labels, live.inner][:surfaces]
+        patches = [(box, [np.array(each[box]) for each in arrays]) for box in boxes]
+        rows = {**dict.fromkeys(ids), **dict(rows_of(live, live.items.keys() & ids))}
+        self._viewed, self._viewed_surfaces = self.frame, surfaces
+        return FrameUpdate(self.frame, whole, rows, patches, self.settings, self._work.warnings())
+
+    def visiting(self, frame: int) -> AbstractContextManager[None]:
+        return self._work.visiting(frame)
+
+    def all_labels(self, inner: bool = False) -> Any:
+        """Of every frame, with time in front if there are several."""
+        shape, count = self._work.volume.shape, self._work.frames.count
+        labels = blank_labels((count, *shape), "T" + "ZYX"[-len(shape) :]) if count > 1 else None
+        for frame in self._work.used_frames() if count > 1 else [0]:
+            live = self._work.live_at(frame, None)
+            own = live.inner if inner else live.labels
+            if labels is None:
+                return own
+            for box in live.filled():
+                labels[(frame, *box)] = own[box]
+        return labels
+
+    def all_rows(self, images: Sequence[Image]) -> pd.DataFrame:
+        """The tables of every frame, with the brightness in each channel of these images."""
+        tables = {}
+        for frame in self._work.used_frames():
+            with self.visiting(frame):
+                result = self.result
+                frames = [each.series().frame((frame,)) for each in images]
+                totals = np.concatenate([result._totals(each.volume()) for each in frames], axis=1)
+                tables[frame] = result.table.assign(**intensities.columns(totals))
+        table = pd.concat(tables, names=["frame"]).reset_index(0)
+        return table if self._work.frames.count > 1 else table.drop(columns="frame")
+
+    def locate(self, start: ArrayLike, end: ArrayLike) -> Floats | None:
+        """Return the middle of the first clear object on the line between two points, if any."""
+        ends = np.array([start, end], np.float64)
+        return depth.locate(self._work.volume, self.settings, ends[0], ends[1], self._work.threads)
+
+    def voxels_of(self, id: int) -> Indices:
+        if (mask := self._work.mask(checks.known(self._work.items, id)[0])) is None:
+            raise ValueError(f"object {id} has no voxels")
+        return mask.indices()
+
+    def radius_of(self, id: int) -> float:
+        return self._work.volume.radius(len(self.voxels_of(id)))
+
+    def owners(self, points: ArrayLike) -> Labels:
+        return self._work.solved().at(self._work.volume.voxels(np.asarray(points, np.float64)))
+
+    def columns_of(self, id: int) -> dict[str, Any]:
+        """Return an object's row of the result's table."""
+        return dict(rows_of(self._work.solved(), [id]))[id].columns
+
+    def distance_to(self, id: int, points: NDArray[np.floating]) -> float:
+        """Return how far the nearest point is from the box around an object, in its radii."""
+        low, high = self._work.solved().extents[id]
+        beyond = np.maximum(low - points, points - high).clip(0)
+        radius = self.columns_of(id)["radius"]
+        return float(np.linalg.norm(beyond * self.spacing, axis=1).min() / max(radius, 1e-300))
+
+    def centred_in(self, voxels: Indices) -> set[int]:
+        """Return the unaccepted objects whose centre is among these voxels."""
+        return drawing.covered(
+            self._work.items, filter(None, [with_voxels(None, voxels, 1)]), self._work.volume
+        )
+
+    def sizes(self, progress: Progress | None) -> dict[int, int]:
+        """Return the number of voxels of each object."""
+        live = self._work.solved(progress)
+        return dict(zip(live.items, live.sizes().tolist(), strict=True))
+
+    def set_voxels(self, id: int, voxels: Indices, erased: Indices | None = None) -> None:
+        """Accept an object with those of these voxels that are free to take, and its inner part.
+
+        Only `erased` voxels leave the inner part. Objects whose centre it then holds were parts of
+        it, and go.
+        """
+        items, owners = self._work.items, self._work.solved().at(voxels)
+        fixed = [k for k in np.unique(owners).tolist() if k not in (0, id) and items[k].accepted]
+        mask: Mask | None = with_voxels(None, voxels[~np.isin(owners, fixed)], 1)
+        if mask is None:
+            raise ValueError("accepted objects hold all of that outline; release them first")
+        parts = drawing.covered(items, [mask], self._work.volume)
+        for part in filter(None, map(self._work.mask, {id, *parts})):
+            left = part if erased is None else with_voxels(part, erased, 0)
+            if left is not None:
+                mask = with_voxels(mask, np.argwhere(left.voxels == 2) + left.low, 2)
+        gains = drawing.without(self._work.mask(id), filter(None, [mask])) is None
+        self._work.fix(
+            {**dict.fromkeys(parts), id: drawing.holding(items[id], mask, self._work.volume)}, gains
+        )
+
+    def take_labels(self, labels: Mapping[int, Any], refit: bool, is_cut: bool = False) -> int:
+        """Adopt what is new in each frame's labels, in one step, and return how many that is.
+
+        One label is one object in all frames, unless the labels are a cut of the boundaries. Such a
+        cut replaces the cells of an earlier one that have been merged or split since.
+        """
+        masks = {}
+        with self.step():
+            for frame, own in labels.items():
+                with self._work.visiting(frame):
+                    items, volume = self._work.items, self._work.volume
+                    cells = {k: self._cells[x] for k, x in items.items() if x in self._cells}
+                    new, outdated = imports.news(
+                        np.asarray(own), items, cells if is_cut else {}, refit, volume
+                    )
+                    self._work.apply(dict.fromkeys(outdated))
+                    if found := drawing.adopted(new, items, volume):
+                        masks[frame] = found
+                        # These go first, so that the labels that replace them can have their ids.
+                        replaced = drawing.covered(items, found.values(), volume)
+                        self._work.apply(dict.fromkeys(replaced))
+            ids = imports.adopt(self._work, masks, refit, tracked=not is_cut) if masks else {}
+        for frame, found in masks.items() if is_cut else ():
+            self._cells.update({self._history.frames[frame][ids[k]]: found[k] for k in found})
+        return sum(map(len, masks.values()))
+
+    def take_tracks(self, tracks: Mapping[int, tuple[Floats, Floats, Labels]]) -> None:
+        """Add each frame's centres, radii and labels. One label is one object in all frames."""
+        labels = {frame: own.tolist() for frame, (_, _, own) in tracks.items()}
+        ids = imports.numbered(labels, self._history, tracked=True)
+        with self.step():
+            for frame, (centres, radii, _) in tracks.items():
+                with self._work.visiting(frame):
+                    self._add(centres, radii, np.array([ids[k] for k in labels[frame]], np.int32))
+
+    def withdraw(self, found: Items) -> None:
+        """Remove those of a search's objects that nobody has touched since."""
+        now = self._work.items
+        self._work.apply({k: None for k, item in found.items() if item._solves_as(now.get(k))})
+
+    def clear(self) -> None:
+        """Remove every object of the frame, and hold nothing against their like."""
+        with self.step():
+            self._work.apply(dict.fromkeys(self._work.items))
+            self._history.deleted = tuple(d for d in self._history.deleted if d[0] != self.frame)
+
+    def find_within(
+        self, box: Slices | None, strictness: float, progress: Progress | None
+    ) -> Labels:
+        """As `find_rest`, in the blocks that meet a box."""
+        within = None
+        if box is not None:
+            within = (0, *(part.start for part in box))[-3:], (1, *(part.stop for part in box))[-3:]
+        return self._finder.add_rest(strictness, within, progress)
+
+    def follow_file(self, image: Image) -> None:
+        """Take the unit of the spacing, and the parts that were never stored, from its image."""
+        self._work.frames.follow_file(image.unit, image.missing)
+
+    def rebind(self, image: Image, settings: Any = None) -> None:
+        """Go on with another voxel size, or other channels, and keep all work and its history.
+
+        Lengths keep their size in pixels. `settings` is a function that adapts each `Settings`.
+        """
+        for frame in list(self._work.loaded):
+            with suppress(ValueError):  # A frame that cannot be solved has no outlines to keep.
+                self._work.live_at(frame, None)
+        frames = Frames(image.data, image.spacing, image.channel_axis, self._work.frames.time_axis)
+        frames.follow_file(image.unit, image.missing)
+        factor = float(frames.volume(0).spacing[-1] / self.spacing[-1])
+        same_proportions = np.allclose(frames.volume(0).scale, self._work.volume.scale)
+        alike = settings is None and same_proportions
+        adapt = settings or (lambda each: each)
+        scaled = partial(_scaled, old=self._work.volume.calibration, new=image)
+        estimates = Estimates(frames, self._work.threads)
+        if alike:
+            estimates.take_over(self._work.estimates, scaled)
+
+        def setup(old: Setup) -> Setup:
+            fixed = scaled(old.fixed) if alike and old.fixed else None
+            return Setup(scaled(adapt(old.requested)), fixed)
+
+        def item(old: Item) -> Item:
+            new = old if old.radius is None else replace(old, radius=old.radius * factor)
+            # A search's ellipsoid holds only for voxels of the same proportions.
+            return new if same_proportions or old._axes is None else new._moved(new.centre)
+
+        # If the settings do not suit the new image, this raises before anything has changed.
+        estimates.settings(setup(self._history.setup), self.frame, self._work.items)
+        self._history.rewrite(setup, item)
+        self._work.change_image(frames, estimates)
+
+
+def _scaled(settings: Settings, old: Calibration, new: Calibration) -> Settings:
+    factor = new.spacing[-1] / old.spacing[-1]
+    changes = {name: value * factor for name in LENGTHS if (value := getattr(settings, name))}
+    return replace(
+        settings, **changes, model=settings.model and settings.model._converted(old, new)
+    )

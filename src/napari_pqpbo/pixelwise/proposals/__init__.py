@@ -1,0 +1,1 @@
+"""Objects proposed by nested cuts of the pixel grid, with no clicks."""
