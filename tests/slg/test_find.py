@@ -184,14 +184,13 @@ def test_an_empty_frame_takes_after_another():
 
 def test_a_field_with_nothing_like_the_models_examples_gives_no_objects():
     wanted = expand_labels(FLAT.labels, 2)
-    model = pq.learn(FLAT.image, wanted * (wanted <= 5))
+    model = pq.learn(FLAT.image, wanted * (wanted <= 5), spacing=0.5)
     classic = pq.Model.load(Path(__file__).with_name("model-version-1.json"))
-    classic = replace(classic, _appearance="bright")
     dark = FLAT.image.max() - FLAT.image
     for image, settings, spacing in [
         (FLAT.image, pq.Settings(model=model), 0.1),
-        (dark, pq.Settings(model=model), 1),
-        (dark, pq.Settings(model=model, radius=10), 1),
+        (dark, pq.Settings(model=model), 0.5),
+        (dark, pq.Settings(model=model, radius=5), 0.5),
         (dark, pq.Settings(model=classic), 1),
     ]:
         with pytest.warns(UserWarning, match="nothing here is like"):
