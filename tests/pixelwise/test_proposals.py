@@ -37,7 +37,7 @@ def test_touching_nuclei_get_a_centre_each(flat, seeds):
 @pytest.mark.parametrize("flaw", FLAWS)
 def test_flaws_hide_no_nucleus_and_add_few(flat, flaw):
     found, proposed = hits(pq.propose(FLAWS[flaw](flat)), flat.labels)
-    assert 13 <= found <= proposed <= 16  # Of 14; a dim one is wedged between three others.
+    assert (found, proposed) == (14, pytest.approx(15, abs=1))
 
 
 @pytest.mark.parametrize("field", EMPTY_FIELDS)

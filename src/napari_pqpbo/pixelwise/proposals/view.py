@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt
 
 from napari_pqpbo.core.memory import require_memory
 from napari_pqpbo.core.volume import ImageVolume
@@ -44,6 +45,9 @@ class View:
         self.require_room(high - low)
         first, last = [0] * self._dropped + low.tolist(), [1] * self._dropped + high.tolist()
         grey = (self.volume.load(first, last, voids=True) @ self._mix).reshape(high - low)
+        if (voids := np.isnan(grey)).any() and not voids.all():
+            # A void continues what borders it. One value for all would outshine dim objects.
+            grey = grey[tuple(distance_transform_edt(voids, self.spacing, False, True))]
         return Level(0, cleaned(grey), self.spacing)
 
     def voxels(self, points: Floats) -> NDArray[np.intp]:
