@@ -75,7 +75,7 @@ def test_the_source_of_each_outline_is_told_and_stored(tmp_path):
     def as_version_2(index, _):
         index["version"] = 2
         for each in index["objects"]:
-            del each["drawn"], each["axes"]
+            del each["drawn"], each["axes"], each["inner_marks"]
 
     path = tmp_path / "a.pqpbo"
     assert sources(notes) == sources(reopened(notes, sample.image, path, lambda *_: 0)) == expected

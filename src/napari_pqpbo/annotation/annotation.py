@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +33,7 @@ from napari_pqpbo.slg.lines import (
     repeats_warning,
 )
 from napari_pqpbo.slg.model import Model
-from napari_pqpbo.slg.objects import MARK_KINDS, Item, Kind, Labels
+from napari_pqpbo.slg.objects import MARK_KINDS, Item, Kind, Labels, Surface
 from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, checked_settings
 
@@ -173,29 +173,42 @@ class Annotation:
             self._work.apply(dict.fromkeys(ids))
             history.deleted += tuple((self.frame, tuple(each[0].tolist())) for each in blobs)
 
-    def mark(self, id: int | None, point: ArrayLike, kind: Kind) -> int:
+    def mark(
+        self, id: int | None, point: ArrayLike, kind: Kind, surface: Surface = "nearest"
+    ) -> int:
         """Say that a point is "inside" an object, "outside" it, or on its "boundary".
 
         With no id, the object whose outline is nearest takes the mark. Returns the id. Marks that
         cannot hold are named in `result.warnings`; of two that conflict, the later one holds.
+        Of two surfaces, it is for the "nearest", the "outer" or the "inner" one. An "outside" mark
+        between the two is nearest to the outer one, which alone it can move.
         """
         if kind not in MARK_KINDS:
             raise ValueError(f"kind must be one of {', '.join(MARK_KINDS)}, not {kind!r}")
+        if surface not in get_args(Surface):
+            raise ValueError(f"surface must be nearest, outer or inner, not {surface!r}")
+        if surface == "inner" and self.settings.surfaces == 1:
+            raise ValueError("there is no inner surface to mark, since the objects have one")
         points = checked_points(point, self._work.volume, "point")
         if len(points) != 1:
             raise ValueError(f"point must be one point, not {len(points)}")
         if kind != "boundary":
             points = self._work.volume.voxels(points).astype(np.float64)
-        id = marking.nearest_object(self._work.solved(), points[0], kind) if id is None else id
+        if id is not None:
+            checks.editable(self._work.items, id)
+        inner = surface == "inner"
+        if id is None or (surface == "nearest" and self.settings.surfaces == 2):
+            id, inner = marking.meant_for(self._work.solved(), id, points[0], kind, surface)
         item = checks.editable(self._work.items, id)
-        self._work.apply(
-            {int(id): replace(item, marks=(*item.marks, (kind, tuple(points[0].tolist()))))}
-        )
+        marks = (*item.marks, (kind, tuple(points[0].tolist())))
+        inner_marks = item.inner_marks | {len(item.marks)} if inner else item.inner_marks
+        self._work.apply({int(id): replace(item, marks=marks, inner_marks=inner_marks)})
         return int(id)
 
     def unmark(self, id: int) -> None:
         """Drop all of an object's marks."""
-        self._work.apply({int(id): replace(checks.editable(self._work.items, id), marks=())})
+        item = checks.editable(self._work.items, id)
+        self._work.apply({int(id): replace(item, marks=(), inner_marks=frozenset())})
 
     def adjust(self, id: int, radius: float | None = None, smoothness: float | None = None) -> None:
         """Set an object's own rough radius and smoothness. None leaves each to the settings."""

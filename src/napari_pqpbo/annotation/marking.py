@@ -1,45 +1,65 @@
-"""Which object a mark is meant for, and which marks an outline does not bear out."""
+"""Which outline a mark is meant for, and which marks an outline does not bear out."""
 
 import numpy as np
 
 from napari_pqpbo.annotation.live import LiveLabels
 from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.core.voxels import slices
-from napari_pqpbo.slg.objects import Kind
+from napari_pqpbo.slg.objects import Kind, Surface
 
 
-def nearest_object(live: LiveLabels, point: Floats, kind: Kind) -> int:
-    """Return the object that a mark is most likely meant for."""
-    volume = live.solver.volume
-    owner = int(live.at(volume.voxels(point[None]))[0])
-    if kind == "outside" and owner:
-        return owner
-    outlines = live.solver.outlines(np.array(sorted(live.items), np.int32))
+def meant_for(
+    live: LiveLabels, label: int | None, point: Floats, kind: Kind, surface: Surface
+) -> tuple[int, bool]:
+    """Return the object that a mark is most likely meant for, and whether for its inner surface."""
+    volume, settings = live.solver.volume, live.solver.settings
+    voxel = tuple(volume.voxels(point[None])[0])
+    owner = int(live.labels[voxel])
+    if kind == "outside" and owner and label in (None, owner):
+        label = owner
+        # In the wall, it would say nothing new of the inner surface.
+        surface = "outer" if surface == "nearest" and not _in_inner(live, voxel) else surface
+    outlines = live.solver.outlines(np.array([label] if label else sorted(live.items), np.int32))
     if not len(outlines.labels):
+        if label:  # It is accepted, which the caller refuses.
+            return label, False
         raise ValueError("there is no object to correct, other than accepted ones")
-    offsets = outlines.tips(0)[..., -len(point) :] - point
-    distances = np.linalg.norm(offsets * volume.spacing, axis=2).min(1)
-    # A point that is inside one object already is being claimed for another.
-    claimed = (outlines.labels == owner) & (kind == "inside")
-    return int(outlines.labels[np.argmin(distances + claimed * (live.solver.settings.radius or 0))])
+    surfaces = {"nearest": range(settings.surfaces), "outer": [0], "inner": [1]}[surface]
+    offsets = np.array([outlines.tips(each) for each in surfaces])[..., -len(point) :] - point
+    distances = np.linalg.norm(offsets * volume.spacing, axis=3).min(2)
+    # A point that is inside one object already is being claimed for another, unless it is for the
+    # inner surface.
+    claimed = np.outer(np.equal(surfaces, 0), outlines.labels == owner) & (kind == "inside")
+    distances += claimed * (0 if label else settings.radius or 0)
+    nearest, station = np.unravel_index(distances.argmin(), distances.shape)
+    return int(outlines.labels[station]), surfaces[nearest] == 1
 
 
 def unmet_marks(live: LiveLabels, label: int) -> list[str]:
     """Return a warning for each mark of an object that does not hold."""
-    item = live.items[label]
+    item, unmet = live.items[label], []
     if item.accepted or not item.marks:
         return []
-    return [
-        f"object {label}: the {kind} mark at {tuple(np.round(point, 1).tolist())} "
-        "cannot hold together with its centre, its other marks and its neighbours"
-        for (kind, point), kept in zip(item.marks, live.solver.kept_marks(label), strict=True)
-        if (kind == "boundary" and not kept) or not _shows(live, label, kind, np.array(point))
-    ]
+    for place, kept in enumerate(live.solver.kept_marks(label)):
+        (kind, point), inner = item.marks[place], place in item.inner_marks
+        if inner and live.inner is None:  # It waits for a second surface.
+            continue
+        if (kind == "boundary" and not kept) or not _shows(live, label, inner, kind, point):
+            unmet.append(
+                f"object {label}: the {kind} mark at {tuple(np.round(point, 1).tolist())} "
+                "cannot hold together with its centre, its other marks and its neighbours"
+            )
+    return unmet
 
 
-def _shows(live: LiveLabels, label: int, kind: Kind, point: Floats) -> bool:
+def _in_inner(live: LiveLabels, voxel: tuple[int, ...]) -> bool:
+    return live.inner is not None and bool(live.inner[voxel])
+
+
+def _shows(live: LiveLabels, label: int, inner: bool, kind: Kind, point: tuple[float, ...]) -> bool:
     """Whether the voxels bear a mark out: neighbours have a say there too."""
-    labels, (voxel,) = live.labels, live.solver.volume.voxels(point[None])
+    labels = live.inner if inner else live.labels
+    (voxel,) = live.solver.volume.voxels(np.array([point]))
     if kind == "outside":
         return bool(labels[tuple(voxel)] != label)
     strides = live.solver.outlines(np.array([label], np.int32)).frames[:, 1:]

@@ -40,6 +40,7 @@ class StoredObject(_Strict):
     search: int = Field(0, ge=0, le=LARGEST_ID - 1)
     # These are from version 3 on.
     drawn: bool = False
+    inner_marks: List[NonNegativeInt] = []
     axes: list[float] | None = Field(None, min_length=9, max_length=9)
 
 

@@ -236,6 +236,7 @@ def _stored(frame: int, label: int, item: Item, mask: Mask | None, solved: bool)
         "radius": item.radius,
         "smoothness": item.smoothness,
         "marks": item.marks,
+        "inner_marks": sorted(item.inner_marks),
         "mask": place if item.accepted else None,
         **({"shown": place} if solved else {}),
         "search": item._search,
@@ -254,8 +255,10 @@ def _item(stored: "StoredObject", mask: Mask | None, volume: ImageVolume, shape:
         raise ValueError(f"{name} do not suit a {shape}")
     marks = tuple((kind, tuple(point)) for kind, point in stored.marks)
     axes = checked_axes(stored.axes, f"the axes of object {stored.id}")[0] if stored.axes else None
+    if max(inner := frozenset(stored.inner_marks), default=-1) >= len(marks):
+        raise ValueError(f"object {stored.id} has no mark {max(inner)}")
     item = Item(centre, stored.radius, stored.smoothness, marks, mask, stored.search)
-    return replace(item, _drawn=bool(mask and stored.drawn), _axes=axes)
+    return replace(item, _drawn=bool(mask and stored.drawn), _axes=axes, inner_marks=inner)
 
 
 def _read_mask(label: int, place: "StoredMask", stream: IO[bytes], volume: ImageVolume) -> Mask:

@@ -183,10 +183,9 @@ class FrameSolver:
                 continue
             if item.smoothness is not None:
                 native.set_smoothness(index, item.smoothness)
-            for kind, point in item.marks:
-                native.add_mark(
-                    index, MARK_KINDS.index(kind), self.volume.to_engine(np.array([point]))
-                )
+            for place, (kind, point) in enumerate(item.marks):
+                at = self.volume.to_engine(np.array([point]))
+                native.add_mark(index, MARK_KINDS.index(kind), at, place in item.inner_marks)
         self._unused, watch = False, self._watching_memory(progress)
         changed, *_, self._solve_seconds = self._scene.update(
             objects.ids, native, self._threads, watch

@@ -15,6 +15,7 @@ from napari_pqpbo.slg.settings import Settings, known
 Labels = NDArray[np.int32]
 Kind = Literal["inside", "outside", "boundary"]
 MARK_KINDS = get_args(Kind)  # In the order of Mark::Kind in native/columns/seed.hpp.
+Surface = Literal["nearest", "outer", "inner"]
 LARGEST_ID = 2**31 - 1
 
 
@@ -47,6 +48,8 @@ class Item:
         The object's own, in place of what is measured or set for all.
     marks : tuple of (kind, point)
         Points that are "inside", "outside" or on the "boundary".
+    inner_marks : frozenset of int
+        The places in `marks` of those that are meant for the inner of two surfaces.
     """
 
     centre: Floats
@@ -60,6 +63,7 @@ class Item:
     _drawn: bool = False  # Whether the mask was made by the user or another tool, and not solved.
     # (3, 3), in the engine's space: the ellipsoid at which its search judged it.
     _axes: Floats | None = None
+    inner_marks: frozenset[int] = frozenset()
 
     def __post_init__(self) -> None:
         self.centre.flags.writeable = False

@@ -26,6 +26,11 @@ def fallback_warnings(asked: Settings) -> list[str]:
     return [f"{asked.costs} costs do not serve {lacking}; classic were used"] if lacking else []
 
 
+def why_untrainable(settings: Settings) -> str:
+    """Name what keeps the settings from costs that a model can change."""
+    return LearnedCosts(settings).unsupported() or "classic costs (set costs to auto)"
+
+
 def check(volume: ImageVolume, settings: Settings) -> None:
     """Raise ValueError unless the channels and the model of the settings suit this image."""
     for name in ("channel", "inner_channel"):

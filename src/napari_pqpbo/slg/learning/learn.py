@@ -15,7 +15,6 @@ from napari_pqpbo.core.progress import Progress, check_progress, part_of, thread
 from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.core.voxels import Mask, slices
 from napari_pqpbo.slg import costs
-from napari_pqpbo.slg.costs.kinds import LearnedCosts
 from napari_pqpbo.slg.costs.learned import shipped_weights
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.examples import Teacher, label_parts
@@ -143,7 +142,7 @@ def learn_from(
         settings = replace(settings, model=None)
     old, waiting = replace(settings.model or Model(), summary=""), part_of(progress, 0, 0)
     if not costs.chosen(settings).trainable or settings.shape == "tube":
-        other = LearnedCosts(settings).unsupported() or "classic costs (set costs to auto)"
+        other = costs.why_untrainable(settings)
         return _noted(old, f"nothing can be learned for {other}; outlines stay as they are")
     patches = cut_patches(_alike(teachers, settings, waiting), Random(0))
     keys = [patch.keys[label - 1] for patch in patches for label in patch.own]
