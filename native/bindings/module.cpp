@@ -4,6 +4,7 @@ namespace pqpbo::bindings {
 void bind_columns(pybind11::module_& module);
 void bind_flow(pybind11::module_& module);
 void bind_learning(pybind11::module_& module);
+void bind_measuring(pybind11::module_& module);
 void bind_multicut(pybind11::module_& module);
 void bind_qpbo(pybind11::module_& module);
 }  // namespace pqpbo::bindings
@@ -13,6 +14,7 @@ PYBIND11_MODULE(_native, module) {
   pqpbo::bindings::bind_columns(module);
   pqpbo::bindings::bind_flow(module);
   pqpbo::bindings::bind_learning(module);
+  pqpbo::bindings::bind_measuring(module);
   pqpbo::bindings::bind_multicut(module);
   pqpbo::bindings::bind_qpbo(module);
 }

@@ -1,4 +1,5 @@
 from .annotation import Annotation
+from .measuring.measure import measure
 from .pixelwise import Proposals, Region, ScribbleCut, alternatives, propose, scribble_cut
 from .pixelwise.boundaries import BoundaryCut, BoundaryGraph, segment_boundaries
 from .slg.finding.find import find_objects
@@ -22,6 +23,7 @@ __all__ = [
     "explicit_energy",
     "find_objects",
     "learn",
+    "measure",
     "propose",
     "scribble_cut",
     "segment",

@@ -270,3 +270,13 @@ def multicut(
 def multicut_plan(
     nodes: int, edges: NDArray[np.int32], costs: NDArray[np.float64], mode: int, threads: int, /
 ) -> tuple[NDArray[np.int64], int, int]: ...
+
+# Measuring. The bytes are records, which measuring/blocks.py lays out.
+
+DIRECTIONS: list[list[int]]
+
+def label_boxes(labels: NDArray[np.int32], /) -> bytes: ...
+def label_shapes(labels: NDArray[np.int32], ids: NDArray[np.int32], /) -> bytes: ...
+def label_intensities(
+    labels: NDArray[np.int32], ids: NDArray[np.int32], channels: NDArray[np.floating], /
+) -> bytes: ...

@@ -1,0 +1,1 @@
+"""Labels in, a table out. docs/measuring.md describes each column."""
