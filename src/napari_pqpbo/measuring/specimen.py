@@ -112,7 +112,7 @@ class Specimen:
     def _parts(
         self, labels: NDArray[np.int32], low: list[int], high: list[int]
     ) -> Iterator[tuple[str, NDArray[np.int32]]]:
-        """Yield the labels of the objects' inner parts, walls and rings, as far as there are any."""
+        """Yield the labels of the objects' inner parts, walls and rings, if those are wanted."""
         if self.inner is not None:
             inner = labels * (self.inner.load(low, high)[..., 0] > 0)
             yield from (("inner", inner), ("wall", labels - inner))
