@@ -47,7 +47,8 @@ class View:
         grey = (self.volume.load(first, last, voids=True) @ self._mix).reshape(high - low)
         if (voids := np.isnan(grey)).any() and not voids.all():
             # A void continues what borders it. One value for all would outshine dim objects.
-            grey = grey[tuple(distance_transform_edt(voids, self.spacing, False, True))]
+            nearest = distance_transform_edt(voids, self.spacing, return_indices=True)[1]
+            grey = grey[tuple(nearest)]
         return Level(0, cleaned(grey), self.spacing)
 
     def voxels(self, points: Floats) -> NDArray[np.intp]:
