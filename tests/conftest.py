@@ -17,3 +17,14 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("no real images: set PQPBO_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="module")
+def briefly():
+    """Learning takes a third of its steps, and checks a fifth of its clicks."""
+    from napari_pqpbo.slg.learning import teaching
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(teaching, "STEPS", (40, 64, 96, 96))
+        patch.setattr(teaching, "CHECKED_CLICKS", 20)
+        yield

@@ -21,15 +21,7 @@ from napari_pqpbo.slg.learning.examples import Teacher
 
 FIRST, SECOND = (nuclei((144, 144), 12, radius=8, seed=seed) for seed in (0, 1))
 WIDE, SECOND_WIDE = (expand_labels(each.labels, 2.5) for each in (FIRST, SECOND))
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _briefly():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(teaching, "STEPS", (40, 64, 96, 96))
-        patch.setattr(teaching, "CHECKED_CLICKS", 20)
-        yield
+pytestmark = [pytest.mark.filterwarnings("error::UserWarning"), pytest.mark.usefixtures("briefly")]
 
 
 def five(labels):

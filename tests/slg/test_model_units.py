@@ -18,7 +18,7 @@ SAMPLE = nuclei((96, 112), 6, seed=1)
 
 
 @pytest.fixture(scope="module")
-def stored(tmp_path_factory):
+def stored(tmp_path_factory, briefly):
     path = tmp_path_factory.mktemp("model") / "model.json"
     pq.learn(SAMPLE.image, SAMPLE.labels, spacing=MICRONS).save(path)
     return path

@@ -11,7 +11,7 @@ from typing import Any, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pqpbo.annotation import _learning, checks, drawing, finding, imports, marking, storage
+from napari_pqpbo.annotation import checks, drawing, finding, imports, learning, marking, storage
 from napari_pqpbo.annotation.checks import Ids
 from napari_pqpbo.annotation.frames import Frames
 from napari_pqpbo.annotation.history import History, Setup
@@ -300,7 +300,7 @@ class Annotation:
         """
         check_progress(progress)
         setup, frames = self._history.setup, [self.frame] if checked_complete(complete) else []
-        teachers = _learning.teachers(self._work, frames, part_of(progress, 0, 0))
+        teachers = learning.teachers(self._work, frames, part_of(progress, 0, 0))
         model = learn_from(teachers, setup.fixed or setup.requested, self._work.threads, progress)
         if model._changes_outlines and model != setup.requested.model:
             fixed = setup.fixed and replace(setup.fixed, model=model)

@@ -1,6 +1,6 @@
 """An annotation that a viewer shows: it tells what has changed, as plain data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from napari_pqpbo.annotation import checks, depth, drawing, imports
+from napari_pqpbo.annotation import checks, depth, drawing, imports, learning
 from napari_pqpbo.annotation.annotation import Annotation
 from napari_pqpbo.annotation.estimates import Estimates
 from napari_pqpbo.annotation.frames import Frames
@@ -23,6 +23,7 @@ from napari_pqpbo.core.voxels import Mask, Slices, with_voxels
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.sparse import blank_labels
 from napari_pqpbo.slg import intensities
+from napari_pqpbo.slg.learning.examples import Teacher
 from napari_pqpbo.slg.lengths import LENGTHS
 from napari_pqpbo.slg.objects import Item, Items, Labels
 from napari_pqpbo.slg.settings import Settings
@@ -246,6 +247,10 @@ class ViewedAnnotation(Annotation):
     def follow_file(self, image: Image) -> None:
         """Take the unit of the spacing, and the parts that were never stored, from its image."""
         self._work.frames.follow_file(image.unit, image.missing)
+
+    def teachers(self, complete: bool) -> Iterator[Teacher]:
+        """What it has to teach. `complete` says that no frame with objects lacks any."""
+        return learning.teachers(self._work, self._work.used_frames() if complete else (), None)
 
     def rebind(self, image: Image, settings: Any = None) -> None:
         """Go on with another voxel size, or other channels, and keep all work and its history.

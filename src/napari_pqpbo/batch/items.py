@@ -125,11 +125,11 @@ def find_images(inputs: Sequence[Path], slices: bool) -> tuple[dict[str, Path], 
         if not (own := images_in(given) if is_folder else [given]):
             raise ValueError(f"{given} holds no images")
         paths |= dict.fromkeys(own)
-    stems = {(path.parent, _stem(path)) for path in paths}
+    stems = {(path.parent, stem_of(path)) for path in paths}
 
     def labels_another(path: Path) -> bool:
         """Labels lose our mark when another program saves them, but they keep their name."""
-        image, is_named_so = LABEL_ENDINGS.subn("", _stem(path))
+        image, is_named_so = LABEL_ENDINGS.subn("", stem_of(path))
         return bool(is_named_so) and (path.parent, image) in stems
 
     found: dict[str, Path] = {}
@@ -137,9 +137,9 @@ def find_images(inputs: Sequence[Path], slices: bool) -> tuple[dict[str, Path], 
     for path in paths:
         if labels_another(path) or is_result(path):
             results.append(path)
-        elif found.setdefault(_stem(path), path) != path:
+        elif found.setdefault(stem_of(path), path) != path:
             raise ValueError(
-                f"{found[_stem(path)]} and {path} would give outputs of the same name; "
+                f"{found[stem_of(path)]} and {path} would give outputs of the same name; "
                 "run them apart"
             )
     if not found:
@@ -153,7 +153,7 @@ def find_centres(given: Path | None) -> CentreFiles:
         return given and given.absolute()
     found: dict[str, list[Path]] = {}
     for path in images_in(given.absolute(), (*CENTRE_SUFFIXES, *IMAGE_SUFFIXES)):
-        name = _comparable(_stem(path))
+        name = _comparable(stem_of(path))
         for key in {name, CENTRE_ENDINGS.sub("", name).removeprefix("cellcounter_")}:
             found.setdefault(key, []).append(path)
     return found
@@ -197,7 +197,7 @@ def _centres_for(item: Item, centres: CentreFiles) -> Path | None:
     return found[0]
 
 
-def _stem(path: Path) -> str:
+def stem_of(path: Path) -> str:
     name = (
         Path(path.name.removesuffix(".gz")).stem if path.is_file() or is_zarr(path) else path.name
     )

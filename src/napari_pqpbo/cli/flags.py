@@ -13,7 +13,7 @@ from napari_pqpbo.slg.lengths import LENGTHS
 from napari_pqpbo.slg.settings import Channel, estimated_names, with_estimated
 
 
-def add_settings(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
+def add_settings(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "settings",
         "A length is in the image's unit, unless it names one, as in 500nm or 4px. "
@@ -26,8 +26,6 @@ def add_settings(parser: argparse.ArgumentParser, without: tuple[str, ...] = ())
         help="saved from the widget, or the record of a run; other flags override it",
     )
     for setting in fields(pq.Settings):
-        if setting.name in without:
-            continue
         default = "" if setting.default is None else f" Default: {setting.default}."
         group.add_argument(
             "--" + setting.name.replace("_", "-"),

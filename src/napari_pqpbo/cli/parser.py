@@ -6,10 +6,10 @@ from importlib.metadata import version
 from types import ModuleType
 from typing import NoReturn
 
-from napari_pqpbo.cli import batch, boundaries, demo, learn, segment, solve
+from napari_pqpbo.cli import batch, boundaries, demo, learn, score, segment, solve
 from napari_pqpbo.cli.repeating import recalled_flags
 
-COMMANDS: tuple[ModuleType, ...] = (demo, segment, batch, boundaries, learn, solve)
+COMMANDS: tuple[ModuleType, ...] = (demo, segment, batch, boundaries, learn, score, solve)
 
 
 class _Parser(argparse.ArgumentParser):
