@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from labelled import Labelled, segment
+from labelled import Case, Labelled, object_ious, segment
 
 import napari_pqpbo as pq
 from napari_pqpbo.samples import nerve_bundle
@@ -27,8 +27,8 @@ STAGES: dict[str, dict[str, Any]] = {
 CROWDED = ("walls3d", "organoid_cells3d", "blastocyst_dapi")
 
 
-def mean_iou(labelled: Labelled, cases: list[Any], settings: pq.Settings) -> float:
-    ious = (labelled.score.object_ious(segment(c, settings).labels, c.truth) for c in cases)
+def mean_iou(cases: list[Case], settings: pq.Settings) -> float:
+    ious = (object_ious(segment(c, settings).labels, c.truth) for c in cases)
     return float(np.mean([each.mean() for each in ious]))
 
 
@@ -37,7 +37,7 @@ def graph(labelled: Labelled) -> None:
     for name in [*labelled.names(train=False), *CROWDED]:
         cases = labelled.cases(name, MOST)
         rows[name] = {
-            stage: mean_iou(labelled, cases, labelled.settings(name, **given))
+            stage: mean_iou(cases, labelled.settings(name, **given))
             for stage, given in STAGES.items()
         }
     print(pd.DataFrame(rows).T.round(3).to_string())
@@ -49,7 +49,7 @@ def doubt(labelled: Labelled) -> None:
         for name in labelled.names(train=False):
             for case in labelled.cases(name, MOST):
                 result = segment(case, labelled.settings(name, costs=costs))
-                wrong += list(labelled.score.object_ious(result.labels, case.truth) < 0.5)
+                wrong += list(object_ious(result.labels, case.truth) < 0.5)
                 flagged += list(result.table.doubtful)
         caught, others = (np.mean(np.array(flagged)[np.array(wrong) == w]) for w in (True, False))
         print(
@@ -58,33 +58,19 @@ def doubt(labelled: Labelled) -> None:
         )
 
 
-def nerves(labelled: Labelled) -> None:
-    """On the one image of the nerves that training leaves out."""
-    cases = labelled.cases("nerves2d")[-1:]
-    for costs, surfaces in (("classic", 2), ("learned", 1)):
-        settings = labelled.settings("nerves2d", costs=costs, surfaces=surfaces)
-        print(f"fibres, {costs}: {mean_iou(labelled, cases, settings):.3f}")
-    (case,) = cases
-    for costs, labels in (
-        ("classic", segment(case, labelled.settings("nerves2d")).inner_labels),
-        ("learned", segment(case, pq.Settings("dark")).labels),
-    ):
-        print(f"axons, {costs}: {labelled.score.object_ious(labels, case.inner_truth).mean():.3f}")
-
-
 def tubes(labelled: Labelled) -> None:
     ious = []
     for seed, (noise, spacing) in enumerate([(0.08, 1), (0.2, 1), (0.08, 3)], start=1):
         sample = nerve_bundle(noise=noise, spacing=(spacing, 1, 1), seed=seed)
         result = pq.segment(sample.image, sample.centres, sample.settings, sample.spacing)
         pairs = [(result.labels, sample.labels), (result.inner_labels, sample.inner_labels)]
-        ious.append([labelled.score.object_ious(*pair).mean() for pair in pairs])
+        ious.append([object_ious(*pair).mean() for pair in pairs])
     for name, each in zip(("fibre", "axon"), np.transpose(ious), strict=True):
         print(f"generated tubes, {name}: mean {each.mean():.3f}, worst bundle {each.min():.3f}")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (graph, doubt, nerves, tubes)}
+    parts = {part.__name__: part for part in (graph, doubt, tubes)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of labelled images")
     parser.add_argument("--only", choices=parts)

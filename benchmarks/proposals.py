@@ -2,8 +2,7 @@
 
     python benchmarks/proposals.py DATA [--most N]
 
-F1 counts an object as found at an IoU above 0.5, and is averaged over images. It needs score.py in
-the folder `tools` beside DATA.
+F1 counts an object as found at an IoU above 0.5, and is averaged over images.
 """
 
 import argparse
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 from labelled import Labelled
 from scipy import ndimage
+from score import f1
 from skimage.feature import peak_local_max
 from skimage.filters import threshold_otsu
 from skimage.segmentation import watershed
@@ -44,7 +44,7 @@ def otsu_watershed(bright: np.ndarray, radius: float, spacing: np.ndarray) -> np
     return watershed(-depth, ndimage.label(markers, np.ones((3,) * mask.ndim))[0], mask=mask)
 
 
-def scored(case, seeds: str, f1) -> dict[str, float]:
+def scored(case, seeds: str) -> dict[str, float]:
     given = {"spacing": case.spacing, "channel_axis": case.channel_axis}
     started = time.perf_counter()
     proposals = pq.propose(case.image, seeds=seeds, **given)
@@ -79,7 +79,7 @@ def main() -> None:
     labelled = Labelled(arguments.data)
     for name in arguments.sets:
         table = pd.DataFrame(
-            {"kind": kind(case), **scored(case, arguments.seeds, labelled.score.f1)}
+            {"kind": kind(case), **scored(case, arguments.seeds)}
             for case in labelled.cases(name, arguments.most)
         )
         groups = {"all grey": table[table["kind"] != "colour"], **dict(list(table.groupby("kind")))}

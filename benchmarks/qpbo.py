@@ -1,22 +1,21 @@
 """Time `solvers.QPBO.solve` against thinqpbo's `solve`, and check that both give the same answer.
 
-    python benchmarks/qpbo.py             grids, which are generated
-    python benchmarks/qpbo.py DATA        also Sparse Layered Graphs of the images in DATA
-
-The second form needs score.py and slg_energy.py in the folder `tools` beside DATA.
+python benchmarks/qpbo.py             grids, which are generated
+python benchmarks/qpbo.py DATA        also Sparse Layered Graphs of the images in DATA
 """
 
 import argparse
 import itertools
 import math
-import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from labelled import Labelled
 from peers import solve_with_thinqpbo
+from slg_energy import nuclei_energy
 
 from napari_pqpbo.solvers import QPBO
 
@@ -24,6 +23,7 @@ REPEATS = 3
 # The search radius, in radii of the image's 90th-percentile object.
 SEARCH_RADIUS = 1.5
 FEWEST_NUCLEI = 16
+MOST_IMAGES = 100  # Of a set, to choose from.
 COLUMNS = ("with blocks", "no blocks")
 
 
@@ -61,13 +61,8 @@ def grids(opposed: float) -> Iterator[Problem]:
 
 def layered_graphs(data: Path, datasets: dict[str, int]) -> Iterator[Problem]:
     """So many images of each set, evenly spread by their number of nuclei."""
-    sys.path.insert(0, str(data.resolve().parent / "tools"))
-    from score import cases, meta
-    from slg_energy import nuclei_energy
-
     for dataset, count in datasets.items():
-        every = 4 if dataset == "nuclei2d" else 1
-        found = cases(data / dataset, meta(data / dataset)["spacing"], every)
+        found = Labelled(data).cases(dataset, MOST_IMAGES)
         crowded = [case for case in found if len(case.centres) >= FEWEST_NUCLEI]
         crowded.sort(key=lambda case: len(case.centres))
         for rank in (np.arange(count) + 0.5) / count:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from labelled import Labelled, segment
+from labelled import Labelled, seeded_watershed, segment
 from peers import solve_with_thinqpbo
 from qpbo import built
 
@@ -74,7 +74,7 @@ def against_classic(labelled: Labelled, name: str, count: int) -> Times:
 def against_watershed(labelled: Labelled, name: str, count: int) -> Times:
     for case in crowded(labelled, name, count):
         yield {
-            "watershed": seconds(partial(labelled.score.seeded_watershed, case, "auto")),
+            "watershed": seconds(partial(seeded_watershed, case, "auto")),
             "learned": seconds(partial(segment, case, pq.Settings(), 2)),
             "classic": seconds(partial(segment, case, pq.Settings(costs="classic"), 2)),
         }
