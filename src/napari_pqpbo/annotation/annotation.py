@@ -54,7 +54,6 @@ class Annotation:
 
     Examples
     --------
-    >>> import numpy as np
     >>> y, x = np.mgrid[:40, :60]
     >>> notes = Annotation((np.hypot(y - 20, x - 20) < 11) | (np.hypot(y - 20, x - 40) < 11))
     >>> left, right = notes.add([(18, 21), (22, 41)])
@@ -84,16 +83,20 @@ class Annotation:
 
     @property
     def settings(self) -> Settings:
-        """With the frame's estimates, once it has objects."""
+        """The settings in use. Once the frame has objects, they include its estimates."""
         return self._work.settings
 
     @property
     def spacing(self) -> Floats:
+        """The size of a voxel along each spatial axis."""
         return self._work.volume.spacing.copy()
 
     @property
     def objects(self) -> Mapping[int, Item]:
-        """The frame's objects by id: their centre, radius, smoothness, marks and accepted."""
+        """A read-only mapping from the id of each of the frame's objects to its description.
+
+        Each has the attributes `centre`, `radius`, `smoothness`, `marks` and `accepted`.
+        """
         return MappingProxyType(dict(sorted(self._work.items.items())))
 
     @property
@@ -107,13 +110,16 @@ class Annotation:
 
     @property
     def inner_labels(self) -> Labels | None:
-        """With two surfaces, the same for the inner parts."""
+        """With two surfaces, the inner parts, labelled as in `labels`. Otherwise None."""
         inner: Labels | None = read_only(self._work.solved().inner)
         return inner
 
     @property
     def result(self) -> Segmentation:
-        """The frame as it is now, for good. Its table adds accepted, unmet_marks and doubt."""
+        """The frame's `Segmentation`, which later edits do not change.
+
+        Its table has three more columns than that of `segment`: accepted, unmet_marks and doubt.
+        """
         return result_of(self._work.solved(), self._work.warnings())
 
     @property
@@ -133,9 +139,17 @@ class Annotation:
     # Editing
 
     def add(self, centres: Any, radii: ArrayLike | None = None) -> Labels:
-        """Add objects, given as for `segment`, and return their ids.
+        """Add an object for each centre.
 
-        A click on the very spot of an earlier one warns, and returns the id of that one.
+        Parameters
+        ----------
+        centres, radii : array_like
+            As for `segment`.
+
+        Returns
+        -------
+        ndarray of int32
+            The id of each. A click on the very spot of an earlier one warns, and gets its id.
         """
         return self._add(centres, radii, None)
 
@@ -158,7 +172,7 @@ class Annotation:
         return ids
 
     def move(self, id: int, centre: Any) -> None:
-        """Give an object another centre, or a tube another centre line."""
+        """Give the object `id` another centre, or a tube another centre line."""
         item = checks.editable(self._work.items, id)
         path = checks.one_line(centre, self._work.volume, self.settings.shape)
         checks.require_own_spot({k: each for k, each in self._work.items.items() if k != id}, path)
@@ -166,7 +180,7 @@ class Annotation:
         self._work.apply({int(id): item._moved(path)})
 
     def remove(self, ids: Ids) -> None:
-        """Delete objects. `find_rest` does not find them again, and avoids their like."""
+        """Delete one or more objects. `find_rest` then avoids them, and others like them."""
         history, ids = self._history, checks.known(self._work.items, ids)
         blobs = [centre for label in ids if len(centre := history.items[label].centre) == 1]
         with self.step():
@@ -176,12 +190,34 @@ class Annotation:
     def mark(
         self, id: int | None, point: ArrayLike, kind: Kind, surface: Surface = "nearest"
     ) -> int:
-        """Say that a point is "inside" an object, "outside" it, or on its "boundary".
+        """Correct an outline by saying where one point lies.
 
-        With no id, the object whose outline is nearest takes the mark. Returns the id. Marks that
-        cannot hold are named in `result.warnings`; of two that conflict, the later one holds.
-        Of two surfaces, it is for the "nearest", the "outer" or the "inner" one. An "outside" mark
-        between the two is nearest to the outer one, which alone it can move.
+        Marks that cannot hold are named in `result.warnings`. Of two that conflict, the later one
+        holds.
+
+        Parameters
+        ----------
+        id : int or None
+            The object. With None, it is the one whose outline is nearest.
+        point : array_like
+            In array indices.
+        kind : {"inside", "outside", "boundary"}
+            Whether the point is inside the object, outside it, or on its outline.
+        surface : {"nearest", "outer", "inner"}
+            Which of two surfaces to correct. An "outside" mark between the two counts as nearest
+            to the outer one, which alone it can move.
+
+        Returns
+        -------
+        int
+            The id of the object that took the mark.
+
+        Examples
+        --------
+        >>> notes = Annotation(np.hypot(*np.mgrid[-20:20, -20:20]) < 11)
+        >>> (disc,) = notes.add([(20, 20)])
+        >>> notes.mark(disc, (20, 28), "outside"), int(notes.labels[20, 28])
+        (1, 0)
         """
         if kind not in MARK_KINDS:
             raise ValueError(f"kind must be one of {', '.join(MARK_KINDS)}, not {kind!r}")
@@ -211,14 +247,25 @@ class Annotation:
         self._work.apply({int(id): replace(item, marks=(), inner_marks=frozenset())})
 
     def adjust(self, id: int, radius: float | None = None, smoothness: float | None = None) -> None:
-        """Set an object's own rough radius and smoothness. None leaves each to the settings."""
+        """Override the settings for one object.
+
+        Parameters
+        ----------
+        id : int
+            The object.
+        radius, smoothness : float, optional
+            Its rough radius, and its smoothness. None removes an earlier override.
+        """
         item = checks.editable(self._work.items, id)
         own = Settings(radius=radius, smoothness=1 if smoothness is None else smoothness)
         smoothness = None if smoothness is None else own.smoothness
         self._work.apply({int(id): replace(item, radius=own.radius, smoothness=smoothness)})
 
     def split(self, id: int, centre: Any) -> int:
-        """Share an object with a second centre, dropping its corrections. Returns the new id."""
+        """Split an object in two, between its own centre and a second one. Return the new id.
+
+        The object is released, and loses its marks and overrides.
+        """
         (id,) = checks.known(self._work.items, id)
         path = checks.one_line(centre, self._work.volume, self.settings.shape)
         checks.require_own_spot(self._work.items, path)
@@ -241,7 +288,15 @@ class Annotation:
         return ids[0]
 
     def accept(self, ids: Ids) -> None:
-        """Fix objects as they are now, and change no outline. From now on, neighbours keep out."""
+        """Fix objects as they are now. No outline changes, but neighbours keep out from now on.
+
+        Examples
+        --------
+        >>> notes = Annotation(np.hypot(*np.mgrid[-20:20, -20:20]) < 11)
+        >>> notes.accept(notes.add([(20, 20)]))
+        >>> notes.result.table["source"].tolist()
+        ['stored']
+        """
         work, items = self._work, self._work.items
         masks = {k: work.mask(k) for k in checks.known(items, ids) if not items[k].accepted}
         if empty := [label for label, mask in masks.items() if mask is None]:
@@ -260,10 +315,18 @@ class Annotation:
         self._work.apply({label: replace(items[label], _mask=None, _drawn=False) for label in ids})
 
     def paint(self, voxels: ArrayLike, ids: ArrayLike) -> None:
-        """Give (n, ndim) voxels to one id, or each to its own. 0 erases; a new id is a new object.
+        """Paint or erase voxels, as a brush does.
 
         An object that is painted or erased is accepted as it then is. Its neighbours do not grow
         into what is erased.
+
+        Parameters
+        ----------
+        voxels : (n, ndim) array_like
+            Array indices.
+        ids : int or (n,) array_like
+            The object that gets all of them, or one for each. 0 erases, and an unused id makes a
+            new object.
         """
         if np.size(voxels):
             indices = self._work.volume.voxels(checked_points(voxels, self._work.volume, "voxels"))
@@ -271,11 +334,23 @@ class Annotation:
             self._work.fix(edits, gains=bool(np.all(ids)))
 
     def adopt(self, labels: ArrayLike, refit: bool = False) -> Labels:
-        """Add the objects of a label image as accepted, or with `refit` by their centres and sizes.
+        """Add the objects of a label image, such as another tool's.
 
         Each replaces the unaccepted objects whose centre it holds.
-        Returns their ids, which are their labels unless other objects have those. A label that was
-        adopted in another frame keeps the id that it has there.
+
+        Parameters
+        ----------
+        labels : array_like
+            With the frame's spatial shape.
+        refit : bool
+            By default the objects are accepted as they are. If true, they are outlined anew from
+            their centres and sizes.
+
+        Returns
+        -------
+        ndarray of int32
+            Their ids, which are their labels unless other objects have those. A label that was
+            adopted in another frame keeps the id that it has there.
         """
         if not (masks := drawing.adopted(labels, self._work.items, self._work.volume)):
             raise ValueError("labels holds no objects, other than accepted ones")
@@ -310,11 +385,22 @@ class Annotation:
     def find_rest(
         self, progress: Progress | None = None, *, strictness: float | None = None
     ) -> Labels:
-        """Add the frame's other objects that are like those it has, and return their ids.
+        """Find and add the frame's other objects, which look like those that it has.
 
-        An empty frame takes after the nearest that has objects; with none at all, any object is
-        sought. Present objects only give way at shared borders. `strictness` is as for
-        `find_objects`; to change it, undo and call again, which needs no second search.
+        An empty frame takes its examples from the nearest frame that has objects. With no objects
+        at all, any kind is sought. Present outlines change only where they touch a new one.
+
+        Parameters
+        ----------
+        progress : callable, optional
+            As for `segment`.
+        strictness : float, optional
+            As for `find_objects`. To try another, undo and call again: the search is not repeated.
+
+        Returns
+        -------
+        ndarray of int32
+            The ids of the new objects.
         """
         check_progress(progress)
         find.least_chance(strictness)
@@ -337,7 +423,16 @@ class Annotation:
     # History and files
 
     def step(self) -> AbstractContextManager[None]:
-        """Edits within this `with` block are one step to undo. An exception takes them all back."""
+        """Return a context in which all edits are one step to undo. An exception undoes them.
+
+        Examples
+        --------
+        >>> notes = Annotation(np.hypot(*np.mgrid[-20:20, -20:20]) < 11)
+        >>> with notes.step():
+        ...     notes.adjust(notes.add([(20, 20)])[0], smoothness=3)
+        >>> notes.undo(), len(notes.objects)
+        (True, 0)
+        """
         return self._history.step()
 
     def undo(self) -> bool:
@@ -349,16 +444,37 @@ class Annotation:
         return self._history.travel(self._history.undone, self._history.done)
 
     def save(self, path: storage.AnyPath, source: Mapping[str, Any] | None = None) -> None:
-        """Write a .pqpbo file, or leave the old one whole.
+        """Write a .pqpbo file. If that fails, an existing file stays as it was.
 
-        `source` is JSON about the image. By default it is that of the last save or load. A frame
-        that cannot be solved is saved with its clicks and marks, and without outlines.
+        A frame that cannot be solved is saved with its clicks and marks, and without outlines.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+        source : mapping, optional
+            Anything about the image that JSON can hold. By default, that of the last save or load.
+
+        Examples
+        --------
+        >>> image = np.hypot(*np.mgrid[-20:20, -20:20]) < 11
+        >>> notes = Annotation(image)
+        >>> ids = notes.add([(20, 20)])
+        >>> notes.save("disc.pqpbo")
+        >>> np.array_equal(Annotation.load("disc.pqpbo", image).labels, notes.labels)
+        True
         """
         self._work.save(path, source)
 
     @classmethod
     def load(cls, path: storage.AnyPath, image: Any, *, threads: int | None = None) -> Self:
-        """Open a .pqpbo file. A damaged or newer one, or the wrong image, raises ValueError."""
+        """Open a .pqpbo file, given the image that it was made on.
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged, is of a newer release, or belongs to another image.
+        """
         notes = cls.__new__(cls)
         about = storage.describe(path)
         notes._start(Workspace(*storage.read(path, about, image), threads))

@@ -20,6 +20,12 @@ class Region:
         The smallest part of the image that holds it.
     mask : ndarray of bool
         Its voxels within that box.
+
+    Examples
+    --------
+    >>> region = Region((slice(2, 3), slice(5, 7)), np.array([[False, True]]))
+    >>> region.voxels.tolist()
+    [[2, 6]]
     """
 
     box: tuple[slice, ...]

@@ -37,6 +37,12 @@ class Sample:
     spacing : tuple of float
     settings : Settings
         What a user would pick from the menus. It says nothing of sizes.
+
+    Examples
+    --------
+    >>> sample = nuclei((64, 64), count=3)
+    >>> len(segment(sample.image, sample.centres, sample.settings, sample.spacing).table)
+    3
     """
 
     image: NDArray[np.uint16]
@@ -71,6 +77,10 @@ def nuclei(
     noise : float
         The noise's standard deviation, as a share of a bright nucleus.
     seed : int
+
+    Returns
+    -------
+    Sample
 
     Examples
     --------
@@ -109,8 +119,16 @@ def nerve_bundle(
 ) -> Sample:
     """Touching fibres that wind along z, each a dark axon in a bright sheath.
 
-    The arguments are those of `nuclei`, with a 3D shape. The centres are a click
-    in each fibre on every few slices, as rows of id, z, y, x, with ids from 1.
+    Parameters
+    ----------
+    shape, count, radius, spacing, noise, seed
+        As for `nuclei`, with a 3D shape.
+
+    Returns
+    -------
+    Sample
+        Its centres are a click in each fibre on every few slices, as rows of id, z, y, x, with ids
+        from 1.
 
     Examples
     --------

@@ -97,6 +97,12 @@ class Model:
         What the user should know about the learning.
     summary : str
         One line on what was measured, before learning and after.
+
+    Examples
+    --------
+    >>> Model().save("model.json")
+    >>> Settings(model=Model.load("model.json")).model.examples
+    0
     """
 
     examples: int = 0

@@ -92,7 +92,6 @@ def segment(
 
     Examples
     --------
-    >>> import numpy as np
     >>> y, x = np.mgrid[:40, :60]
     >>> image = (np.hypot(y - 20, x - 20) < 11) | (np.hypot(y - 20, x - 40) < 11)
     >>> result = segment(image, [(18, 21), (22, 41)])
@@ -167,11 +166,22 @@ def explicit_energy(
     *,
     radii: ArrayLike | None = None,
 ) -> Terms:
-    """The whole energy that `segment` minimises for the same arguments, so that it can be checked.
+    """Return the whole energy that `segment` minimises, so that any QPBO solver can check it.
+
+    Parameters
+    ----------
+    image, centres, settings, spacing, channel_axis, radii
+        As for `segment`.
+
+    Returns
+    -------
+    Terms
+        Four arrays of int32. `unary` (n, 2) has each variable's cost at 0 and at 1, where 1 is
+        inside. `pairs` (m, 2) has the two variables of each term, and `pairwise` (m, 4) its cost
+        at 00, 01, 10 and 11. `block` (n,) has the surface that each variable belongs to.
 
     Examples
     --------
-    >>> import numpy as np
     >>> image = np.hypot(*np.mgrid[-15:15, -15:15]) < 8
     >>> explicit_energy(image, [(15, 15)], Settings(rays=20, steps=10)).unary.shape
     (200, 2)

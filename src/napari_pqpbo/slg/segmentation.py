@@ -43,6 +43,14 @@ class Segmentation:
         The wall time of `costs`, `solve` and `paint`, which add up to that of the call.
     warnings : tuple of str
         What the user should know about the input.
+
+    Examples
+    --------
+    >>> result = segment(np.hypot(*np.mgrid[-20:20, -20:20]) < 11, [(20, 20)], spacing=0.5)
+    >>> result
+    <Segmentation: 1 objects, 0 unlabeled nodes, proven optimal>
+    >>> 4.5 < float(result.table["radius"][0]) < 6.5
+    True
     """
 
     def __init__(
@@ -113,9 +121,23 @@ class Segmentation:
         return totals
 
     def mesh(self, inner: bool = False, labels: ArrayLike | None = None) -> Mesh:
-        """The surfaces of 3D objects: vertices in array indices, triangles, and vertex labels.
+        """Return the surfaces of 3D objects as triangles.
 
-        `inner` takes the inner surfaces, and `labels` only those objects.
+        Parameters
+        ----------
+        inner : bool
+            Take the inner of two surfaces.
+        labels : array_like, optional
+            Take only these objects.
+
+        Returns
+        -------
+        vertices : (n, 3) ndarray
+            In array indices.
+        faces : (m, 3) ndarray
+            The three vertices of each triangle.
+        labels : (n,) ndarray
+            The object of each vertex.
         """
         if self._flat:
             raise ValueError("only objects in 3D have a mesh")

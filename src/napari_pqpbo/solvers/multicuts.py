@@ -32,6 +32,12 @@ class Multicut:
         The summed cost of the edges between clusters.
     lower_bound : float
         No clustering has a lower energy.
+
+    Examples
+    --------
+    >>> cut = multicut([(0, 1), (1, 2)], [5, -3])
+    >>> cut.energy == cut.lower_bound  # So it is optimal.
+    True
     """
 
     labels: NDArray[np.int32]
@@ -73,6 +79,10 @@ def multicut(
     device : str or torch.device
         "cpu" is the native code. Another name, such as "cuda", or any `torch.device` runs all but
         the local search there, with PyTorch. Its clusters may differ, and are about as good.
+
+    Returns
+    -------
+    Multicut
 
     Examples
     --------

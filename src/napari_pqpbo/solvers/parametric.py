@@ -72,8 +72,19 @@ def supergraph_cuts(
 ) -> list[NDArray[np.bool_]]:
     """`parametric_cuts` for many problems, such as one for each seed, in one call.
 
-    Each problem is `(edges, capacities, source, sink, slope, lambdas)`, and they may differ in
-    size. Threads take them as they come free, the largest first. A device solves them all at once.
+    Threads take the problems as they come free, the largest first. A device solves all at once.
+
+    Parameters
+    ----------
+    problems : iterable of tuple
+        Each is `(edges, capacities, source, sink, slope, lambdas)`. They may differ in size.
+    threads, progress, device
+        As for `parametric_cuts`.
+
+    Returns
+    -------
+    list of ndarray
+        The cuts of each problem.
 
     Examples
     --------

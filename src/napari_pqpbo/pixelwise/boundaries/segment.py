@@ -39,6 +39,14 @@ class BoundaryCut:
         The cost of the cut, before objects below `min_size` were given to their neighbours.
     lower_bound : float
         No cut of this graph that obeys the clicks costs less.
+
+    Examples
+    --------
+    >>> walls = np.zeros((40, 60))
+    >>> walls[:, 29:32] = 1
+    >>> cut = segment_boundaries(walls)
+    >>> cut.centres.shape, round(cut.gap, 3)
+    ((2, 2), 0.0)
     """
 
     labels: NDArray[np.int32]
@@ -48,7 +56,7 @@ class BoundaryCut:
 
     @cached_property
     def centres(self) -> NDArray[np.float64]:
-        """Row i is the voxel of label i + 1 that is nearest to its centroid, as `segment` takes."""
+        """The voxel of each object that is nearest to its centroid. Row i is label i + 1."""
         parts, spacing = label_parts(self.labels, self._volume, "labels"), self._volume.spacing
         found = [middle_voxel(np.argwhere(inside) + low, spacing) for _, low, inside in parts]
         return np.concatenate(found)
@@ -89,6 +97,14 @@ class BoundaryGraph:
         What the image was taken for.
     probability : ndarray of float32
         The boundary map.
+
+    Examples
+    --------
+    >>> walls = np.zeros((40, 60))
+    >>> walls[:, 29:32] = 1
+    >>> graph = BoundaryGraph(walls, "probability")
+    >>> int(graph.cut().labels.max()), int(graph.cut(merge=[[(20, 5), (20, 55)]]).labels.max())
+    (2, 1)
     """
 
     def __init__(
@@ -166,6 +182,10 @@ class BoundaryGraph:
             square or cube five blurs wide.
         mode, threads, progress, device
             As for `solvers.multicut`: "PD+", "PD" or "P", from the best to the fastest.
+
+        Returns
+        -------
+        BoundaryCut
         """
         bias = _number("bias", bias, 0, 1)
         _check_choice("mode", mode, MODES)
@@ -223,8 +243,18 @@ def segment_boundaries(
 ) -> BoundaryCut:
     """Find every object of a tissue from its boundaries, with no clicks.
 
-    This builds a `BoundaryGraph` and cuts it once. See there for the arguments; `options` are
-    those of `BoundaryGraph.cut`, such as `centres`, `min_size` and `threads`.
+    This builds a `BoundaryGraph` and cuts it once.
+
+    Parameters
+    ----------
+    image, boundaries, spacing, channel_axis, blur, superpixels, pixels, progress
+        As for `BoundaryGraph`.
+    bias, **options
+        As for `BoundaryGraph.cut`, whose options include `centres`, `min_size` and `threads`.
+
+    Returns
+    -------
+    BoundaryCut
 
     Examples
     --------

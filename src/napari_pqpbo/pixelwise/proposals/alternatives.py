@@ -36,14 +36,25 @@ def alternatives(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> list[Region]:
-    """The outlines that the filled object at `centre` might have, each within the next.
+    """Return the outlines that the filled object at `centre` might have, each within the next.
 
-    The arguments are as for `segment`. `settings.radius` is this object's rough radius. If left
-    open it is measured. Outlines reach 2.3 radii at most.
+    Parameters
+    ----------
+    image, spacing, channel_axis, threads, progress
+        As for `segment`.
+    centre : array_like
+        One point in the object, in array indices.
+    settings : Settings, optional
+        Its `radius` is this object's rough radius, which by default is measured. Outlines reach
+        2.3 radii at most.
+
+    Returns
+    -------
+    list of Region
+        The smallest first.
 
     Examples
     --------
-    >>> import numpy as np
     >>> image = np.exp(-np.hypot(*np.mgrid[-30:30, -30:30]) ** 2 / 200)
     >>> sizes = [region.mask.sum() for region in alternatives(image, (30, 30))]
     >>> len(sizes) > 5, sizes == sorted(sizes)

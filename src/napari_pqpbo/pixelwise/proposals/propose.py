@@ -34,6 +34,13 @@ class Proposals:
         In the unit of the spacing.
     scores : (n,) ndarray
         From 0 to 1: higher is more like a whole object.
+
+    Examples
+    --------
+    >>> image = np.hypot(*np.mgrid[-30:30, -30:30]) < 11
+    >>> found = propose(image)
+    >>> int(segment(image, found.centres, radii=found.radii).labels[30, 30])
+    1
     """
 
     centres: Floats
@@ -68,9 +75,12 @@ def propose(
     seeds : {"peaks", "grid"}
         Where cuts start: at peaks of brightness, or more slowly on a grid.
 
+    Returns
+    -------
+    Proposals
+
     Examples
     --------
-    >>> import numpy as np
     >>> y, x = np.mgrid[:60, :80]
     >>> image = (np.hypot(y - 30, x - 29) < 11) | (np.hypot(y - 30, x - 50) < 11)
     >>> sorted(propose(image).centres.round(-1).tolist())

@@ -73,7 +73,6 @@ class ScribbleCut:
 
     Examples
     --------
-    >>> import numpy as np
     >>> ring = abs(np.hypot(*np.mgrid[-30:30, -30:30]) - 20) < 5
     >>> cut = ScribbleCut(ring)
     >>> region = cut.solve(inside=[(10, 30)], outside=[(30, 30)])
@@ -270,11 +269,21 @@ def scribble_cut(
     start: ArrayLike | None = None,
     others: Any = None,
 ) -> Region:
-    """Cut out the object that has the voxels `inside` and not those `outside`: see `ScribbleCut`.
+    """Cut out the object that has the voxels `inside` and not those `outside`.
+
+    Parameters
+    ----------
+    image, spacing, channel_axis, threads, smoothness, start, others
+        As for `ScribbleCut`.
+    inside, outside, progress
+        As for `ScribbleCut.solve`.
+
+    Returns
+    -------
+    Region
 
     Examples
     --------
-    >>> import numpy as np
     >>> image = np.zeros((40, 60))
     >>> image[10:20, 5:55] = 1
     >>> scribble_cut(image, [(15, 10), (15, 11)], [(30, 10)]).box
