@@ -15,7 +15,7 @@ from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.samples import nuclei
 from napari_pqpbo.slg.costs.learned import glance, shipped_network
 from napari_pqpbo.slg.costs.learned_estimates import filled
-from napari_pqpbo.slg.learning import patches, teaching
+from napari_pqpbo.slg.learning import patches, teaching, training
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.examples import Teacher
 
@@ -124,7 +124,8 @@ def test_deleted_objects_teach_what_is_not_wanted(monkeypatch):
     assert unwanted < 0.6
 
 
-def test_where_learning_would_not_help_it_says_so_and_changes_nothing():
+def test_where_learning_would_not_help_it_says_so_and_changes_nothing(monkeypatch):
+    monkeypatch.setattr(training, "RATE", 0.3)  # It wrecks the network.
     notes = pq.Annotation(FIRST.image)
     notes.accept(notes.add(FIRST.centres)[:8])
     with pytest.warns(UserWarning, match="would not help.* before, .* after"):

@@ -354,3 +354,14 @@ def test_from_fiji_through_napari_to_the_command_line(
     assert bench.document.state.chosen.gap == 1
     (again,) = bench.viewer.open("l.zarr", plugin="napari-pqpbo")
     assert (type(again).__name__, list(again.scale)) == ("Labels", [1, 0.5, 0.5])
+
+
+@pytest.mark.usefixtures("briefly")
+def test_a_whole_image_teaches_with_nothing_accepted_and_the_next_adds_to_it(bench, flat):
+    bench.open(flat.image, flat.centres)
+    bench.choose(bench.widget.learn_more, "Learn from the whole image")
+    assert bench.message.startswith("Learned from 6 examples; IoU on examples left out")
+    bench.open(flat.image[::-1].copy(), name="next")
+    bench.run("find")
+    bench.choose(bench.widget.learn_more, "Learn from the whole image")
+    assert bench.document.state.chosen.model.examples == 12

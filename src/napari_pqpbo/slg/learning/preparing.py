@@ -16,7 +16,10 @@ from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.segment import segment
 from napari_pqpbo.slg.settings import Settings
 
-CLICKS, CLEAR_GAIN = 12, 0.05  # On so many, one channel must beat the estimate by so much IoU.
+CLICKS = 12
+# The IoU by which one channel must beat the estimate, on one example. On n, it is this over the
+# root of n. Less takes chance for a sign that the examples show in another channel.
+CLEAR_GAIN = 0.3
 
 
 def with_best_channels(
@@ -28,10 +31,13 @@ def with_best_channels(
 ) -> Settings:
     """Choose the channels. Examples may show in another one than a click would take."""
     patch = max(patches, key=lambda each: len(each.own))
-    lines = Lines.of(list(patch.middles()[:, None]), patch.volume.ndim)
+    clicks = np.concatenate([patch.middles(), patch.volume.to_indices(patch.others)])
+    lines = Lines(clicks, np.ones(len(clicks), np.int64))
     chosen = learned_estimates.with_channels(patch.volume, lines, settings, threads, progress)
     if patch.volume.channels == 1 or settings.model:
         return chosen
+
+    clear = CLEAR_GAIN / min(sum(len(each.own) for each in patches[:CLICKS]), CLICKS) ** 0.5
 
     def score(tried: Settings, part: Part) -> float:
         outlines = outlines_in([PatchScene(each, tried) for each in patches[:CLICKS]])
@@ -43,7 +49,7 @@ def with_best_channels(
             choices: list[dict[str, Any]] = [{name: k} for k in range(patch.volume.channels)]
             singles = [replace(chosen, **choice) for choice in choices]
             gains = np.array([score(each, part) for each in singles]) - score(chosen, part)
-            chosen = singles[gains.argmax()] if gains.max() > CLEAR_GAIN else chosen
+            chosen = singles[gains.argmax()] if gains.max() > clear else chosen
     return chosen
 
 
