@@ -10,7 +10,7 @@ import tifffile
 from roifile import ROI_SUBTYPE, ROI_TYPE, ImagejRoi, roiwrite
 
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.placing import Reading
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.io.image import Image, Rulers

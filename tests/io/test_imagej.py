@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.placing import Reading
 from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.images.read import read_image

@@ -27,6 +27,7 @@ from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.learning.learn import checked_complete, learn_from
 from napari_pqpbo.slg.lines import (
     checked_lines,
+    checked_point,
     checked_points,
     checked_radii,
     name_rows,
@@ -101,7 +102,7 @@ class Annotation:
 
     @property
     def labels(self) -> Labels:
-        """The frame's objects, labelled by id. Later solves may write into this read-only view.
+        """The frame's objects, labelled by id. Later edits may change this read-only view.
 
         For a huge image it is a lazy array, of which slices and single voxels are cheap.
         """
@@ -225,9 +226,7 @@ class Annotation:
             raise ValueError(f"surface must be nearest, outer or inner, not {surface!r}")
         if surface == "inner" and self.settings.surfaces == 1:
             raise ValueError("there is no inner surface to mark, since the objects have one")
-        points = checked_points(point, self._work.volume, "point")
-        if len(points) != 1:
-            raise ValueError(f"point must be one point, not {len(points)}")
+        points = checked_point(point, self._work.volume, "point")
         if kind != "boundary":
             points = self._work.volume.voxels(points).astype(np.float64)
         if id is not None:
@@ -304,7 +303,7 @@ class Annotation:
         work.fix({k: drawing.holding(items[k], masks[k], work.volume, drawn=False) for k in masks})
 
     def release(self, ids: Ids) -> None:
-        """Have accepted objects outlined from their centres again."""
+        """Undo the acceptance of objects, so that they are outlined from their centres again."""
         items = self._work.items
         ids = [label for label in checks.known(self._work.items, ids) if items[label].accepted]
         tubes = self.settings.shape == "tube"

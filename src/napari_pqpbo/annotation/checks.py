@@ -1,4 +1,4 @@
-"""Checks of an edit's arguments against the objects that there are."""
+"""Checks the arguments of an edit against the frame's objects."""
 
 from collections.abc import Iterable
 from numbers import Integral
@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo.core.volume import Floats, ImageVolume
-from napari_pqpbo.slg.lines import checked_lines, name_rows
+from napari_pqpbo.slg.lines import checked_lines, checked_point, name_rows
 from napari_pqpbo.slg.objects import Item, Items, spot
 
 Ids = int | Iterable[int]
 
 
 def known(items: Items, ids: Ids) -> list[int]:
-    """The ids, each once."""
+    """Return the ids as a list without repeats, or raise if one names no object."""
     plain = ids if isinstance(ids, np.ndarray) or not isinstance(ids, Iterable) else list(ids)
     listed = np.ravel(np.asarray(plain))
     if listed.size and listed.dtype.kind not in "iu":
@@ -26,6 +26,7 @@ def known(items: Items, ids: Ids) -> list[int]:
 
 
 def editable(items: Items, id: int) -> Item:
+    """Return the object with this id, or raise if it is accepted and so cannot be corrected."""
     if not isinstance(id, Integral):
         raise TypeError(f"id must be a whole number, not {id!r}")
     item = items[known(items, id)[0]]
@@ -35,14 +36,17 @@ def editable(items: Items, id: int) -> Item:
 
 
 def one_line(centre: Any, volume: ImageVolume, shape: str) -> Floats:
-    lines = checked_lines([centre] if shape == "tube" else centre, volume, shape)
-    if len(lines) != 1:
-        raise ValueError(f"centre must be one point, not {len(lines)}")
-    return lines.points
+    """Return the checked centre of one blob, or the centre line of one tube."""
+    if shape == "tube":
+        return checked_lines([centre], volume, shape).points
+    return checked_point(centre, volume, "centre")
 
 
 def repeats(items: Items, paths: list[Floats]) -> NDArray[np.intp]:
-    """For each path, the first place in `items` and then `paths` with the same voxels."""
+    """Return, for each path, the first object that was clicked in the same voxels.
+
+    It is an index into `items` followed by `paths`. A path that repeats none gets its own.
+    """
     first = {item._spot: place for place, item in enumerate(items.values())}
     places = [first.setdefault(spot(path), place) for place, path in enumerate(paths, len(items))]
     return np.array(places, np.intp)
@@ -54,7 +58,7 @@ def require_own_spot(others: Items, path: Floats) -> None:
 
 
 def require_free(items: Items, points: Floats, volume: ImageVolume) -> None:
-    """That no accepted object holds any of the points."""
+    """Raise ValueError if any of the points lies in an accepted object."""
     masks = {label: item._mask for label, item in items.items() if item._mask}
     voxels = volume.voxels(points)
     low, high = voxels.min(0).tolist(), voxels.max(0).tolist()

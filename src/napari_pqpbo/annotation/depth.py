@@ -14,7 +14,7 @@ CLEAR_ENOUGH = 0.55
 def locate(
     volume: ImageVolume, settings: Settings, start: Floats, end: Floats, threads: int
 ) -> Floats | None:
-    """The point, from `start` towards `end`, in the middle of the first clear object."""
+    """Return the middle of the first clear object on the way from `start` to `end`, if any."""
     direction = end - start
     enters, leaves = volume.crossings(start, end)
     if not enters < leaves:

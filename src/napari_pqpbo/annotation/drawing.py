@@ -19,7 +19,10 @@ from napari_pqpbo.slg.objects import LARGEST_ID, Edits, Item, Items
 def holding(
     item: Item | None, mask: Mask | None, volume: ImageVolume, drawn: bool = True
 ) -> Item | None:
-    """The object accepted with these voxels, and a centre within them. With no voxels it goes."""
+    """Return the object accepted with these voxels, and with its centre moved into them.
+
+    With no `item` it is a new object. With no `mask` the result is None, which removes it.
+    """
     if mask is None:
         return None
     if item is None:
@@ -47,7 +50,11 @@ def without(mask: Mask | None, others: Iterable[Mask]) -> Mask | None:
 
 
 def brushed(live: LiveLabels, voxels: NDArray[np.intp], ids: Any) -> Edits:
-    """Objects that gain voxels or have some erased are accepted. Others that lose some give way."""
+    """Return the edits for a brush stroke that gives these voxels to `ids`, where 0 erases.
+
+    An object that is painted or erased becomes accepted. An unaccepted one that is only painted
+    over is solved again; if it lost its centre, it gets a new one.
+    """
     ids, items, volume = np.asarray(ids), live.items, live.solver.volume
     if ids.dtype.kind not in "iu" or ids.shape not in ((), (len(voxels),)):
         raise TypeError("ids must be one whole number, or one for each voxel")

@@ -1,4 +1,4 @@
-"""Keeps each frame's estimates a function of that frame's own clicks."""
+"""Estimates the settings that the user left open, for each frame from its own clicks."""
 
 import hashlib
 from collections.abc import Callable
@@ -22,7 +22,7 @@ class Estimates:
         self._made: dict[Key, Settings] = {}
 
     def settings(self, setup: Setup, frame: int, items: Items) -> Settings:
-        """Return what outlines these objects. With no objects, nothing is estimated."""
+        """Return the settings with the estimates for these objects. With none, there are none."""
         if setup.fixed or not items:
             return setup.fixed or setup.requested
         key, lines = _clicks(setup.requested, frame, items)
@@ -37,13 +37,17 @@ class Estimates:
         self._made[_clicks(requested, frame, items)[0]] = estimated
 
     def take_over(self, other: "Estimates", convert: Callable[[Settings], Settings]) -> None:
-        """Go on with the estimates of the same image in another unit."""
+        """Copy the estimates that were made for the same image in another unit."""
         for (frame, requested, clicks), estimated in other._made.items():
             self._made[frame, convert(requested), clicks] = convert(estimated)
 
 
 def _clicks(requested: Settings, frame: int, items: Items) -> tuple[Key, Lines]:
-    """Found objects count only if the frame began with them, so that a search moves no outline."""
+    """Return the key of an estimate, and the clicks that it is made from.
+
+    Objects that a search added count only if the frame's first object came from that search.
+    Otherwise a search would change the estimates, and with them the user's outlines.
+    """
     first_search = items[min(items)]._search
     paths = [item.centre for item in items.values() if item._search <= first_search]
     lines = Lines.of(paths, paths[0].shape[1])

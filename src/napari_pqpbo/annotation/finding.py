@@ -19,13 +19,13 @@ from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import Edits, Item, Items, Labels
 from napari_pqpbo.slg.settings import Settings
 
-SIZE_RANGE = (0.45, 1.45)  # Against the smallest and the largest of the user's objects.
-CLEAR_GAIN = 0.2  # In IoU: by so much a single channel must beat the one in use.
+SIZE_RANGE = (0.45, 1.45)  # Factors on the radii of the user's smallest and largest objects.
+CLEAR_GAIN = 0.2  # The IoU that a single channel must gain to replace the mix in use.
 MOST_REFERENCES = 100  # More describe the objects no better, and take longer.
 
 
 class Finder:
-    """Keeps its last search, so that another strictness or one more example needs no other."""
+    """Runs `find_rest`. It keeps its last search, so another strictness only selects again."""
 
     def __init__(self, work: Workspace) -> None:
         self._work, self._threads = work, work.threads
@@ -60,7 +60,7 @@ class Finder:
         return np.array(ids, np.int32)
 
     def _plan(self, live: LiveLabels, deleted: Floats, any_channel: bool) -> find.Plan:
-        """To find objects like a frame's, and unlike those that were clicked at `deleted`."""
+        """Plan a search for objects like a frame's own, and unlike those at `deleted`."""
         volume, settings = live.solver.volume, live.solver.settings
         ids, shapes = _shapes(live, _references(live.items), settings.surfaces == 2)
         if not len(ids):
@@ -76,7 +76,7 @@ class Finder:
         unlike = examples(volume, self._shapes_at(live, deleted, settings), settings, self._threads)
         least, radius, most = quantiles(like, like["radius"], [0.05, 0.5, 0.95])
         wanted = Wanted(
-            float(2 ** (np.round(4 * np.log2(radius)) / 4)),  # So that it seldom changes.
+            float(2 ** (np.round(4 * np.log2(radius)) / 4)),  # Rounded, to reuse the search.
             (SIZE_RANGE[0] * least, SIZE_RANGE[1] * most),
             sign_of(*quantiles(like, polarity(like, plan.mix(volume)), [0.1, 0.9])),
             like,
@@ -85,7 +85,7 @@ class Finder:
         return replace(plan, wanted=wanted)
 
     def _missing(self, plan: find.Plan, box: Box | None, progress: Progress | None) -> find.Found:
-        """Return the objects that the frame lacks, and never had."""
+        """Return the found objects that the frame does not have, and that were not deleted."""
         live, deleted = (
             self._work.solved(part_of(progress, 0, 0)),
             self._work.deleted(self._work.frame),
@@ -104,7 +104,10 @@ class Finder:
     def _with_best_channel(
         self, volume: ImageVolume, settings: Settings, shapes: Floats
     ) -> Settings:
-        """Drawn or adopted objects may show in another channel than a click would take."""
+        """Return the settings with the channel that reproduces these shapes clearly best.
+
+        Drawn or adopted objects may show in another channel than the estimate from clicks chose.
+        """
 
         def match(each: Settings) -> float:
             seen = glance(volume, shapes[:, 0].copy(), each, 2, self._threads, None).shapes
@@ -115,20 +118,23 @@ class Finder:
         return singles[int(gains.argmax())] if gains.max() > CLEAR_GAIN else settings
 
     def _shapes_at(self, live: LiveLabels, clicks: Floats, settings: Settings) -> Floats:
-        """Of what these clicks would outline, unless an object has since taken their place."""
+        """Return the ellipsoids that these clicks would give, but for clicks inside an object."""
         volume = live.solver.volume
         clicks = volume.to_engine(clicks[live.at(volume.voxels(clicks)) == 0])
         return glance(volume, clicks, settings, 3, self._threads, None).shapes
 
 
 def _references(items: Items) -> list[int]:
-    """The objects that tell most of what is wanted: accepted ones, then clicked, then found."""
+    """Return the objects to use as examples: the accepted ones, then the clicked ones.
+
+    Found objects serve only if there are no others.
+    """
     chosen = [label for label, item in items.items() if item.accepted or not item._search]
     return sorted(chosen or items, key=lambda label: not items[label].accepted)[:MOST_REFERENCES]
 
 
 def _shapes(live: LiveLabels, ids: list[int], inner: bool) -> tuple[Labels, Floats]:
-    """Those of these objects that have voxels, and their ellipsoids."""
+    """Return the ids of those of these objects that have voxels, and their ellipsoids."""
     shapes = {}
     for label in ids:
         if mask := live.mask(label):

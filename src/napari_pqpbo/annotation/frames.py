@@ -26,7 +26,7 @@ class Frames:
         self._recent = {0: self._make(0)}
 
     def volume(self, frame: int) -> ImageVolume:
-        """Two are kept: the frame in view, and the one that the estimates are made on."""
+        """Return one frame. The two that were last asked for stay cached."""
         found = self._recent.pop(frame, None) or self._make(frame)
         self._recent = dict([*self._recent.items(), (frame, found)][-2:])
         return found

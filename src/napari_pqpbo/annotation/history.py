@@ -15,13 +15,15 @@ Deleted = tuple[tuple[int, tuple[float, ...]], ...]  # The frame and the centre 
 
 @dataclass(frozen=True)
 class Setup:
+    """The settings of an annotation, as one step of its history holds them."""
+
     requested: Settings
     fixed: Settings | None = None  # A version 1 file's estimates, which no click changes.
 
 
 @dataclass
 class _Step:
-    """What to put back, and the frame to show for it."""
+    """All that is needed to undo one step: the earlier state of whatever it changed."""
 
     setup: Setup
     frame: int
@@ -31,6 +33,8 @@ class _Step:
 
 
 class History:
+    """The objects of every frame and the settings, with the steps to undo and to redo."""
+
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.frames: dict[int, Items] = defaultdict(dict)
@@ -83,7 +87,7 @@ class History:
             self.setup, self.revision = setup, next(self._revisions)
 
     def travel(self, source: list[_Step], target: list[_Step]) -> bool:
-        """Takes the last step of one list, and puts its reverse on the other."""
+        """Undo or redo: apply the last step of `source`, and put its reverse on `target`."""
         if self._open:
             raise RuntimeError("undo and redo cannot be part of a step")
         if not source:

@@ -6,9 +6,10 @@ from typing import Any
 
 
 def stored_path(image: Path, file: Path) -> str:
-    """Return the way from an annotation's folder to an image, or else the image's bare name.
+    """Return an image's path relative to an annotation's folder, or else its bare name.
 
-    A way that leads through the root or into the home folder would tell who the user is.
+    The bare name is used if the path would lead through the root or into the home folder, since
+    that would reveal the user's name to whoever gets the file.
     """
     image, folder, home = image.parent.resolve() / image.name, file.resolve().parent, Path.home()
     shared = next((each for each in image.parents if folder.is_relative_to(each)), None)
@@ -25,13 +26,13 @@ def places(stored: str, file: Path) -> list[Path]:
     Older files hold absolute paths, perhaps of another system, and may have moved with their image.
     """
     beside = file.with_name(PureWindowsPath(stored).name or file.name)
-    if stored.replace("\\", "/").startswith("//"):  # A file must not make us call on a server.
+    if stored.replace("\\", "/").startswith("//"):  # Never contact a server that a file names.
         return [beside]
     return [Path(os.path.normpath(file.resolve().parent / stored)), beside]
 
 
 def moved(source: dict[str, Any], old: Path, new: Path) -> dict[str, Any]:
-    """Return the `source` of the file `old` as the file `new` must hold it."""
+    """Return the `source` of the file `old`, with its paths made relative to the file `new`."""
     changed = {}
     for key in ("image", "inner") if "widget" in source else ():
         if isinstance(entry := source.get(key), dict) and isinstance(entry.get("path"), str):

@@ -1,4 +1,4 @@
-"""What an annotation has to teach."""
+"""Turns the accepted and deleted objects of an annotation into examples to learn from."""
 
 from collections.abc import Collection, Iterator
 

@@ -19,12 +19,15 @@ from napari_pqpbo.slg.settings import Settings
 
 Corners = NDArray[np.int64]  # (2, ndim): the first voxel of a box, and the one beyond its last.
 
-CELL = {2: (1024, 1024), 3: (64, 128, 128)}  # Changes that lie apart are painted in such boxes.
-MOST_BOXES = 64  # Of changes that nobody has taken. More are joined.
+CELL = {2: (1024, 1024), 3: (64, 128, 128)}  # Scattered changes are painted box by box.
+MOST_BOXES = 64  # Changed boxes that may wait for `take_changes` before they are merged.
 
 
 class LiveLabels:
-    """Its attributes and its answers are those of the last call of `follow`."""
+    """The label arrays and the solver of one frame. `follow` brings both up to date.
+
+    Every attribute, and every method that only reads, describes the last call of `follow`.
+    """
 
     def __init__(self, volume: ImageVolume, threads: int) -> None:
         self._threads, self._shape, self._ndim = threads, volume.shape, volume.ndim
@@ -70,9 +73,10 @@ class LiveLabels:
         self.seconds, self._stale = self.solver.seconds(began, solved_at), False
 
     def keep(self, volume: ImageVolume, settings: Settings, items: Items) -> dict[int, Kept]:
-        """Solve for items whose unaccepted objects are to look as they do now, and paint nothing.
+        """Solve after objects were accepted, without letting the other outlines change.
 
-        Returns the outlines that would then differ, which the next items must carry.
+        Returns the present outline of each object that the new solution would change. The caller
+        stores those in its items, and calls `follow`. Nothing is painted until then.
         """
         afresh, extents = self._solver_for(volume, settings), dict(self.extents)
         self._due = self._solve(items, afresh, None)
@@ -113,7 +117,7 @@ class LiveLabels:
         return records
 
     def snapshot(self, labels: Any) -> Any:
-        """Return the outer or the inner labels as they are now, read-only and for good.
+        """Return the outer or the inner labels as they are now, safe from later edits.
 
         They are copied only if they are to change while the snapshot, or a part of it, is in use.
         """
@@ -148,7 +152,7 @@ class LiveLabels:
         return Mask.read(label, (self.labels, self.inner), corners)
 
     def _solve(self, items: Items, afresh: bool, progress: Progress | None) -> list[Corners]:
-        """Update all but the voxels, and return the boxes in which those are due."""
+        """Solve for these items without painting, and return the boxes that need painting."""
         gone = self.items.keys() - items.keys()
         held = {} if afresh else self.items
         others = {label: item for label, item in items.items() if held.get(label) is not item}
@@ -182,7 +186,7 @@ class LiveLabels:
         return dirty
 
     def _covering(self, boxes: list[Corners]) -> list[Corners]:
-        """Few boxes around all of these."""
+        """Return a few boxes that cover all of these, and little else."""
         if not boxes:
             return []
         whole, cell = _around(boxes), np.array(CELL[self._ndim])
@@ -198,6 +202,7 @@ class LiveLabels:
         return [_around(parts) for parts in cells.values()]
 
     def _note(self, ids: Iterable[int]) -> None:
+        """Record that these objects have changed, for `take_changes`."""
         for label in ids:
             self._changed.add(label)
             self._masks.pop(label, None)
@@ -206,7 +211,10 @@ class LiveLabels:
         return self.solver.paint((0, *corners[0])[-3:], (1, *corners[1])[-3:])
 
     def _paint(self, corners: Corners) -> Painting:
-        """With the kept outlines in place of the solved ones. They give way to edited objects."""
+        """Return a box's labels, with each `Kept` outline in place of its solved one.
+
+        Where a kept outline overlaps another object's solved one, the solved one wins.
+        """
         (low, high), painting = corners, self._paint_solved(corners)
         labels, inner = painting.labels, painting.inner
         near = [

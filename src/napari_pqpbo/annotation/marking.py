@@ -1,4 +1,4 @@
-"""Which outline a mark is meant for, and which marks an outline does not bear out."""
+"""Chooses the outline that a mark is meant for, and finds the marks that do not hold."""
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def _in_inner(live: LiveLabels, voxel: tuple[int, ...]) -> bool:
 
 
 def _shows(live: LiveLabels, label: int, inner: bool, kind: Kind, point: tuple[float, ...]) -> bool:
-    """Whether the voxels bear a mark out: neighbours have a say there too."""
+    """Return whether the painted labels agree with a mark. A neighbour may have its voxel."""
     labels = live.inner if inner else live.labels
     (voxel,) = live.solver.volume.voxels(np.array([point]))
     if kind == "outside":

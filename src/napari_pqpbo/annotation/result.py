@@ -32,7 +32,7 @@ class Row:
 
 
 def result_of(live: LiveLabels, warnings: Sequence[str]) -> Segmentation:
-    """Return all objects, as no later edit changes them."""
+    """Return all objects, in a result that no later edit changes."""
     result = _part_of(live, live.items)
     result.labels, result.inner_labels = live.snapshot(live.labels), live.snapshot(live.inner)
     result.warnings, result.seconds = (*result.warnings, *warnings), dict(live.seconds)
@@ -59,7 +59,7 @@ def certificate_of(rows: Iterable[Row]) -> Certificate:
 
 
 def _part_of(live: LiveLabels, ids: Iterable[int]) -> Segmentation:
-    """Return some objects, with the live labels themselves."""
+    """Return a result for some of the objects. Its labels are the live arrays, and no copy."""
     ids = sorted(ids)
     records, unmet = live.records(np.array(ids, np.int32)), [unmet_marks(live, k) for k in ids]
     accepted = np.array([live.items[label].accepted for label in ids], bool)

@@ -15,7 +15,7 @@ from pydantic import (
 from napari_pqpbo.slg.objects import LARGEST_ID, Kind
 
 Each = TypeVar("Each")
-List = Annotated[list[Each], FailFast()]  # Or each of a million faults would be described.
+List = Annotated[list[Each], FailFast()]  # Stops at the first fault, of perhaps a million.
 Point = Annotated[List[float], Field(min_length=2, max_length=3)]
 
 

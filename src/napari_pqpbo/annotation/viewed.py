@@ -33,7 +33,7 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True)
 class FrameUpdate:
-    """What a frame's views must change. If `whole`, they first drop all that they show of it."""
+    """What has changed in a frame since the last update. If `whole`, views start afresh."""
 
     frame: int
     whole: bool
@@ -44,12 +44,14 @@ class FrameUpdate:
 
 
 class ViewedAnnotation(Annotation):
+    """An annotation with the further methods that only the dock needs."""
+
     _viewed: int | None = None  # The frame of the last update, while nothing else has been solved.
     _viewed_surfaces = 0
 
     @property
     def requested(self) -> Settings:
-        """Without the estimates."""
+        """The settings as the user gave them, without the estimates."""
         return self._history.setup.requested
 
     @property
@@ -76,7 +78,7 @@ class ViewedAnnotation(Annotation):
 
     @property
     def outlining(self) -> object:
-        """Equal for as long as the same objects get the same outlines."""
+        """A value that changes when the settings or the image do, and so any outline may."""
         return self._history.setup, self._work.frames
 
     @cached_property
@@ -90,7 +92,10 @@ class ViewedAnnotation(Annotation):
     def update(
         self, progress: Progress | None = None, overdrawn: Slices | None = None
     ) -> FrameUpdate:
-        """Solve the frame. `overdrawn` is where something else has drawn on its view."""
+        """Solve the frame, and return what has changed.
+
+        `overdrawn` is a box of the view that something else has drawn in. It is sent too.
+        """
         live, surfaces = self._work.solved(progress), self.settings.surfaces
         whole = (self._viewed, self._viewed_surfaces) != (self.frame, surfaces)
         (changed, boxes), self._viewed = live.take_changes(), None
@@ -106,7 +111,7 @@ class ViewedAnnotation(Annotation):
         return self._work.visiting(frame)
 
     def all_labels(self, inner: bool = False) -> Any:
-        """Of every frame, with time in front if there are several."""
+        """Return the labels of every frame, with time as the first axis if there are several."""
         shape, count = self._work.volume.shape, self._work.frames.count
         labels = blank_labels((count, *shape), "T" + "ZYX"[-len(shape) :]) if count > 1 else None
         for frame in self._work.used_frames() if count > 1 else [0]:
@@ -230,7 +235,7 @@ class ViewedAnnotation(Annotation):
         self._work.apply({k: None for k, item in found.items() if item._solves_as(now.get(k))})
 
     def clear(self) -> None:
-        """Remove every object of the frame, and hold nothing against their like."""
+        """Remove every object of the frame. Unlike `remove`, it lets a search find them again."""
         with self.step():
             self._work.apply(dict.fromkeys(self._work.items))
             self._history.deleted = tuple(d for d in self._history.deleted if d[0] != self.frame)
@@ -249,7 +254,7 @@ class ViewedAnnotation(Annotation):
         self._work.frames.follow_file(image.unit, image.missing)
 
     def teachers(self, complete: bool) -> Iterator[Teacher]:
-        """What it has to teach. `complete` says that no frame with objects lacks any."""
+        """Yield the examples to learn from. `complete` says that every object is annotated."""
         return learning.teachers(self._work, self._work.used_frames() if complete else (), None)
 
     def rebind(self, image: Image, settings: Any = None) -> None:

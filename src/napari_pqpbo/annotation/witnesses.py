@@ -1,4 +1,7 @@
-"""The small cubes of voxels by which a .pqpbo file knows its image."""
+"""A fingerprint of an image, by which a .pqpbo file tells its own image from others.
+
+Reading a huge image whole would take too long, so it hashes a few small cubes: the witnesses.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -9,12 +12,12 @@ import numpy as np
 from napari_pqpbo.annotation.frames import Frames
 from napari_pqpbo.core.volume import Floats
 
-SIDE = 12
-MOST = 13  # The middle of the image, and the first objects.
+SIDE = 12  # Of a cube, in voxels.
+MOST = 13  # Cubes: one in the middle of the image, and the rest at the first objects.
 
 
 class Witnesses:
-    """Cubes are first read when objects are made, since the image is surely there at that time."""
+    """One image's cubes. Each is read as an object is added, when the image is surely there."""
 
     def __init__(self, frames: Frames) -> None:
         self._frames = frames
@@ -45,9 +48,10 @@ class Witnesses:
         return _digest([self._cubes[tuple(middle)] for middle in middles]) == digest
 
     def digest(self) -> str:
-        """Of the image as it is now, or where it is away, as it last was.
+        """Return the hash of the cubes, read again from the image where that is possible.
 
-        The chunks of a drive that has dropped out either cannot be read, or read as one value.
+        A drive that has been disconnected gives errors, or cubes of one value. Those keep their
+        earlier content, so that the work can still be saved.
         """
         for middle in self._cubes:
             with suppress(OSError, ValueError):

@@ -1,4 +1,4 @@
-"""The state of an annotation: its history, kept estimated and solved, and its file."""
+"""The state behind an `Annotation`: its history, its estimates, its solution and its file."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -38,9 +38,9 @@ class Workspace:
             self.estimates.remember(requested, used[0], items, contents.estimated)
         self._recent: tuple[tuple[int, int], Settings] | None = None  # By revision and frame.
         self._live = LiveLabels(self.volume, self.threads)
-        self.loaded = dict(contents.shown)  # Frames not yet solved.
+        self.loaded = dict(contents.shown)  # Frames of the file that have not been solved yet.
         self._saved = dict(contents.shown)  # Each frame as it was last saved.
-        self.source: tuple[dict[str, Any], Path] = {}, Path()  # And the file that holds it.
+        self.source: tuple[dict[str, Any], Path] = {}, Path()  # With the file that it is stored in.
 
     @property
     def frame(self) -> int:
@@ -103,7 +103,7 @@ class Workspace:
         return live
 
     def _follow_file(self, live: LiveLabels, frame: int, progress: Progress | None) -> None:
-        """Solve a frame as it was saved. Where that gives other outlines, the file's stand in."""
+        """Solve a frame as it was saved. Where an outline now differs, keep the saved one."""
         loaded = self.loaded[frame]
         settings = self.estimates.settings(loaded.setup, frame, loaded.items)
         live.follow(self.frames.volume(frame), settings, loaded.items, progress)
@@ -127,7 +127,7 @@ class Workspace:
     def fix(self, edits: Edits, gains: bool = False) -> None:
         """Apply edits of accepted objects' voxels, and leave every other outline as it is.
 
-        If objects only make `gains`, their neighbours do step back to keep the gap.
+        `gains` says that the edits only add voxels. Neighbours then move to keep any gap.
         """
         live = self.solved() if edits else self._live
         with self.history.step():
@@ -154,7 +154,7 @@ class Workspace:
         self.history.frame = int(frame)
 
     def change_image(self, frames: Frames, estimates: Estimates) -> None:
-        """Go on with the same work on another reading of the image."""
+        """Keep the work, and switch to the same image with another voxel size or channels."""
         self.frames, self.estimates, self.witnesses = frames, estimates, Witnesses(frames)
         self.loaded, self._saved = {}, {}
         for frame in self.used_frames()[:1]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.core.volume import ImageVolume
-from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.placing import Reading
 from napari_pqpbo.io.centres.points import ELLIPSOID, Centres
 from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.io.image import Image, reading_inner_image, with_inner_image

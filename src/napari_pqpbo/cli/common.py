@@ -13,7 +13,7 @@ from rich.progress import Progress
 
 from napari_pqpbo.batch.inputs import Recipe, frame_of
 from napari_pqpbo.cli.flags import settings_from
-from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.placing import Reading
 from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.io.image import Image

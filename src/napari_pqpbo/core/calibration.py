@@ -67,7 +67,7 @@ class Calibration:
 
     @property
     def calibration(self) -> "Calibration":
-        """Just these fields, also of an `Image`, to compare or to keep without the voxels."""
+        """A plain `Calibration` of these fields. For an `Image`, it leaves the voxels out."""
         return Calibration(*(getattr(self, field.name) for field in fields(Calibration)))
 
     @property
@@ -95,7 +95,7 @@ class Calibration:
         return self.resized(sizes, "" if text.endswith("a.u.") else "µm" if unit is None else unit)
 
     def factor_to(self, other: "Calibration") -> float:
-        """Return what a length of this image is multiplied by, to be one of the other image.
+        """Return the factor that converts a length in this image's unit to the other image's.
 
         Pixels stay as many pixels. Numbers with no unit are taken to be in the other image's, if
         the pixel sizes make that plain. Raises ValueError where the units do not convert.

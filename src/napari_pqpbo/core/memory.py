@@ -37,13 +37,13 @@ def free_memory() -> int:
 
 def require_memory(needed: float, what: str, advice: str) -> None:
     """Refuse `what` if it needs more bytes than are free."""
-    if needed >= 2**26 and needed > (free := free_memory()):  # Less is not worth asking.
+    if needed >= 2**26 and needed > (free := free_memory()):  # Asking the system is slow.
         raise _too_large(f"{what} needs about", needed, free, advice)
 
 
 @contextmanager
 def allowance(what: str, advice: str) -> Iterator[int]:
-    """The free bytes, for native code that raises MemoryError(needed) rather than take more."""
+    """Yield the free bytes for native code, and turn its MemoryError(needed) into advice."""
     free = free_memory()
     try:
         yield free
@@ -61,7 +61,7 @@ def _too_large(opening: str, needed: float, free: float, advice: str) -> TooLarg
 
 @cache
 def _limit_files() -> list[Path]:
-    """Those of this process's control groups, and of all above them, that set a limit."""
+    """Return the files that set a memory limit for this process's cgroups, or their parents."""
     found = []
     with suppress(OSError):
         for line in OWN_CGROUPS.read_text().splitlines():

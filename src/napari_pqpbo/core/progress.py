@@ -29,7 +29,10 @@ def check_progress(progress: Progress | None) -> None:
 
 
 def part_of(progress: Progress | None, start: float, end: float) -> Progress | None:
-    """The progress of a step that takes the whole from `start` to `end`."""
+    """Return the callback for one step, which covers the shares `start` to `end` of the work.
+
+    With both at 0, the step reports no progress, but can still be cancelled.
+    """
     if progress is None:
         return None
     return lambda done: progress(start + done * (end - start))

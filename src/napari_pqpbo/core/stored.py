@@ -57,7 +57,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def together(*outdated: Path) -> Iterator[None]:
-    """All that `replacing` writes within this takes its place at the end, or none of it does.
+    """Make the files that `replacing` writes in this block appear together, or not at all.
 
     The `outdated` files or folders are then gone, unless they were written anew. Even a process
     that is killed never leaves old files beside new ones, and the first file is the first to come.
@@ -84,7 +84,7 @@ def delete(path: Path) -> None:
 
 
 def _present(paths: tuple[Path, ...]) -> list[Path]:
-    """A link stands for itself here, so that removing it leaves the file that it points to."""
+    """Return those of the paths that exist and were not just written. Links are not followed."""
     written = _waiting.get()
     kept = (path for path in paths if path.exists() and path.resolve() not in written)
     return [path.parent.resolve() / path.name for path in kept]
@@ -126,7 +126,7 @@ def _copy_permissions(old: Path, new: Path) -> None:
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
-    """The system's own message names the draft, or no file at all."""
+    """Name `path` in any OSError, since the system's message names the draft or no file."""
     try:
         yield
     except OSError as error:
@@ -137,7 +137,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def check_header(stored: Any, name: str, version: int) -> str | None:
-    """Raises ValueError unless `stored` has this format. If its version is too new, says so."""
+    """Raise ValueError unless `stored` has this format. Return a message if it is too new."""
     if not isinstance(stored, dict) or stored.get("format") != name:
         raise ValueError(f'its format is not "{name}"')
     found = stored.get("version")

@@ -17,12 +17,12 @@ from napari_pqpbo.core.voxels import Floats as Floats
 Box = tuple[tuple[int, ...], tuple[int, ...]]  # Two (z, y, x) corners in voxels; the second is out.
 
 LONGEST_AXIS = 2**30
-SHORTEST, LONGEST = 1e-3, 1e9  # In voxels. Other lengths act just as these do.
+SHORTEST, LONGEST = 1e-3, 1e9  # In voxels. Lengths are clipped to this, to no visible effect.
 GREATEST_ANISOTROPY = 1e4
 TOUCHING = 2  # In voxels: an outline may stop this short of the edge of a missing chunk.
 # A lazy image is read in pieces of about this shape: larger ones read more far from any object.
 PIECE = {2: (1, 256, 256), 3: (32, 64, 64)}
-READ_TOGETHER = 2**13  # Voxels for each group of points: with fewer, one box is read for all.
+READ_TOGETHER = 2**13  # Groups of points are read as one box if it has so few voxels for each.
 LARGEST_CHUNK = 2**26  # In bytes. Smaller chunks are read whole, since part of one costs as much.
 
 
@@ -94,11 +94,11 @@ class ImageVolume:
         return points * self.scale
 
     def to_indices(self, points: Floats) -> Floats:
-        """The reverse, kept within the image."""
+        """Return points of the engine's space as array indices, clipped to the image."""
         return np.asarray((points / self.scale).clip(0, np.subtract(self.zyx, 1))[:, -self.ndim :])
 
     def length(self, length: float) -> float:
-        """A length of the user's in the engine's unit, within what it can compute with."""
+        """Convert a length from the user's unit to the engine's, clipped to a safe range."""
         return min(max(length / self.unit, SHORTEST), LONGEST) if length else 0.0
 
     def voxels(self, indices: Floats) -> NDArray[np.intp]:
@@ -113,7 +113,7 @@ class ImageVolume:
         return enters.clip(0, 1), leaves.clip(0, 1)
 
     def radius(self, voxels: float) -> float:
-        """Of the ball, or in 2D the disc, with so many voxels."""
+        """Return the radius of the ball, or in 2D the disc, with so many voxels."""
         return float(equal_radius(np.array(voxels), self.spacing, not self.flat))
 
     def at(self, points: Floats) -> Floats:
@@ -194,14 +194,14 @@ def grid(box: Box, step: Sequence[int]) -> Iterator[Box]:
 
 
 def equal_radius(voxels: NDArray[Any], spacing: Floats, solid: bool) -> Floats:
-    """Of the balls, or the discs, with so many voxels."""
+    """Return the radii of the balls, or unless `solid` the discs, with so many voxels."""
     if solid:
         return np.asarray(np.cbrt(voxels * spacing.prod() * 0.75 / np.pi))
     return np.asarray(np.sqrt(voxels * spacing[-2:].prod() / np.pi))
 
 
 def as_image(image: Any) -> Any:
-    """Anything that is sliced like an array of real numbers, without reading it."""
+    """Return an array of real numbers, or a lazy one that is sliced alike. Reads no voxels."""
     if isinstance(image, np.ma.MaskedArray):
         image = image.data
     lazy = all(hasattr(image, name) for name in ("shape", "dtype", "__getitem__"))
@@ -232,7 +232,7 @@ def checked_axis(name: str, axis: int | None, ndim: int) -> int | None:
 
 
 def _is_infinite(values: Any) -> Any:
-    """The largest float counts too: programs write it for infinity, and it would drown all else."""
+    """Return where values are infinite, or the largest float, which programs write for that."""
     return np.abs(values) >= np.finfo(values.dtype).max
 
 

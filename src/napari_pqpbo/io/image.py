@@ -78,7 +78,7 @@ class Image(Calibration, _Voxels):
         return next(iter(positions_of("CS", self.axes)), None)
 
     def volume(self) -> ImageVolume:
-        """Of one frame."""
+        """Return the image as the engine reads it. It must be a single frame."""
         return ImageVolume(self.data, self, self.channel_axis, self.missing)
 
     def frame(self, frame: tuple[int, ...]) -> "Image":
@@ -89,7 +89,10 @@ class Image(Calibration, _Voxels):
         return self._rearranged(lambda array: picked(array, index), self.axes.replace("T", ""))
 
     def on_its_grid(self, data: Any) -> "Image | None":
-        """Other data with these axes, perhaps less the channels or the time; None if none fit."""
+        """Return `data` with this image's calibration, or None if its shape does not fit.
+
+        It may lack this image's axes of channels or of time.
+        """
         lengths = list(zip(self.data.shape, self.axes, strict=True))
         for dropped in ("", "CS", "T", "CST"):
             kept = [(length, letter) for length, letter in lengths if letter not in dropped]
@@ -99,7 +102,7 @@ class Image(Calibration, _Voxels):
         return None
 
     def like(self, other: "Image") -> "Image":
-        """With the axes of `other`, less its channels or its time, if the shapes agree.
+        """Return this image with the axes of `other`, if `other.on_its_grid` accepts its shape.
 
         It keeps a voxel size of its own, and otherwise takes that of `other`.
         """

@@ -59,14 +59,14 @@ class SparseLabels(NDArrayOperatorsMixin):
         return math.prod(self.shape)
 
     def view(self, steps: Sequence[int] | None = None) -> "SparseLabels":
-        """Read-only, and with only every so many voxels along each axis."""
+        """Return a read-only view, which with `steps` takes every so many voxels of each axis."""
         made = copy(self)
         made.writeable, made._steps = False, tuple(steps or self._steps)
         made.shape = tuple(-(-n // step) for n, step in zip(self.shape, made._steps, strict=True))
         return made
 
     def snapshot(self) -> "SparseLabels":
-        """Read-only, and as it is now. The two share their chunks until this one writes to them."""
+        """Return a read-only copy. It shares each chunk until this array writes to it."""
         made = self.view()
         made._chunks = dict(self._chunks)
         for chunk in self._chunks.values():

@@ -63,7 +63,7 @@ def cleaned(grey: NDArray[Any]) -> Grey:
 
 
 def scales(values: Grey, spacing: Floats, largest: float) -> Iterator[Scale]:
-    """From a radius of about 2 up to `largest`, where the finest spacing is 1."""
+    """Yield the blobs of each radius from about 2 up to `largest`, in the finest spacing."""
     sigma = FIRST_SIGMA
     values = _blurred(values, (sigma / spacing) ** 2)
     while True:

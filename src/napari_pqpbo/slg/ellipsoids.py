@@ -14,7 +14,7 @@ from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.rays import ray_set
 
 Rows = NDArray[np.intp]
-FEW = 24  # Ellipsoids, for which a tree of the points is not worth building.
+FEW = 24  # For up to so many ellipsoids, a k-d tree of the points is not worth building.
 PROBES = 31  # Points that stand for an ellipsoid. More measure overlaps more exactly, and slowly.
 
 
@@ -29,7 +29,7 @@ def of_voxels(indices: Rows, volume: ImageVolume) -> Floats:
 
 
 def semi_axes(shapes: Floats, flat: bool) -> Floats:
-    """The longest first."""
+    """Return the lengths of each ellipsoid's semi-axes, the longest first."""
     if not flat:
         return np.asarray(np.linalg.svdvals(shapes[:, 1:]), np.float64)
     a, b, c, d = shapes[:, 2:, 1:].reshape(-1, 4).T  # The same, ten times as fast.
@@ -38,7 +38,7 @@ def semi_axes(shapes: Floats, flat: bool) -> Floats:
 
 
 def radii(shapes: Floats, flat: bool) -> Floats:
-    """Of the balls or discs of equal size."""
+    """Return the radius of the ball, or the disc, that is as large as each ellipsoid."""
     return np.asarray(np.abs(np.linalg.det(shapes[:, 1:])) ** (1 / (3 - flat)))
 
 

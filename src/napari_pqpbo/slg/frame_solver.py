@@ -22,7 +22,7 @@ from napari_pqpbo.slg.outlines import Outlines
 from napari_pqpbo.slg.records import REPORT, TALLY, Records, blank_records
 from napari_pqpbo.slg.settings import Settings
 
-SOLVED_AT = 0.9  # Of the progress; painting has the rest.
+SOLVED_AT = 0.9  # The share of the progress that solving takes. Painting has the rest.
 MARGIN = 3  # Mask::kMargin in native/columns/image/image.hpp.
 
 # Bytes, as measured: kept for each node and column, and used for each node of a block being solved.
@@ -57,13 +57,13 @@ class FrameSolver:
         self._lengths: dict[int, float] = {}  # Of tubes.
 
     def adopt(self, settings: Settings) -> bool:
-        """Go on with other settings if they give the same outlines, and return whether they do."""
+        """Switch to other settings if they give the same outlines, and return whether they do."""
         same = settings is self.settings or costs.chosen(settings).cache_key() == self._key
         self.settings = settings if same else self.settings
         return same
 
     def add(self, objects: Objects, progress: Progress | None = None, voxels: float = 0) -> None:
-        """Solve with these objects too. Refuses unless labels of so many `voxels` then fit."""
+        """Add objects, and solve. Refuse unless labels of so many `voxels` fit in memory too."""
         self._measure_tubes(objects)
         self._update(objects, (), progress, voxels)
 
@@ -134,8 +134,11 @@ class FrameSolver:
         return self._scene.kept_marks(label)
 
     def dependence(self, ids: Labels) -> tuple[Floats, NDArray[np.bool_]]:
-        """For every object: the boxes of its extent and of its sight in each round; and whether it
-        is solved in one piece with any of `ids`. See Dependence in native/columns/scene.hpp."""
+        """Return what each object depends on, so that tiles can solve a scene in parts.
+
+        These are the boxes of its extent and of what it sees in each round, and whether it is
+        solved in one piece with any of `ids`. See Dependence in native/columns/scene.hpp.
+        """
         boxes, joined = self._scene.dependence(ids.tolist())
         return boxes, joined > 0
 
@@ -147,7 +150,7 @@ class FrameSolver:
             raise TooLargeError(f"{error}; use fewer rays, steps or objects") from None
 
     def seconds(self, began: float, solved_at: float) -> dict[str, float]:
-        """Return the parts of the time since `began`, in which one solve ended at `solved_at`."""
+        """Split the time since `began` into costs, solve and paint. Paint began at `solved_at`."""
         solve, paint = self._solve_seconds, perf_counter() - solved_at
         return {"costs": solved_at - began - solve, "solve": solve, "paint": paint}
 
@@ -169,7 +172,10 @@ class FrameSolver:
     def _update(
         self, objects: Objects, items: Sequence[Item], progress: Progress | None, voxels: float
     ) -> Labels:
-        """`items` are those of the first objects, and hold what their columns do not."""
+        """Pass objects to the native scene, and solve. Return the ids of those that changed.
+
+        `items` is empty, or has each object's mask, marks and overrides.
+        """
         self._require_room(objects.stations.lengths, voxels)
         if not len(objects.ids):
             return objects.ids

@@ -1,4 +1,7 @@
-"""Centres as the engine takes them: a point for each blob, and a centre line for each tube."""
+"""Centres as the engine takes them: a point for each blob, and a centre line for each tube.
+
+A station is a point that rays start from. A blob has one, and a tube one for each cross-section.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -58,7 +61,7 @@ class Lines:
 
 
 def name_rows(rows: Any, noun: str = "row") -> str:
-    """Such as "rows 3, 4 and 9", with a long list cut short."""
+    """Return a text such as "rows 3, 4 and 9". A long list is cut short."""
     names = [str(row) for row in rows[:NAMED_ROWS]]
     if len(rows) == 1:
         return f"{noun} {names[0]}"
@@ -88,6 +91,13 @@ def checked_points(points: Any, volume: ImageVolume, name: str = "centres") -> F
             + "z, y, x"[9 - 3 * volume.ndim :]
         )
     return array
+
+
+def checked_point(point: Any, volume: ImageVolume, name: str) -> Floats:
+    """As `checked_points`, for exactly one point. The result has the shape (1, ndim)."""
+    if len(points := checked_points(point, volume, name)) != 1:
+        raise ValueError(f"{name} must be one point, not {len(points)}")
+    return points
 
 
 def checked_lines(centres: Any, volume: ImageVolume, shape: str) -> Lines:
@@ -129,7 +139,7 @@ def checked_axes(values: Any, name: str) -> Floats:
 
 
 def repeats(lines: Lines, volume: ImageVolume) -> NDArray[np.intp]:
-    """For each object, the first one that was clicked in the same voxels: itself, as a rule."""
+    """Return, for each object, the first one that was clicked in the same voxels, or itself."""
     voxels = volume.voxels(lines.points)
     if len(voxels) > len(lines):
         seen: dict[bytes, int] = {}
@@ -181,7 +191,7 @@ def length_within(line: Floats, volume: ImageVolume) -> float:
 
 
 def seeds(placed: Lines, radii: Floats) -> _native.Seeds:
-    """From `stations`, and radii in the engine's unit."""
+    """Return the native seeds for the result of `stations`, and radii in the engine's unit."""
     native = _native.Seeds(
         placed.lengths,
         np.ascontiguousarray(placed.points),
@@ -203,7 +213,10 @@ def _numbers(values: Any, name: str) -> Floats:
 
 
 def _by_name(table: Any, ndim: int, first: str | None = None) -> Any:
-    """Of a DataFrame that names its axes, those columns in order. Anything else stays."""
+    """Return the coordinate columns of a DataFrame that names its axes; or else `table` itself.
+
+    With `first`, that column comes in front, with its values numbered from 0.
+    """
     columns = {str(column).lower(): column for column in getattr(table, "columns", ())}
     for axes in ("zyx"[-ndim:], [f"axis-{k}" for k in range(ndim)]):
         if columns.keys() >= {*axes, first or axes[0]}:

@@ -26,10 +26,11 @@ def spot(centre: Floats) -> bytes:
 
 @dataclass(eq=False)
 class Kept:
-    """An outline that the user saw, which stands in for the solved one until that changes.
+    """An outline that the user saw, which is shown instead of the solved one.
 
-    So neither other weights nor accepting a neighbour move it. For an outline from a file, the
-    solution is known only once the file's objects have been solved.
+    It keeps an outline from moving when a neighbour is accepted, or when a file is opened with
+    other weights. `solution` is the digest of the solved outline that it replaces: once an edit
+    changes that, the new solution is shown. After loading it is None until the first solve.
     """
 
     mask: Mask | None
@@ -57,11 +58,12 @@ class Item:
     smoothness: float | None = None
     marks: tuple[tuple[Kind, tuple[float, ...]], ...] = ()
     _mask: Mask | None = None  # The voxels of an accepted object.
-    # The search that found it, from 1; or 0. Its costs know of no later search's objects.
+    # Which call of `find_rest` added it, from 1; or 0 if the user did. Its costs ignore the objects
+    # of later calls, so that a search moves no outline.
     _search: int = 0
     _kept: Kept | None = None
     _drawn: bool = False  # Whether the mask was made by the user or another tool, and not solved.
-    # (3, 3), in the engine's space: the ellipsoid at which its search judged it.
+    # (3, 3), in the engine's space: the axes of the ellipsoid that the search found.
     _axes: Floats | None = None
     inner_marks: frozenset[int] = frozenset()
 
@@ -73,10 +75,11 @@ class Item:
         return spot(self.centre)
 
     def _moved(self, centre: Floats) -> "Item":
-        """Return it with another centre, of which a search's ellipsoid says nothing."""
+        """Return a copy with another centre. It lacks the search's ellipsoid, if there was one."""
         return replace(self, centre=centre, _axes=None)
 
     def _solves_as(self, other: "Item | None") -> bool:
+        """Return whether `other` gives the solver the very same input."""
         names = ("centre", "radius", "smoothness", "marks", "_mask", "_search", "_axes")
         return other is not None and all(getattr(self, n) is getattr(other, n) for n in names)
 
@@ -102,7 +105,7 @@ class Objects:
     def placed(
         cls, ids: Labels, lines: Lines, radii: Floats, volume: ImageVolume, settings: Settings
     ) -> "Objects":
-        """From lines in array indices, and radii in the user's unit."""
+        """Make them from lines in array indices, and radii in the user's unit."""
         radius = known(settings.radius) / volume.unit if len(lines) else 0
         return cls(ids, stations(lines, volume, radius), radii / volume.unit)
 

@@ -74,7 +74,7 @@ class Outlines:
 
 
 def mask_mesh(mask: Mask) -> tuple[Floats, NDArray[np.int64]]:
-    """Return the vertices and triangles around voxels, turning as those of `Outlines.mesh` do."""
+    """Return the vertices and triangles around voxels, wound like those of `Outlines.mesh`."""
     from scipy.ndimage import gaussian_filter  # These are slow to import.
     from skimage.measure import marching_cubes
 

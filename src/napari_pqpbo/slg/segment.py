@@ -117,7 +117,10 @@ def outline(
     progress: Progress | None,
     began: float,
 ) -> Segmentation:
-    """`segment` for checked arguments, and a call that `began` earlier. There may be no lines."""
+    """Do the work of `segment` on checked arguments. There may be no lines.
+
+    `began` is when the public call started, by `perf_counter`.
+    """
     objects, settings, notes = prepared(volume, lines, asked, radii, threads, progress)
     solver = FrameSolver(volume, settings, threads)
     solver.add(objects, part_of(progress, 0, SOLVED_AT), np.prod(volume.shape, dtype=float))
@@ -141,7 +144,10 @@ def prepared(
     threads: int,
     progress: Progress | None = None,
 ) -> tuple[Objects, Settings, list[str]]:
-    """Return what a `FrameSolver` needs, and warnings. Row i is id i + 1, unless it repeats."""
+    """Return the objects and the complete settings for a `FrameSolver`, and any warnings.
+
+    Line i gets the id i + 1. One that repeats an earlier click is left out.
+    """
     given, first = checked_radii(radii, len(lines)), repeats(lines, volume)
     new = first == np.arange(len(lines))
     notes = [] if new.all() else [repeats_warning(np.flatnonzero(~new), name_rows(first[~new]))]

@@ -187,7 +187,7 @@ class Settings:
 
 
 def known(value: _Number | None) -> _Number:
-    """A setting that has been estimated by now."""
+    """Return a setting that must have been estimated by now, with None ruled out for mypy."""
     assert value is not None
     return value
 

@@ -13,10 +13,11 @@ from napari_pqpbo.slg.settings import Settings
 WEAK_SUPPORT = 0.6  # A boundary is weak if a smaller share of the rays shows it.
 LOW_CONFIDENCE = 0.7  # Higher flags more of the wrong outlines, and more right ones too.
 AT_LIMIT = 0.03  # An object has reached the search limit if this share of its rays has.
-# Doubt is the lack of confidence, and these add to it.
+# The column `doubt` is 1 - confidence, plus the weight of each of these columns that is set.
 DOUBTS = {"unmet_marks": 2.0, "at_search_limit": 0.7, "unlabeled": 0.15}
-# Some costs give no confidence. In its place count the share of the boundary that does not show,
-# and these: being cut by the image's border, and each doubling or halving of the typical radius.
+# Classic costs give no confidence. Doubt then starts from the share of the boundary that does not
+# show. The first of these is added if the image's border cuts the object, and the second for each
+# doubling or halving of the typical radius.
 CUT_DOUBT, ODD_SIZE_DOUBT = 0.1, 0.5
 
 Columns = dict[str, NDArray[Any]]

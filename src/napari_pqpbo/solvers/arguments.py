@@ -116,7 +116,7 @@ def capacities(name: str, values: ArrayLike, dtype: np.dtype[Any]) -> NDArray[An
 
 
 def column(array: NDArray[Any], shape: tuple[int, ...], dtype: type[np.generic]) -> NDArray[Any]:
-    """Checked values as one contiguous row for native code, copied only if need be."""
+    """Return checked values as one contiguous array for native code, copied only if need be."""
     if np.dtype(dtype).kind == "u" and array.dtype == f"i{np.dtype(dtype).itemsize}":
         array = array.view(dtype)
     return np.require(np.broadcast_to(array, shape), dtype, ("C", "A")).reshape(-1)

@@ -10,7 +10,7 @@ from napari_pqpbo import _native
 from napari_pqpbo.core.memory import allowance
 from napari_pqpbo.core.progress import Progress, check_progress, thread_count
 from napari_pqpbo.solvers import arguments as check
-from napari_pqpbo.solvers.records import Records
+from napari_pqpbo.solvers.growing_table import GrowingTable
 
 PICKLE_VERSION = 1
 
@@ -51,8 +51,8 @@ class QPBO:
     def __init__(self, dtype: DTypeLike = "int32") -> None:
         cost = check.cost_dtype(dtype)
         fields = [(name, cost) for name in ("e00", "e01", "e10", "e11")]
-        self._terms = Records([("i", np.uint32), ("j", np.uint32), *fields])
-        self._segments = Records([("count", np.int64), ("block", np.int64)])
+        self._terms = GrowingTable([("i", np.uint32), ("j", np.uint32), *fields])
+        self._segments = GrowingTable([("count", np.int64), ("block", np.int64)])
         self._node_count = 0
         self._solution: _Solution | None = None
 
@@ -188,7 +188,7 @@ class QPBO:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] != PICKLE_VERSION:
             raise ValueError("this QPBO was pickled by a newer napari-pqpbo; upgrade to load it")
-        self._terms = Records.holding(state["terms"])
-        self._segments = Records.holding(state["segments"])
+        self._terms = GrowingTable.holding(state["terms"])
+        self._segments = GrowingTable.holding(state["segments"])
         self._node_count = int(state["segments"]["count"].sum())
         self._solution = state["solution"] and _Solution(**state["solution"])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pqpbo.io.centres.marks import Marks, from_rows, left_out
+from napari_pqpbo.io.centres.placing import FilePoints, from_rows, left_out
 from napari_pqpbo.io.centres.points import area_middle
 from napari_pqpbo.io.text import parse_json
 
@@ -14,8 +14,8 @@ from napari_pqpbo.io.text import parse_json
 DETECTED = ("cell", "detection", "PathCellObject", "PathDetectionObject")
 
 
-def read_geojson(text: str) -> Marks:
-    """Coordinates are pixels from the image's corner, and planes count from 0."""
+def read_geojson(text: str) -> FilePoints:
+    """Read the points, and the middle of each area, in pixels from the image's corner."""
     rows, others = list[tuple[Any, ...]](), []
     index: list[int] = []
     try:
@@ -35,12 +35,12 @@ def read_geojson(text: str) -> Marks:
             rows += [(x, y, *place, name, _class_of(about)) for x, y, *_ in points]
     except (AttributeError, KeyError, IndexError, TypeError, RecursionError):
         raise ValueError("it is JSON, but no GeoJSON of points or areas") from None
-    marks = from_rows(rows, "XYZT", ["name", "class"], corner=0.5, notes=left_out(others))
-    return replace(marks, features=marks.features.set_axis(index))
+    listed = from_rows(rows, "XYZT", ["name", "class"], corner=0.5, notes=left_out(others))
+    return replace(listed, features=listed.features.set_axis(index))
 
 
 def _features(stored: Any) -> Iterator[Any]:
-    """With those that QuPath nests within their parent."""
+    """Yield every feature, including those that QuPath nests within their parent."""
     for feature in stored if isinstance(stored, list) else stored.get("features", [stored]):
         yield feature
         yield from _features((feature.get("properties") or {}).get("childObjects") or [])
@@ -52,7 +52,7 @@ def _is_detected(feature: Any) -> bool:
 
 
 def _class_of(about: Any) -> str:
-    """A derived class, such as "Tumor: Positive", is a list of names."""
+    """Return a feature's class. QuPath stores one such as "Tumor: Positive" as a list."""
     named = about.get("classification") or ""
     if isinstance(named, dict):
         named = named.get("names") or named.get("name") or ""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.core.units import unit_named
 from napari_pqpbo.io.centres.cells import Cells
-from napari_pqpbo.io.centres.marks import Marks
+from napari_pqpbo.io.centres.placing import FilePoints
 
 IMAGEJ_COLUMNS = ({"xm"}, {"slice"}, {"area", "mean"}, {"intden"}, {"stddev"}, {"counter"})
 IMAGEJ_AREAS = ("area", "perim", "feret", "major", "width")  # These are 0 for a point.
@@ -19,7 +19,7 @@ TRACKMATE_HEADINGS = 3  # Rows below its header: names, short names and units.
 
 
 def program_of(cells: Cells, by_names: str, unit: str | None) -> str:
-    """Who wrote a table, given what the names of its coordinates suggest, and their unit."""
+    """Return the program that wrote a table. `by_names` is what its coordinates' names suggest."""
     names = set(cells.texts.columns)
     if {"z-pos", "t-pos"} <= names:
         return "Cell Counter"
@@ -38,7 +38,7 @@ def program_of(cells: Cells, by_names: str, unit: str | None) -> str:
 
 
 def without_headings(cells: Cells, program: str, column: str) -> tuple[Cells, str | None]:
-    """Without further rows of headings, and ImageJ's of Summarize; and a unit that they state."""
+    """Drop further header rows, and the rows of ImageJ's Summarize. Also return a stated unit."""
     texts = cells.texts
     if ["Mean", "SD", "Min", "Max"] in texts.iloc[-4:, :2].to_numpy().T.tolist():
         return replace(cells, texts=texts.iloc[:-4]), None
@@ -55,7 +55,7 @@ def without_headings(cells: Cells, program: str, column: str) -> tuple[Cells, st
 
 
 def not_objects(cells: Cells, program: str) -> NDArray[np.bool_]:
-    """Rows of measured lines, or of the regions around objects, if there are others too."""
+    """Return which rows are measured lines, or regions around objects; or none, if all are."""
     rows = np.zeros(len(cells.texts), bool)
     if program == "ImageJ" and "length" in cells:
         rows = cells.numbers("length", required=False) > 0
@@ -64,13 +64,13 @@ def not_objects(cells: Cells, program: str) -> NDArray[np.bool_]:
     return rows & ~rows.all()
 
 
-def add_conventions(marks: Marks, cells: Cells, program: str) -> None:
-    """Turn coordinates as they were written into those that `Marks` describes."""
-    CONVENTIONS.get(program, _from_zero)(marks, cells)
+def add_conventions(listed: FilePoints, cells: Cells, program: str) -> None:
+    """Turn coordinates as they were written into those that `FilePoints` describes."""
+    CONVENTIONS.get(program, _from_zero)(listed, cells)
 
 
 def _numbered(cells: Cells) -> bool:
-    """ImageJ numbers its rows from 1, in a column with no name."""
+    """Return whether the rows are numbered as ImageJ does it: from 1, in an unnamed column."""
     capitals = {"X", "XM"} & set(cells.header)
     return bool(not cells.texts.columns[0] and capitals and cells.texts.iloc[0, 0] == "1")
 
@@ -82,13 +82,13 @@ def _unit(text: str) -> str:
     return unit or "px"
 
 
-def _from_zero(marks: Marks, cells: Cells) -> None:
-    if not {"Z", "L"} & set(marks.along) and (
+def _from_zero(listed: FilePoints, cells: Cells) -> None:
+    if not {"Z", "L"} & set(listed.along) and (
         depth := next((n for n in DEPTHS if n in cells), None)
     ):
-        marks.along["L"] = cells.numbers(depth)
+        listed.along["L"] = cells.numbers(depth)
     if time := next((name for name in TIMES if name in cells), None):
-        marks.along["T"] = cells.numbers(time)
+        listed.along["T"] = cells.numbers(time)
 
 
 def _from_one(cells: Cells, name: str) -> NDArray[np.floating]:
@@ -100,47 +100,47 @@ def _from_one(cells: Cells, name: str) -> NDArray[np.floating]:
     return numbers - 1
 
 
-def _imagej(marks: Marks, cells: Cells) -> None:
+def _imagej(listed: FilePoints, cells: Cells) -> None:
     """Areas are measured from a pixel's corner, and points from its middle."""
-    marks.from_origin, marks.imagej = True, "measured"
+    listed.from_origin, listed.imagej = True, "measured"
     if size := next((name for name in IMAGEJ_AREAS if name in cells), None):
-        marks.corner = 0.5 * (cells.numbers(size, required=False) != 0)
+        listed.corner = 0.5 * (cells.numbers(size, required=False) != 0)
     if "frame" in cells:
-        marks.along["T"] = cells.numbers("frame") - 1
+        listed.along["T"] = cells.numbers("frame") - 1
     if "slice" in cells:
-        marks.along.pop("Z", None)
-        marks.along["L"] = _from_one(cells, "slice")
+        listed.along.pop("Z", None)
+        listed.along["L"] = _from_one(cells, "slice")
 
 
-def _cell_counter(marks: Marks, cells: Cells) -> None:
-    marks.along["L"], marks.imagej = _from_one(cells, "z-pos"), "clicked"
+def _cell_counter(listed: FilePoints, cells: Cells) -> None:
+    listed.along["L"], listed.imagej = _from_one(cells, "z-pos"), "clicked"
     if (times := _from_one(cells, "t-pos")).any():
-        marks.along["T"] = times
+        listed.along["T"] = times
 
 
-def _objects_counter(marks: Marks, cells: Cells) -> None:
-    marks.imagej = "clicked"
-    if marks.along.pop("Z", None) is not None:
-        marks.along["L"] = _from_one(cells, "z" if "z" in cells else "zm")
+def _objects_counter(listed: FilePoints, cells: Cells) -> None:
+    listed.imagej = "clicked"
+    if listed.along.pop("Z", None) is not None:
+        listed.along["L"] = _from_one(cells, "z" if "z" in cells else "zm")
 
 
-def _trackmate(marks: Marks, cells: Cells) -> None:
-    marks.imagej, marks.radius_unit = "clicked", marks.unit
-    _from_zero(marks, cells)
+def _trackmate(listed: FilePoints, cells: Cells) -> None:
+    listed.imagej, listed.radius_unit = "clicked", listed.unit
+    _from_zero(listed, cells)
 
 
-def _qupath(marks: Marks, cells: Cells) -> None:
-    marks.corner = 0.5
-    _from_zero(marks, cells)
+def _qupath(listed: FilePoints, cells: Cells) -> None:
+    listed.corner = 0.5
+    _from_zero(listed, cells)
 
 
-def _imaris(marks: Marks, cells: Cells) -> None:
-    marks.corner, marks.z_corner, marks.from_origin = 0.5, 0.5, True
+def _imaris(listed: FilePoints, cells: Cells) -> None:
+    listed.corner, listed.z_corner, listed.from_origin = 0.5, 0.5, True
     if "time" in cells:
-        marks.along["T"] = cells.numbers("time") - 1
+        listed.along["T"] = cells.numbers("time") - 1
 
 
-CONVENTIONS: dict[str, Callable[[Marks, Cells], None]] = {
+CONVENTIONS: dict[str, Callable[[FilePoints, Cells], None]] = {
     "ImageJ": _imagej,
     "Cell Counter": _cell_counter,
     "3D Objects Counter": _objects_counter,

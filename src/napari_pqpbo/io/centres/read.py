@@ -17,7 +17,7 @@ from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.core.masks import with_zero_background
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.centres.geojson import read_geojson
-from napari_pqpbo.io.centres.marks import Marks, Reading, check_fit, from_rows, place
+from napari_pqpbo.io.centres.placing import FilePoints, Reading, check_fit, from_rows, place
 from napari_pqpbo.io.centres.points import Centres, Floats
 from napari_pqpbo.io.centres.rois import read_rois
 from napari_pqpbo.io.centres.tables import read_table
@@ -39,10 +39,10 @@ def read_centres(
     reading, notes = reading or Reading(), list[str]()
     try:
         if format_of(path) or path.suffix.lower() in IMAGE_SUFFIXES:
-            found: Centres | Marks = _label_image(path, image)
+            found: Centres | FilePoints = _label_image(path, image)
         else:
             found = _parse(path, reading, notes)
-        if isinstance(found, Marks):
+        if isinstance(found, FilePoints):
             notes += found.notes
             centres = place(found, image, reading, notes)
         else:
@@ -52,7 +52,7 @@ def read_centres(
     return centres, [f"{path.name}: {note}" for note in notes]
 
 
-def _parse(path: Path, reading: Reading, notes: list[str]) -> Centres | Marks:
+def _parse(path: Path, reading: Reading, notes: list[str]) -> Centres | FilePoints:
     raw = limits.read_limited(path, limits.TEXT_BYTES)
     if raw.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() in (".xlsx", ".ods"):
         raise ValueError("it is a workbook; save it as CSV")
@@ -66,7 +66,7 @@ def _parse(path: Path, reading: Reading, notes: list[str]) -> Centres | Marks:
         raise ValueError("it is no text, or UTF-16 with no byte-order mark; save it as CSV UTF-8")
     start = text.lstrip()[:1]
     if start == "<":
-        found: Centres | Marks = _cell_counter(text)
+        found: Centres | FilePoints = _cell_counter(text)
     elif start == "{" or re.match(r"\s*\[\s*\{", text):
         found = read_geojson(text)
     else:
@@ -77,7 +77,7 @@ def _parse(path: Path, reading: Reading, notes: list[str]) -> Centres | Marks:
 
 
 def _unpacked(path: Path, raw: bytes) -> bytes:
-    """QuPath offers to pack its GeoJSON as gzip, or alone in a ZIP."""
+    """Unpack gzip, or a ZIP of one JSON file, which are how QuPath packs its GeoJSON."""
     if raw.startswith(b"\x1f\x8b"):
         most = min(max(limits.FREE_GROWTH, limits.GROWTH * len(raw)), limits.TEXT_BYTES)
         return limits.unpack("gzip", raw, most)
@@ -116,8 +116,8 @@ def _fitted(centres: Centres, image: Image | None, reading: Reading) -> Centres:
     return replace(centres, positions=positions)
 
 
-def _cell_counter(text: str) -> Marks:
-    """Pixels from 0, and ImageJ's planes from 1."""
+def _cell_counter(text: str) -> FilePoints:
+    """Read the XML of ImageJ's Cell Counter, which counts pixels from 0 and planes from 1."""
     limits.check_limit("the number of points", text.count("<Marker>"), limits.POINTS)
     root = parse_xml(text)
     if root.tag != "CellCounter_Marker_File":
@@ -127,14 +127,14 @@ def _cell_counter(text: str) -> Marks:
         texts = [group.findtext(tag, "").strip() for tag in ("Type", "Name")]
         for marker in group.findall("Marker"):
             rows.append((*(marker.findtext(f"Marker{axis}") for axis in "XYZ"), *texts))
-    marks = from_rows(rows, "XYP", ["type", "name"], imagej="clicked")
-    if marks.along["P"].min() < 1:
+    listed = from_rows(rows, "XYP", ["type", "name"], imagej="clicked")
+    if listed.along["P"].min() < 1:
         raise ValueError("the Cell Counter counts slices from 1, but a MarkerZ is below that")
-    marks.along["P"] -= 1
-    return marks
+    listed.along["P"] -= 1
+    return listed
 
 
-def _label_image(path: Path, image: Image | None) -> Marks:
+def _label_image(path: Path, image: Image | None) -> FilePoints:
     labels = read_labels(path, image)
     if image is not None and labels.shape != image.shape:
         raise ValueError(f"its shape {labels.shape} is not the image's, {image.shape}")
@@ -144,10 +144,10 @@ def _label_image(path: Path, image: Image | None) -> Marks:
     for time, frame in enumerate(np.ndindex(labels.frames)):
         values = np.asarray(labels.frame(frame).channels_first())[0]
         rows += [(*point, time, label) for label, point in _middles(with_zero_background(values))]
-    marks = from_rows(rows, labels.space + "T", ["id"])
+    listed = from_rows(rows, labels.space + "T", ["id"])
     if math.prod(labels.frames) == 1:
-        del marks.along["T"]
-    return marks
+        del listed.along["T"]
+    return listed
 
 
 def _middles(labels: Any) -> Iterator[tuple[int, Floats]]:

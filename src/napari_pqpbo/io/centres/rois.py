@@ -10,14 +10,14 @@ import pandas as pd
 from roifile import ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from napari_pqpbo.io import limits
-from napari_pqpbo.io.centres.marks import Marks, left_out
+from napari_pqpbo.io.centres.placing import FilePoints, left_out
 from napari_pqpbo.io.centres.points import Floats, area_middle
 
 LINE_TYPES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE)
 OVERLAYS = (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE)
 
 
-def read_rois(path: Path) -> Marks:
+def read_rois(path: Path) -> FilePoints:
     """Every point of each point ROI, and the middle of each area."""
     rows, names, others, total = [], [], [], 0
     index: list[int] = []
@@ -53,7 +53,7 @@ def read_rois(path: Path) -> Marks:
         raise ValueError("its ROIs do not all give their slice, or not all in the same way")
     if not np.isfinite([x, y]).all():
         raise ValueError("it is damaged: a coordinate is no number")
-    return Marks(
+    return FilePoints(
         along, pd.DataFrame({"name": names}, index), notes=left_out(others), imagej="clicked"
     )
 

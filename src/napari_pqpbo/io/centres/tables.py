@@ -10,7 +10,7 @@ from napari_pqpbo.core.units import UNITS, unit_named
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.centres import programs
 from napari_pqpbo.io.centres.cells import MISSING, Cells, bare_cells, find_cells, plain_name
-from napari_pqpbo.io.centres.marks import Marks, Reading, left_out
+from napari_pqpbo.io.centres.placing import FilePoints, Reading, left_out
 from napari_pqpbo.io.centres.points import ELLIPSOID, LINE_TYPES, TEXT_FEATURES, Centres
 from napari_pqpbo.slg.lines import name_rows
 
@@ -30,7 +30,7 @@ IMAGE_COLUMNS = ("imagenumber", "image")
 SYNONYMS = {"classification": "class", "counter": "type"}
 
 
-def read_table(text: str, reading: Reading, notes: list[str]) -> Centres | Marks:
+def read_table(text: str, reading: Reading, notes: list[str]) -> Centres | FilePoints:
     """Points with a coordinate for each axis in order, or points by named axis."""
     cells = _cells(text, reading)
     for name in IMAGE_COLUMNS:
@@ -126,7 +126,7 @@ def _in_order(cells: Cells, columns: list[str], notes: list[str]) -> Centres:
     return Centres(middles, features.iloc[first].iloc[areas].set_axis(areas))
 
 
-def _by_name(cells: Cells, chosen: bool) -> Marks:
+def _by_name(cells: Cells, chosen: bool) -> FilePoints:
     names = list(cells.texts.columns)
     if {"z-pos", "t-pos", "x", "y"} <= set(names):  # The Cell Counter repeats them with a unit.
         names = ["x", "y"]
@@ -165,9 +165,9 @@ def _by_name(cells: Cells, chosen: bool) -> Marks:
         along["L"] = along.pop("Z")  # Whole numbers with no unit, beside lengths, count slices.
     cells, radius_unit = _with_plain_radius(cells)
     features = _features(cells).set_axis(np.flatnonzero(~(gaps | others)))
-    marks = Marks(along, features, unit, notes=notes, radius_unit=radius_unit)
-    programs.add_conventions(marks, cells, program)
-    return marks
+    listed = FilePoints(along, features, unit, notes=notes, radius_unit=radius_unit)
+    programs.add_conventions(listed, cells, program)
+    return listed
 
 
 def _with_plain_radius(cells: Cells) -> tuple[Cells, str | None]:

@@ -1,4 +1,9 @@
-"""The formats of images, which are told by their content."""
+"""The formats of images, which are told by their content.
+
+To add one, write a reader that returns a `Stored`, and put a `Format` for it in `SIGNATURES`, with
+a pattern of its first bytes. Add its suffixes to `IMAGE_SUFFIXES` and napari.yaml, and its name to
+`SUPPORTED` and docs/files.md. `volumes.read_mrc` is a short example.
+"""
 
 import gzip
 import re
@@ -30,11 +35,14 @@ SUPPORTED = (
 
 @dataclass(frozen=True)
 class Format:
-    """`read` takes a path, a scene, and whether the image holds labels."""
+    """How to read one format. A scene is one of several images in a file, counted from 0.
+
+    `read` takes a path, a scene, and whether the image holds labels.
+    """
 
     read: Callable[[Path, int, bool], Stored]
     scenes: Callable[[Path], list[str]] = lambda _: [""]
-    files: Callable[[Path, int], Sequence[Path]] = lambda path, _: [path]  # That a scene is in.
+    files: Callable[[Path, int], Sequence[Path]] = lambda path, _: [path]  # A scene's files.
     coarser: Callable[[Path], list[Stored]] = lambda _: []  # The first scene's smaller levels.
 
 
@@ -63,7 +71,10 @@ def known_format(path: Path) -> Format:
 
 
 def images_in(folder: Path, suffixes: Sequence[str] = IMAGE_SUFFIXES) -> list[Path]:
-    """In natural order, without hidden files and thumbnails. Of linked OME-TIFFs, the first."""
+    """List a folder's images in natural order, without hidden files and thumbnails.
+
+    A set of linked OME-TIFFs is one image, so only its first file is listed.
+    """
     named = [p for p in folder.iterdir() if p.name.lower().endswith(tuple(suffixes))]
     named = [p for p in named if not THUMBNAIL.search(p.stem)] or named
     found, linked = [], set[Path]()
@@ -86,7 +97,7 @@ def _vendor(maker: str | None) -> Format:
 
 
 def read_folder(path: Path, scene: int | None, labels: bool) -> Stored:
-    """With no `scene`, what seem to be several fields are stacked."""
+    """Read a folder of slices. With no `scene`, all its fields of view are stacked."""
 
     def read_file(file: Path, scene: int = 0) -> Stored:
         try:

@@ -21,7 +21,7 @@ BIGDATAVIEWER = re.compile(r"t\d+/s(?P<setup>\d+)/(?P<level>\d+)/cells")
 
 
 def dataset_names(path: Path) -> list[str]:
-    """Of the images in a file, at their finest level. Links to other files are not followed."""
+    """Return the names of a file's images, at their finest level. Links are not followed."""
     h5py, names = from_extra("h5py", "volumes"), []
 
     def visit(name: str, node: Any) -> None:
@@ -64,7 +64,7 @@ def read_hdf5(path: Path, scene: int) -> Stored:
 
 
 def _bigdataviewer_size(path: Path, setup: int) -> Stated | None:
-    """From the XML file beside the voxels."""
+    """Read the voxel size from the XML file that BigDataViewer keeps beside the HDF5 file."""
     if not path.is_file():
         return None
     root = parse_xml(decode(limits.read_limited(path, limits.METADATA_BYTES))[0])
@@ -88,7 +88,7 @@ def _missing(dataset: Any) -> Lazy | None:
 
 
 def _check_chunks(dataset: Any, key: Key) -> None:
-    """HDF5 would unpack a chunk to any size."""
+    """Refuse chunks that unpack beyond their declared size, which HDF5 itself would allow."""
     plist = dataset.id.get_create_plist()
     filters = [plist.get_filter(index)[0] for index in range(plist.get_nfilters())]
     if DEFLATE not in filters:

@@ -125,7 +125,7 @@ def _composed(
 
 
 def _fields(well: Path) -> list[Path]:
-    """A well that cannot be listed stands for itself, so that it fails alone."""
+    """Return a well's fields. A damaged well is returned itself, so that only reading it fails."""
     try:
         return [_within(well, field["path"]) for field in _attributes(well)["well"]["images"]]
     except (KeyError, TypeError, ValueError):

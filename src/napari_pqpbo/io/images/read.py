@@ -66,7 +66,7 @@ def read_inner(path: Path, image: Image, spacing: Spacing | None) -> Image:
 
 
 def read_pyramid(path: Path) -> tuple[list[Image], list[str]]:
-    """The first image of a file at each of its resolutions. Only the first is calibrated right."""
+    """Read a file's first image at each resolution. Only the finest has the right voxel size."""
     names = scene_names(path)
     with _reading(path):
         coarser = [_without_opacity(level) for level in known_format(path).coarser(path)]
@@ -90,7 +90,7 @@ def scene_names(path: Path) -> list[str]:
 
 
 def files_of(path: Path, scene: int | None = None) -> Sequence[Path]:
-    """Those that an image is read from. Any other file stands for itself."""
+    """Return the files that an image is read from. For a file that is no image, just itself."""
     with _reading(path):
         kind = format_of(path)
         return kind.files(path, scene or 0) if kind else [path]
@@ -140,7 +140,7 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def _stored(path: Path, scene: int | None, labels: bool, named: bool = False) -> Stored:
-    """If the user has `named` the axes of a folder, that overrules its files' names."""
+    """Read one scene. If the user has `named` a folder's axes, its files' names are overruled."""
     names = scene_names(path)
     if scene is None and len(names) > 1:
         is_folder = format_of(path) is FOLDER
@@ -169,7 +169,7 @@ def _stored(path: Path, scene: int | None, labels: bool, named: bool = False) ->
 
 
 def _without_opacity(stored: Stored) -> Stored:
-    """Programs mark any second or fourth channel as opacity, so its values must bear that out."""
+    """Drop an alpha channel if its values look like one: programs also mark data as alpha."""
     if not stored.opacity:
         return stored
     data, colours = stored.data, stored.data.shape[-1] - 1
@@ -196,6 +196,7 @@ def _without_opacity(stored: Stored) -> Stored:
 def _settled(
     stored: Stored, name: str, axes: str | None, spacing: Spacing | None, may_count: bool = True
 ) -> tuple[Image, list[str]]:
+    """Decide the axes and the calibration. Return the image, and notes on what was assumed."""
     sizes, unit = (None, None) if spacing is None else typed_spacing(spacing)
     notes = [f"{name}: {note}" for note in stored.notes]
     stored = stored.with_one_channel_axis()

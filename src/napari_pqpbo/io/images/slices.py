@@ -142,7 +142,7 @@ def _ranks(numbers: NDArray[Any]) -> NDArray[np.intp]:
 
 
 def _check_even(files: Sequence[Path], numbers: NDArray[Any]) -> None:
-    """The slices beside a lost one must not close the gap."""
+    """Refuse a gap in the slices' numbers: a missing slice would shift all those after it."""
     if len(numbers) != len(files) and len(files) > 1:
         raise ValueError(f"more than one number in {files[0].name} counts slices")
     steps = np.diff(numbers)

@@ -145,7 +145,7 @@ def _companion(path: Path, ome: Element | None) -> str | None:
 
 
 def _main_series(file: tifffile.TiffFile) -> list[int]:
-    """Those that are no previews. Outside of OME-TIFF, smaller planes are previews too."""
+    """Return the series that are no previews. Outside OME-TIFF, all smaller ones are previews."""
     named = [
         PREVIEWS.fullmatch(each.name or "") or each.keyframe.is_reduced for each in file.series
     ]
@@ -159,7 +159,7 @@ def _main_series(file: tifffile.TiffFile) -> list[int]:
 
 
 def _scenes(file: tifffile.TiffFile) -> list[tuple[int, dict[int, int]]]:
-    """Each image's series, and its index along each axis of that which counts fields."""
+    """Return each scene's series, and its index on that series' axes of positions or tiles."""
     scenes = []
     for index in _main_series(file):
         series = file.series[index]
@@ -241,7 +241,7 @@ def _stack(path: Path, chosen: list[int], first: Series) -> Lazy:
 
 
 def _axes_of(file: tifffile.TiffFile, series: Series) -> str:
-    """S stays only for colours, or for grey with opacity, in the last axis."""
+    """Return our letters for a series' axes. S is kept only for colours, or grey with alpha."""
     page, axes = series.keyframe, re.sub("[^TZCYXS]", "?", series.axes.translate(OUR_LETTERS))
     unnamed = series.kind == "shaped" and "axes" not in (file.shaped_metadata or [{}])[0]
     if unnamed and "S" not in axes:

@@ -93,7 +93,7 @@ def _between_planes(pixels: Element) -> float | None:
 
 
 def _imagej(file: TiffFile) -> Stated | None:
-    """Scripts give tifffile the same keys without asking for ImageJ's format."""
+    """Read ImageJ's description, or the same keys in the metadata that a script gave tifffile."""
     page, notes = file.pages.first, file.imagej_metadata
     sizes = _per_pixel(page)
     if notes is None and file.shaped_metadata and set(sizes.values()) != {1}:
@@ -169,7 +169,7 @@ def _fluoview(file: TiffFile) -> Stated | None:
 
 
 def _scanimage(file: TiffFile) -> Stated | None:
-    """Its pixel size is in the resolution tags."""
+    """Read the step in z. ScanImage keeps the pixel size in the standard resolution tags."""
     tags = (file.scanimage_metadata or {}).get("FrameData", {})
     step = tags.get("SI.hStackManager.stackZStepSize")
     return stated({"Z": float(step)}, "µm") if step else None
@@ -211,7 +211,7 @@ def _resolution(file: TiffFile) -> Stated | None:
 
 
 def _per_pixel(page: tifffile.TiffPage) -> dict[str, float]:
-    """The tags hold fractions of 32-bit numbers, which are good for eight digits at best."""
+    """Return the size of a pixel, rounded to the eight digits that the tags can hold."""
     counts = zip("XY", page.get_resolution(), strict=True)
     return {axis: float(f"{1 / count:.8g}") for axis, count in counts if count}
 

@@ -71,7 +71,7 @@ def lif_scenes(path: Path) -> dict[str, tuple[int, int | None]]:
 
 
 def read_lif(path: Path, scene: int) -> Stored:
-    """bioio's reader takes every scan for planes of x and y, and drops an axis of wavelengths."""
+    """Read with liffile, since bioio takes every scan for x and y, and drops wavelengths."""
     liffile, (index, tile) = from_extra("liffile", "vendor"), [*lif_scenes(path).values()][scene]
 
     def read(key: Key) -> Any:
@@ -105,7 +105,7 @@ def read_lif(path: Path, scene: int) -> Stored:
 
 
 def _open(maker: str | None, path: Path) -> Any:
-    """The reader itself, since a BioImage drops every axis that it does not know."""
+    """Return bioio's reader, and not a BioImage, which drops every axis that it does not know."""
     if maker is None:
         return from_extra("bioio", "vendor").BioImage(path).reader
     return from_extra(f"bioio_{maker}", "vendor").Reader(path)

@@ -11,7 +11,7 @@ from napari_pqpbo.io.image import Rulers
 Sizes = Mapping[str, float]  # By the letter of an axis of space.
 Spacing = str | Sequence[float]  # As text it may name a unit, as in "2,0.5,0.5um".
 
-# The step in z, in pixels. Outside of the first range it is a fault, and of the second doubtful.
+# Steps in z, in pixel widths. One outside the first range is refused; outside the second, it warns.
 POSSIBLE_STEPS, LIKELY_STEPS = (0.02, 1000.0), (0.1, 100.0)
 # Bare numbers within this factor of the file's own pixel size are a correction in the file's unit.
 GREATEST_CORRECTION = 3

@@ -61,7 +61,7 @@ def write_tiff(
 
 
 def write_ome_tiff(path: Path, labels: Any, dtype: DTypeLike, like: Calibration) -> None:
-    """In tiles. All those that sparse labels leave empty share the bytes of one."""
+    """Write labels in tiles. For sparse labels, all empty tiles share the bytes of one."""
     *planes, height, width = labels.shape
     filled = None
     if isinstance(labels, SparseLabels):

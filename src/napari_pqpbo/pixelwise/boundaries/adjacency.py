@@ -14,8 +14,8 @@ LEAST_PROBABILITY = 0.01
 # The `neutral` probability of superpixels. It is above one half because they meet on ridges, where
 # even noise is at its highest.
 NEUTRAL_ON_RIDGES = 0.65
-# Long edges between voxels, in blurs, and every how many voxels of a line one starts. They see a
-# wall from both sides, which keeps two cells apart where it has a hole.
+# Long edges between voxels have these lengths, in blurs, and start at every STRIDE-th voxel. They
+# span a wall, which keeps two cells apart where it has a hole.
 REACHES, STRIDE = (3, 9), 2
 # The length of a step between nodes is LEVEL_STEP + probability ** STEEPNESS: a way round is
 # shorter than one across a wall, and where there is no wall the nearest node wins.

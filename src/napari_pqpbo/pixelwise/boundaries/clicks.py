@@ -83,7 +83,10 @@ def cut_with_clicks(
 
 
 def _clashes(centres: Ids, split: Ids) -> NDArray[np.bool_]:
-    """For the centres and then the split points, given by cluster: whether a rival shares it."""
+    """Return which points share a cluster with one that they must be apart from.
+
+    The arguments are the points' clusters. The result has the centres, and then the split points.
+    """
     return np.append(np.bincount(centres)[centres] > 1, np.repeat(split[:, 0] == split[:, 1], 2))
 
 

@@ -24,7 +24,11 @@ COMPACTNESS = 1e-4
 
 
 def guess_kind(grey: Map, blur: Sigmas) -> str:
-    """A probability map spans 0 to 1, and much of it is near 0. Walls are thinner than cells."""
+    """Return whether an image is a probability map, or has bright or dark walls.
+
+    A probability map spans 0 to 1, and much of it is near 0. Walls are thinner than cells, so they
+    skew the fine detail to their side.
+    """
     if grey.min() >= 0 and 0.5 < grey.max() <= 1 and np.mean(grey < 0.05) > 0.25:
         return "probability"
     smooth = scipy.ndimage.gaussian_filter(grey, blur)

@@ -18,7 +18,7 @@ from napari_pqpbo.slg.costs.learned import glance
 from napari_pqpbo.slg.finding.candidates import described
 from napari_pqpbo.slg.finding.find import for_network
 from napari_pqpbo.slg.finding.ranking import polarity
-from napari_pqpbo.slg.lines import Lines, checked_points
+from napari_pqpbo.slg.lines import Lines, checked_point
 from napari_pqpbo.slg.settings import Settings, checked_settings
 
 CUTS = 31
@@ -62,9 +62,7 @@ def alternatives(
     """
     check_progress(progress)
     volume, threads = ImageVolume(image, spacing, channel_axis), thread_count(threads)
-    indices = checked_points(centre, volume, "centre")
-    if len(indices) != 1:
-        raise ValueError(f"centre must be one point, not {len(indices)}")
+    indices = checked_point(centre, volume, "centre")
     settings = replace(checked_settings(settings), surfaces=1, costs="auto")
     View(volume, settings)  # Refuses other objects than filled blobs, before they are measured.
     seeing = complete(volume, Lines.clicks(indices), for_network(settings), threads)

@@ -28,7 +28,7 @@ LEAST_CHANCE = 0.5  # That a seed lies in an object, by the network. Less cuts m
 # Lattice steps to a seed's radius, and lambdas: more follow finer outlines, more slowly.
 RESOLUTION, CUTS = {2: 6.0, 3: 3.6}, 15
 NODES_AT_ONCE = 1 << 18  # Trades memory against the overhead of a supergraph.
-SOWN_AT = 0.3  # Of the progress.
+SEEDED_AT = 0.3  # The share of the progress that placing the seeds takes.
 
 
 @dataclass(frozen=True)
@@ -58,16 +58,16 @@ def cut_pool(
     volume: ImageVolume, settings: Settings, seeding: str, threads: int, progress: Progress | None
 ) -> Pool:
     View(volume, settings).require_room()
-    sown, radius, settings = _sown(
-        volume, settings, seeding, threads, part_of(progress, 0, SOWN_AT)
+    seeded, radius, settings = _seeds_by_level(
+        volume, settings, seeding, threads, part_of(progress, 0, SEEDED_AT)
     )
-    return _pooled(View(volume, settings), sown, radius, threads, part_of(progress, SOWN_AT, 1))
+    return _pooled(View(volume, settings), seeded, radius, threads, part_of(progress, SEEDED_AT, 1))
 
 
-def _sown(
+def _seeds_by_level(
     volume: ImageVolume, requested: Settings, seeding: str, threads: int, progress: Progress | None
 ) -> tuple[list[tuple[Level, Floats]], float, Settings]:
-    """The seeds of each level; the typical radius; and settings with the channel chosen.
+    """Return the seeds of each level, the typical radius, and settings with the channel chosen.
 
     The network says what is typical and which seeds lie in objects, since neither noise nor
     uneven light sways it.
@@ -88,7 +88,7 @@ def _sown(
     )
     level = view.read(np.zeros_like(view.shape), view.shape)
     level = replace(level, values=sign * level.values)
-    sown = []
+    seeded = []
     for scale in blobs.scales(level.values, view.spacing, SEED_RADII[1] * radius):
         if scale.radius > SEED_RADII[0] * radius:
             points = _seeds(scale, seeding)
@@ -96,8 +96,8 @@ def _sown(
             seen = glance(volume, clicks, plan.settings, 1, threads, waiting)
             level = blurred(level, scale.radius)
             bright = sign * polarity(described(volume, seen.shapes), plan.mix(volume))
-            sown.append((level, points[(seen.verdicts[:, 1] > LEAST_CHANCE) & (bright > 0)]))
-    return sown, radius, settings
+            seeded.append((level, points[(seen.verdicts[:, 1] > LEAST_CHANCE) & (bright > 0)]))
+    return seeded, radius, settings
 
 
 def _seeds(scale: blobs.Scale, seeding: str) -> Floats:
@@ -112,14 +112,14 @@ def _seeds(scale: blobs.Scale, seeding: str) -> Floats:
 
 def _pooled(
     view: View,
-    sown: list[tuple[Level, Floats]],
+    seeded: list[tuple[Level, Floats]],
     radius: float,
     threads: int,
     progress: Progress | None,
 ) -> Pool:
     ndim = len(view.shape)
     window = Window(ndim, RESOLUTION[ndim])
-    seeds = np.concatenate([np.empty((0, ndim)), *(points for _, points in sown)])
+    seeds = np.concatenate([np.empty((0, ndim)), *(points for _, points in seeded)])
     require_memory(
         len(seeds) * len(window.offsets), f"Cutting {len(seeds):,} seeds", "give a radius"
     )
@@ -127,7 +127,7 @@ def _pooled(
     numbers = [("middle", float, ndim), ("radius", float), ("cues", np.float32, len(CUES))]
     found = [np.empty(0, [("seed", np.intp), ("cut", np.uint8), *numbers])]
     done, batch = 0, NODES_AT_ONCE // len(window.offsets)
-    for level, points in sown:
+    for level, points in seeded:
         for start in range(0, len(points), batch):
             some = points[start : start + batch]
             part = part_of(progress, done / len(seeds), (done + len(some)) / len(seeds))
@@ -141,5 +141,5 @@ def _pooled(
             found.append(rows)
             joins[done : done + len(some)] = nested.joins
             done += len(some)
-    radii = np.repeat([level.radius for level, _ in sown], [len(points) for _, points in sown])
+    radii = np.repeat([level.radius for level, _ in seeded], [len(points) for _, points in seeded])
     return Pool(view, window, seeds, radii, joins, np.concatenate(found))

@@ -19,7 +19,7 @@ from napari_pqpbo.slg.settings import Settings, checked_settings
 SAME_MIDDLE, SAME_RADIUS = 0.1, 0.05
 LEAST_SCORE = -2.5  # For a suggestion: less misses fewer objects, and suggests more debris.
 MOST_OVERLAP = 0.2  # The share of a suggestion that better ones may hold.
-CUT_AT = 0.875  # Of the progress.
+CUT_AT = 0.875  # The share of the progress that cutting takes. Choosing has the rest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ def propose(
 
 
 def _innermost(settings: Settings) -> Settings:
-    """Of objects with two outlines, it is the inner part that is clicked."""
+    """With two outlines, return the settings for the inner part, which is what gets the click."""
     if settings.surfaces == 1:
         return settings
     within_rims = {"bright_rim": "dark", "dark_rim": "bright"}
@@ -122,7 +122,7 @@ def _distinct(pool: Pool) -> Pool:
 
 
 def _apart(pool: Pool, progress: Progress) -> list[int]:
-    """Going down the ranking, the cuts that those before them leave mostly free."""
+    """Go down the ranking, and return the cuts that better ones leave mostly free."""
     view, chosen = pool.view, []
     taken = np.zeros(view.shape, bool)
     good = pool.rows[log_odds(pool.rows["cues"]) > LEAST_SCORE]

@@ -89,7 +89,7 @@ def shapes(window: Window, nests: Nests, count: int, scale: float) -> Shapes:
 
 
 def log_odds(cues: Floats) -> Floats:
-    """That each cut is a whole object. training/proposals.py fits the weights."""
+    """Return the log odds that each cut is a whole object. training/proposals.py fits them."""
     return np.asarray(cues @ _weights())
 
 

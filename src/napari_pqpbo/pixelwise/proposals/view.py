@@ -22,7 +22,7 @@ def are_filled_blobs(settings: Settings) -> bool:
 
 
 class View:
-    """Points are in the finest spacing, from the first voxel. One slice is a 2D image."""
+    """The grey image that is cut. Its points are in the finest spacing, from the first voxel."""
 
     def __init__(self, volume: ImageVolume, settings: Settings) -> None:
         if not are_filled_blobs(settings):

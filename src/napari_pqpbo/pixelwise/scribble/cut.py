@@ -28,9 +28,11 @@ MOST_VOXELS = 1 << 25  # An object that grows the box beyond this has leaked.
 BYTES_PER_VOXEL = 100
 # The models are fitted again once a kind of stroke has this many times more or fewer voxels.
 REFIT_RATIO = 2
-# The confidence above which a click's outline is the start in any image; and in one whose voxels
-# are not plainly object or background. In the other kind it may be a piece of a winding object.
-SURE, DOUBTFUL = 0.85, 0.1
+# The cut may start from the outline that a click would give. With this confidence it always does.
+SURE = 0.85
+# With this or less it never does. In between it does unless the image has just two tones: those
+# need no start, and the click's outline may be only a piece of a winding object.
+DOUBTFUL = 0.1
 LEAST_HELD = 0.25  # The share of the object's strokes that such an outline must hold.
 
 
@@ -105,7 +107,7 @@ class ScribbleCut:
     def solve(
         self, inside: ArrayLike, outside: ArrayLike, progress: Progress | None = None
     ) -> Region:
-        """The object, given all the strokes so far; any may have been added or erased since.
+        """Cut out the object, given all strokes so far. Any may be new, or have been erased.
 
         Parameters
         ----------

@@ -25,11 +25,12 @@ LEAST_OUTLINE_COST = 0.02  # On the sharpest edge.
 MOST_GAIN = 0.3  # For a voxel that surely looks like the object: more trusts brightness over edges.
 BINS, BIN_BLUR = 64, 8.0  # The blur is wide, since strokes show few of the values that there are.
 SUREST = 20  # The greatest odds that a value alone can give.
-# A stroke overrules the models where it and so many of its voxels around look like the other kind.
+# Where so many neighbouring voxels of a stroke look like the other kind, the histograms are wrong.
+# They are then ignored in a ball around those voxels.
 NEIGHBOURS = 9
-OVERRULED = 0.75  # It does so for this share of the way to the nearest stroke of that kind.
-# A background stroke also does so in its shadow, lest a clump get round it: a ball so many times
-# that way further on, which keeps this share of the way clear of the object's strokes.
+OVERRULED = 0.75  # That ball's radius, as a share of the way to a stroke of the other kind.
+# Behind a background stroke they are ignored too, or the object would flow around it. That ball
+# lies SHADOW times the same way further on, and stays CLEARANCE of it from the object's strokes.
 SHADOW, CLEARANCE = 4, 0.3
 IN_BETWEEN = 0.15  # The share of a two-toned image's voxels, such as edges, that has neither tone.
 CORE = 0.8  # Of its greatest depth: where a starting object counts as a stroke.
@@ -43,7 +44,7 @@ def smoothed(block: NDArray[Any], spacing: Floats) -> Floats:
 
 
 def edge_capacities(values: Floats, spacing: Floats, smoothness: float) -> Iterator[Gains]:
-    """For each axis, between each voxel and the next: low where they differ more than is usual."""
+    """Yield each axis's capacities between neighbours. They are low across strong edges."""
     for axis, length in enumerate(spacing):
         steps = np.square(np.diff(values, axis=axis)).sum(-1)
         usual = float(steps.mean(dtype=float)) if steps.any() else 1.0
@@ -125,7 +126,7 @@ def _repair(
 def _overruled(
     model: Gains, sign: int, own: Indices, other: Indices, spacing: Floats
 ) -> Iterator[Ball]:
-    """Around the strokes of one kind that look like the other."""
+    """Yield balls around the strokes of one kind that look like the other kind."""
     points, looks = partial(_points, model.shape, spacing), sign * model.flat[own]
     if not (len(other) and (looks < 0).any()):
         return
@@ -147,7 +148,7 @@ def _points(shape: tuple[int, ...], spacing: Floats, voxels: Indices) -> Floats:
 def _balls(
     middles: Floats, radii: Floats, shape: tuple[int, ...], spacing: Floats
 ) -> Iterator[Ball]:
-    """A ball is left out if its middle is near that of a larger one."""
+    """Yield these balls, the largest first, but not one whose middle is near a larger one's."""
     while len(radii):
         middle, radius = middles[radii.argmax()], radii.max()
         low = np.clip(np.ceil((middle - radius) / spacing), 0, shape).astype(int)

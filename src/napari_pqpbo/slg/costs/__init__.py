@@ -15,7 +15,10 @@ from napari_pqpbo.slg.settings import Settings, estimated_names, with_estimated
 
 
 def chosen(settings: Settings) -> Costs:
-    """Return the costs that were asked for, by default learned; or classic, which serve all."""
+    """Return the kind of costs that the settings name, where "auto" means learned.
+
+    If that kind does not support the other settings, return classic costs, which support all.
+    """
     asked = COST_KINDS.get(settings.costs, LearnedCosts)(settings)
     return ClassicCosts(settings) if asked.unsupported() else asked
 

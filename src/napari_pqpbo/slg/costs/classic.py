@@ -46,7 +46,10 @@ def looks(volume: ImageVolume, settings: Settings) -> list[tuple[Look, int]]:
 
 
 def refined(look: Look, sign: int, volume: ImageVolume) -> Look:
-    """Dark objects in a colour photograph absorb light, and blur unlike ones that give it off."""
+    """Return the look `stained` for dark objects in a colour photograph, and else `look`.
+
+    Objects that absorb light are blurred differently from those that give it off.
+    """
     stained = look == Look.filled and sign < 0 and volume.flat and volume.channels in (3, 4)
     return Look.stained if stained else look
 

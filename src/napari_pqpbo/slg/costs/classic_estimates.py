@@ -16,7 +16,7 @@ from napari_pqpbo.slg.lines import Lines, seeds, stations
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Channel, Settings
 
-MEASURED = 20  # Objects: more give steadier estimates, more slowly.
+MEASURED = 20  # How many objects are probed. More give steadier estimates, more slowly.
 TRIED = 8  # Objects on which each channel is tried.
 INNER_SHARE = 0.6  # Of an object's radius, as the engine first expects it.
 SEARCH_RADII = 8.0  # The search radius, in typical radii: room for a fivefold range of sizes.
@@ -65,9 +65,10 @@ class _Probe:
     def surface(
         self, look: Look, sign: int | None, channel: Channel, inner: bool = False
     ) -> _Found:
-        """`sign` makes the inside bright, and None leaves it to the image.
+        """Estimate the typical radius, the sign and the channel of one surface.
 
-        After an `inner` surface, the next is sought beyond it.
+        `sign` is the factor that makes the inside bright; None estimates it too. After a call for
+        an `inner` surface, the next call looks only beyond that.
         """
         mix = weights(channel, self._volume, "channel")
         if channel is None and self._volume.channels > 1:
@@ -86,7 +87,7 @@ class _Probe:
         return _Found(radius, sign, channel)
 
     def measure(self, look: Look, mix: Floats, sign: int | None, count: int) -> tuple[Floats, int]:
-        """Rows of score, radius and middle, and the sign."""
+        """Probe `count` objects. Return rows of (score, radius, z, y, x), and their common sign."""
         picks = np.linspace(0, len(self._order) - 1, min(count, len(self._order))).round()
         appearance = _native.SurfaceAppearance(look, self._volume.gain * mix, self._solid, ())
         chosen = self._order[picks.astype(int)].tolist()
@@ -108,7 +109,10 @@ class _Probe:
         return both[:, int(sign < 0)], sign
 
     def _best_mix(self, look: Look, sign: int | None, inner: bool) -> Floats:
-        """Fisher's discriminant between objects and surroundings, as the best channel has them."""
+        """Return the mix of channels that best tells objects from their surroundings.
+
+        The best single channel locates the objects, and Fisher's discriminant gives the weights.
+        """
         mixes, merits, radii = np.eye(self._volume.channels), [], []
         for mix in mixes:
             found, _ = self.measure(look, mix, sign, TRIED)
@@ -144,7 +148,11 @@ def complete(
     progress: Progress | None,
     steady: bool,
 ) -> Settings:
-    """`steady` estimates seldom change with one more click. The others are those of version 1."""
+    """Return the settings with every estimate that classic costs need.
+
+    `steady` rounds the estimates, so that one more click seldom changes them. Without it they are
+    those that files of version 1 were made with.
+    """
     if settings.appearance == "auto" and settings.model and "rim" in settings.model._appearance:
         settings = replace(settings, appearance=settings.model._appearance)
     filled: dict[str, Any] = {}
@@ -182,7 +190,7 @@ def needs_image(volume: ImageVolume, settings: Settings) -> bool:
 
 
 def _rounded(length: float, volume: ImageVolume) -> float:
-    """Rounded in a metric unit: all those have the same digits, and so give the same outlines."""
+    """Round a length to three digits in a metric unit, so that outlines agree in every unit."""
     metric = ratio("inch", "mm") if volume.calibration.unit == "inch" else 1
     return rounded(length * metric) / metric
 

@@ -20,6 +20,7 @@ def is_solid(volume: ImageVolume, settings: Settings) -> bool:
 
 
 def weights(channel: Channel, volume: ImageVolume, name: str) -> Floats:
+    """Return a weight for each channel, from the setting that is called `name`."""
     if channel is None:
         return np.ones(volume.channels)
     if isinstance(channel, int):
@@ -82,5 +83,5 @@ def discriminant(inside: Floats, around: Floats, guess: Floats) -> Floats:
 
 
 def rounded(length: float) -> float:
-    """Three digits: easy to read, and the same for any dtype, gain or offset of the image."""
+    """Round to three digits, which hides the rounding errors of an image's dtype and gain."""
     return float(f"{length:.3g}")

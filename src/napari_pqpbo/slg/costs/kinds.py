@@ -50,7 +50,7 @@ class Costs(ABC):
 
     @abstractmethod
     def deciding_clicks(self, lines: Lines) -> Floats:
-        """Return the points that the estimates depend on, in an order of their own."""
+        """Return the clicks that the estimates depend on, sorted so that they can key a cache."""
 
     @abstractmethod
     def native_scene(self, volume: ImageVolume) -> _native.Scene:

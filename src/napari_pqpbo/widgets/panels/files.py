@@ -10,7 +10,7 @@ from magicgui.widgets import request_values
 from napari.layers import Labels, Points, Shapes
 from qtpy.QtWidgets import QHBoxLayout, QMenu, QWidget
 
-from napari_pqpbo.io.centres.marks import Reading
+from napari_pqpbo.io.centres.placing import Reading
 from napari_pqpbo.io.centres.read import read_centres
 from napari_pqpbo.widgets.layers.centres import centres_layer
 from napari_pqpbo.widgets.panels.controls import ask_path, button, menu_button, offer

@@ -12,7 +12,7 @@ from napari_pqpbo.core.memory import require_memory
 ROWS_PER_PASS = 1 << 13
 
 
-class Records:
+class GrowingTable:
     """Rows are only ever appended, so a view of them stays valid while a solver reads it."""
 
     def __init__(self, fields: list[tuple[str, Any]]) -> None:
@@ -46,7 +46,7 @@ class Records:
     @classmethod
     def holding(cls, rows: NDArray[np.void]) -> Self:
         """A table that starts with these rows. It has no spare room, so it never writes to them."""
-        records = cls([])
-        records._room = np.require(rows, rows.dtype.newbyteorder("="), "C")
-        records._count = len(rows)
-        return records
+        table = cls([])
+        table._room = np.require(rows, rows.dtype.newbyteorder("="), "C")
+        table._count = len(rows)
+        return table

@@ -27,8 +27,8 @@ class Reading:
 
 
 @dataclass
-class Marks:
-    """Points by named axis.
+class FilePoints:
+    """Points as a file lists them, by named axis, before `place` turns them into array indices.
 
     Attributes
     ----------
@@ -60,8 +60,8 @@ class Marks:
     radius_unit: str | None = None
 
 
-def from_rows(rows: list[tuple[Any, ...]], axes: str, texts: list[str], **more: Any) -> Marks:
-    """From rows of coordinates followed by texts. A text that no row has is left out."""
+def from_rows(rows: list[tuple[Any, ...]], axes: str, texts: list[str], **more: Any) -> FilePoints:
+    """Make points from rows of coordinates followed by texts. Empty columns of text are dropped."""
     if not rows:
         raise ValueError("it holds no points")
     limits.check_limit("the number of points", len(rows), limits.POINTS)
@@ -73,7 +73,7 @@ def from_rows(rows: list[tuple[Any, ...]], axes: str, texts: list[str], **more: 
         raise ValueError("a point lacks a coordinate, or has one that is no number")
     features = pd.DataFrame([row[len(axes) :] for row in rows], columns=texts)
     along = dict(zip(axes, numbers.T, strict=True))
-    return Marks(along, features.loc[:, features.ne("").any()], **more)
+    return FilePoints(along, features.loc[:, features.ne("").any()], **more)
 
 
 def left_out(names: list[str]) -> list[str]:
@@ -83,22 +83,25 @@ def left_out(names: list[str]) -> list[str]:
     return [note] * bool(names)
 
 
-def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str]) -> Centres:
-    """Array indices: those of space, or one for each of napari's axes if the marks have a time."""
-    along = dict(marks.along)
+def place(listed: FilePoints, image: Image | None, reading: Reading, notes: list[str]) -> Centres:
+    """Convert the points to array indices of `image`, and add to `notes` what had to be assumed.
+
+    They have a column for each axis of space or, if they have a time, for each of napari's axes.
+    """
+    along = dict(listed.along)
     if reading.swap_xy:
         along["X"], along["Y"] = along["Y"], along["X"]
     if image is None:
-        image = _stand_in(along, marks.unit, reading)
-    features, measured = _with_radii(marks, image), marks.imagej == "measured"
-    if marks.imagej and image.rulers.mirrored and reading.y is None:
+        image = _stand_in(along, listed.unit, reading)
+    features, measured = _with_radii(listed, image), listed.imagej == "measured"
+    if listed.imagej and image.rulers.mirrored and reading.y is None:
         raise ValueError(
             "Fiji may have shown this image with its first row at the bottom; give --centre-y up "
             "if Bio-Formats opened it, or else --centre-y down"
         )
-    if measured and marks.unit is None and image.counted and image.rulers.printed:
+    if measured and listed.unit is None and image.counted and image.rulers.printed:
         image = image.resized([image.rulers.printed] * len(image.shape), "")
-    meant_from_origin = marks.from_origin and (image.rulers.from_origin or not measured)
+    meant_from_origin = listed.from_origin and (image.rulers.from_origin or not measured)
     sizes = dict(zip(image.space, image.spacing, strict=True))
     lengths = dict(zip(image.space, image.shape, strict=True))
     scaled = [axis for axis in image.space if axis in along]  # A slice's number never is.
@@ -114,7 +117,7 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
         along["Z"] = np.zeros_like(along["X"])
 
     def indices(physical: bool, from_origin: bool = meant_from_origin) -> Floats:
-        factor = ratio(marks.unit, image.unit) if marks.unit and image.unit else 1
+        factor = ratio(listed.unit, image.unit) if listed.unit and image.unit else 1
         starts = dict(zip(image.space, image.origin if from_origin else (), strict=False))
         columns = [
             (along[a] * factor - starts.get(a, 0)) / sizes[a]
@@ -122,20 +125,20 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
             else along[a]
             for a in image.space
         ]
-        corners = [marks.z_corner if a == "Z" else marks.corner for a in image.space]
+        corners = [listed.z_corner if a == "Z" else listed.corner for a in image.space]
         if reading.y == "up":
-            columns[-2] = lengths["Y"] - 1 - columns[-2] + 2 * marks.corner
+            columns[-2] = lengths["Y"] - 1 - columns[-2] + 2 * listed.corner
         elif measured and image.rulers.y_up and reading.y is None:
             # ImageJ counts up from its origin, or from the last row if that is at 0.
             zero = -starts["Y"] / sizes["Y"] if starts.get("Y") else lengths["Y"] - 1
             columns[-2] = zero - along["Y"] / (sizes["Y"] if physical else 1)
         return np.column_stack([at - corner for at, corner in zip(columns, corners, strict=True)])
 
-    physical = reading.units == "physical" or (reading.units is None and bool(marks.unit))
+    physical = reading.units == "physical" or (reading.units is None and bool(listed.unit))
     calibrated = any(sizes[axis] != 1 for axis in scaled)
     if physical and not (calibrated or image.unit or image.origin):
         raise ValueError(
-            f"the centres are in {marks.unit or 'physical units'}, but the image has no voxel "
+            f"the centres are in {listed.unit or 'physical units'}, but the image has no voxel "
             "size; give --spacing, or --centre-units pixels"
         )
     lengthy = indices(True)
@@ -144,7 +147,7 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
         lengthy, shifted = other, [f"the centres are counted from the image's {start}, to fit"]
     else:
         shifted = []
-    if marks.unit is None and reading.units is None:
+    if listed.unit is None and reading.units is None:
         as_pixels, physical = calibrated and fits(indices(False), image), fits(lengthy, image)
         unit = image.unit or "the unit of the spacing"
         if as_pixels and physical:
@@ -160,9 +163,9 @@ def place(marks: Marks, image: Image | None, reading: Reading, notes: list[str])
     return Centres(_with_time(points, along.get("T"), image), features)
 
 
-def _with_radii(marks: Marks, image: Image) -> pd.DataFrame:
+def _with_radii(listed: FilePoints, image: Image) -> pd.DataFrame:
     """The features, with any radius in the image's unit."""
-    unit, features = marks.radius_unit, marks.features
+    unit, features = listed.radius_unit, listed.features
     if "radius" not in features or unit is None or (unit and not image.unit and not image.counted):
         return features
     try:
@@ -202,7 +205,7 @@ def _stand_in(along: dict[str, Floats], unit: str | None, reading: Reading) -> I
 
 
 def _unfold_planes(along: dict[str, Floats], image: Image, reading: Reading) -> None:
-    """Turn P or L into Z and T."""
+    """Replace the plane numbers under P or L by slices under Z, and frames under T."""
     if "P" not in along and "L" not in along:
         return
     slices, frames = image.shape[0] if "Z" in image.axes else 1, math.prod(image.frames)
