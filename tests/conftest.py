@@ -1,6 +1,8 @@
 import os
 import signal
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -28,3 +30,28 @@ def briefly():
         patch.setattr(teaching, "STEPS", (40, 64, 96, 96))
         patch.setattr(teaching, "CHECKED_CLICKS", 20)
         yield
+
+
+@pytest.fixture
+def here(monkeypatch):
+    """Runs a batch's tasks in this process, which is quicker, and lists them."""
+    from napari_pqpbo.cli import batch
+
+    calls = []
+
+    def run_jobs(_runner, jobs, _progress):
+        for name, job in jobs.items():
+            answers = None
+            try:
+                while True:
+                    tasks = job.send(answers)
+                    calls.extend(task.call.func for task in tasks)
+                    answers = [task.call() for task in tasks]
+            except StopIteration as stop:
+                yield name, stop.value
+            except ValueError as error:
+                yield name, error
+
+    monkeypatch.setattr(batch.Runner, "run", run_jobs)
+    monkeypatch.setattr(batch, "connect", lambda *_: nullcontext(SimpleNamespace(cluster=None)))
+    return calls

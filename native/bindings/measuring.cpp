@@ -67,6 +67,7 @@ void bind_measuring(py::module_& module) {
       return shapes;
     });
   });
+  module.def("label_intensities", intensities<std::uint16_t>);
   module.def("label_intensities", intensities<float>);
   module.def("label_intensities", intensities<double>);
 }

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <type_traits>
 
 #include "measuring/runs.hpp"
 
@@ -21,7 +22,7 @@ Intensity intensity_of(const Value* values, const Point& shape, Runs runs) {
     for (const Run& run : runs) {
       const Value* const row = values + (run.z * shape[1] + run.y) * shape[2];
       for (Index x = run.begin; x < run.end; ++x) {
-        if (!std::isnan(row[x])) visit(static_cast<double>(row[x]));
+        if (std::is_integral_v<Value> || !std::isnan(1.0 * row[x])) visit(1.0 * row[x]);
       }
     }
   };

@@ -42,11 +42,11 @@ def test_later_edits_change_no_result_nor_any_part_of_it(huge, monkeypatch):
         monkeypatch.setattr(sparse, "blank_labels", lambda *given: sparse.SparseLabels(*given[:2]))
     notes = annotated(nuclei((80, 80), 8))
     before, result = np.array(notes.labels), notes.result
-    brightness = result.intensities()
+    brightness = result.measure()
     notes.remove(1)
     assert not (notes.labels == 1).any()
     np.testing.assert_array_equal(result.labels, before)
-    assert result.intensities().equals(brightness)
+    assert result.measure().equals(brightness)
     part = notes.result.labels[1:]
     notes.remove(2)
     assert ((notes.labels == 2).any(), (part == 2).any()) == (False, True)

@@ -26,7 +26,6 @@ from napari_pqpbo.batch import boxes, inputs, running, tiled, tiles
 from napari_pqpbo.batch.cluster import LOCAL_CONFIG, connect
 from napari_pqpbo.cli import main
 from napari_pqpbo.core.memory import free_memory
-from napari_pqpbo.io.results.tables import measurements
 from napari_pqpbo.slg.finding import find
 
 distributed = pytest.importorskip("distributed")
@@ -55,7 +54,7 @@ def save(name, image, centres, **features):
 
 def assert_same(name, expected):
     np.testing.assert_array_equal(zarr.open(f"{name}_labels.zarr/0", mode="r"), expected.labels)
-    table, wanted = pd.read_csv(f"{name}_table.csv"), measurements(expected)
+    table, wanted = pd.read_csv(f"{name}_table.csv"), expected.measure()
     pd.testing.assert_frame_equal(table[wanted.columns], wanted, check_dtype=False)
     record = json.loads(Path(f"{name}_labels.zarr.json").read_text())
     assert (record["energy"], record["lower_bound"]) == (expected.energy, expected.lower_bound)
@@ -245,7 +244,9 @@ def test_outputs_belong_to_one_run(crowd, here):
     command = "batch crowd.tif --centres crowd.csv -o out"
     assert run(f"{command} --surfaces 2") == 0
     assert run(f"{command} --format zarr --overwrite") == 0
-    names = ["crowd_labels.zarr", "crowd_labels.zarr.json", "crowd_table.csv", "pqpbo-batch.csv"]
+    own = ["centres.csv", "labels.zarr", "labels.zarr.json", "overlay.png", "table.csv"]
+    summary = ["batch.csv", "objects.csv", "overlays-1.png", "totals.csv"]
+    names = [*(f"crowd_{name}" for name in own), *(f"pqpbo-{name}" for name in summary)]
     assert sorted(os.listdir("out")) == names
     before = outputs()
     assert run(command) == 1

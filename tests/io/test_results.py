@@ -23,7 +23,6 @@ from napari_pqpbo.io.results.meshes import write_mesh
 from napari_pqpbo.io.results.recognising import is_labels
 from napari_pqpbo.io.results.tables import write_table
 from napari_pqpbo.io.sparse import SparseLabels
-from napari_pqpbo.slg import intensities
 
 
 def test_rois_hold_the_middles_of_just_their_pixels(tmp_path):
@@ -88,29 +87,31 @@ def test_a_tiff_is_what_its_name_says(tmp_path, name):
 
 
 @pytest.mark.parametrize("lazy", [False, True])
-def test_intensities_are_those_of_the_voxels(monkeypatch, lazy):
-    monkeypatch.setitem(intensities.CELL, 2, (1, 20, 30))
+def test_intensities_are_those_of_the_voxels(lazy):
     sample = samples.nuclei((96, 112), 6, seed=1)
     image = np.stack([sample.image, -2.0 * sample.image])
     image[(1, *sample.centres[0].astype(int))] = np.nan
     given = da.from_array(image, 32) if lazy else image
     result = pq.segment(given, sample.centres, pq.Settings(channel=0), channel_axis=0)
     voxels = [image[:, result.labels == label] for label in range(1, 7)]
-    table = result.intensities()
+    table = result.measure()
+    assert table[result.table.columns].equals(result.table)
+    assert table["solidity"].equals(pq.measure(result.labels)["solidity"])
+    table.columns = table.columns.str.removeprefix("intensity_")
     np.testing.assert_allclose(table[["mean_0", "mean_1"]], [np.nanmean(v, 1) for v in voxels])
     np.testing.assert_allclose(table[["sum_0", "sum_1"]], [np.nansum(v, 1) for v in voxels])
     assert pickle.loads(pickle.dumps(result)).table.equals(result.table)
 
 
-def test_an_annotation_measures_painted_objects_and_never_a_stale_result():
+def test_an_annotation_measures_painted_objects_in_any_image():
     notes = pq.Annotation(np.arange(400.0).reshape(20, 20))
     notes.paint([(0, 0), (19, 19)], 7)
     result = notes.result
-    assert result.intensities().to_numpy().tolist() == [[7, 199.5, 399]]
     notes.paint([(0, 1)], 7)
-    notes.solve()
-    with pytest.raises(ValueError, match="changed"):
-        result.intensities()
+    for each, total in ((notes.result, 400), (result, 399)):
+        assert each.measure()[["label", "intensity_sum_0"]].to_numpy().tolist() == [[7, total]]
+    other = result.measure(np.ones((20, 20, 2)), -1, ["DAPI", "GFP"])
+    assert other["intensity_sum_GFP"].tolist() == [2]
 
 
 def test_names_are_text_in_a_workbook_just_as_they_were_typed(tmp_path):

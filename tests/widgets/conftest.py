@@ -97,6 +97,19 @@ class Bench:
         entry.trigger()
         self.wait()
 
+    def pick(self, menu, text):
+        """An entry of a drop-down menu."""
+        place = [menu.itemText(k) for k in range(menu.count())].index(text)
+        menu.setCurrentIndex(place)
+        menu.activated.emit(place)
+        menu.textActivated.emit(text)
+        self.wait()
+
+    def measured(self):
+        """The table of the frame in view, once it has followed every edit."""
+        self.wait(until=lambda: not self.document.measures.pending)
+        return self.document.measures.table
+
     def more(self, *titles):
         self.choose(self.widget.files.more, *titles)
 

@@ -14,6 +14,7 @@ import zarr
 
 from napari_pqpbo import samples
 from napari_pqpbo.cli import main
+from napari_pqpbo.measuring.filters import POWERS
 
 CASES = 12 * int(os.environ.get("PQPBO_FUZZ", "1"))
 # Each unit in µm, and its name in ImageJ, OME-TIFF and OME-Zarr.
@@ -24,7 +25,6 @@ UNITS = {
     "Å": (1e-4, "\\u00C5", "Å", "angstrom"),
     "inch": (25400, "inch", "in", "inch"),
 }
-POWERS = {"area": 2, "volume": 3, "radius": 1}
 GAP = "700 nm"
 
 

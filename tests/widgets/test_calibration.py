@@ -101,7 +101,7 @@ def test_a_film_has_its_time(bench, plugins, flat, export, tmp_path, way):
     for name in ("closed.csv", "closed.tif"):
         labels.save(str(tmp_path / name), plugin=OURS)
     closed = pd.read_csv(tmp_path / "closed.csv")
-    pd.testing.assert_frame_equal(closed, table.drop(columns=["mean_0", "sum_0"]))
+    pd.testing.assert_frame_equal(closed, table)
     assert read_image(tmp_path / "closed.tif")[0].calibration == Calibration(
         "TYX", (0.5, 0.5), "µm", interval=30
     )

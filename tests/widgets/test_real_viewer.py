@@ -28,9 +28,14 @@ def test_opening_the_dock_and_clicking_gives_an_outline(screen, flat):
 
 def test_the_dock_fits_a_small_screen(screen, solid):
     screen.open(solid.image, solid.centres)
-    for unfolded in (False, True):
-        screen.widget.fold.handle.setChecked(unfolded)
+    widget = screen.widget
+    screen.viewer.window.resize(1366, 700)
+    for fold in (None, widget.measure_fold, widget.folder_fold, widget.fold):
+        fold and fold.handle.click()
         screen.qtbot.wait(20)
+        assert widget.window().height() <= 700
+        assert widget.table.visibleRegion().boundingRect().height() >= 50
+        assert fold or widget.sections.views[0].height() >= 140
         assert screen.widget.minimumSizeHint().height() <= 590
         assert screen.widget.minimumSizeHint().width() <= 380
 
@@ -259,7 +264,7 @@ def test_tubes_are_drawn_across_slices(screen, drawn_as):
 
 def test_entering_3d_by_key_with_the_mouse_on_the_labels(screen, solid):
     screen.open(solid.image, solid.centres)
-    screen.document.views.describe()
+    screen.wait(until=lambda: len(screen["labels"].features))
     screen.viewer.layers.selection.active, screen.viewer.mouse_over_canvas = screen["labels"], True
     screen.viewer.dims.ndisplay = 3
     screen.wait()

@@ -17,6 +17,7 @@ from napari_pqpbo.annotation.frames import Frames
 from napari_pqpbo.annotation.history import History, Setup
 from napari_pqpbo.annotation.live import read_only
 from napari_pqpbo.annotation.result import result_of
+from napari_pqpbo.annotation.search_region import SearchRegion
 from napari_pqpbo.annotation.storage import Contents
 from napari_pqpbo.annotation.witnesses import Witnesses
 from napari_pqpbo.annotation.workspace import Workspace
@@ -36,7 +37,7 @@ from napari_pqpbo.slg.lines import (
 from napari_pqpbo.slg.model import Model
 from napari_pqpbo.slg.objects import MARK_KINDS, Item, Kind, Labels, Surface
 from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.slg.settings import Settings, checked_settings
+from napari_pqpbo.slg.settings import Settings, checked_settings, with_table_of
 
 
 class Annotation:
@@ -363,7 +364,10 @@ class Annotation:
         shape = self._history.setup.requested.shape
         if settings.shape != shape and not all(item.accepted for item in everything):
             raise ValueError(f"accept or remove every {shape} before changing the shape")
-        self._work.apply({}, Setup(settings))
+        setup = self._history.setup
+        same_outlines = with_table_of(settings) == with_table_of(setup.requested)
+        fixed = with_table_of(setup.fixed, settings) if setup.fixed and same_outlines else None
+        self._work.apply({}, Setup(settings, fixed))
 
     def learn(self, progress: Progress | None = None, *, complete: bool = False) -> Model:
         """Learn from the accepted and the deleted objects of all frames, and outline anew.
@@ -382,7 +386,11 @@ class Annotation:
         return model
 
     def find_rest(
-        self, progress: Progress | None = None, *, strictness: float | None = None
+        self,
+        progress: Progress | None = None,
+        *,
+        strictness: float | None = None,
+        within: ArrayLike | None = None,
     ) -> Labels:
         """Find and add the frame's other objects, which look like those that it has.
 
@@ -395,6 +403,9 @@ class Annotation:
             As for `segment`.
         strictness : float, optional
             As for `find_objects`. To try another, undo and call again: the search is not repeated.
+        within : array-like of bool, optional
+            A mask of the frame's shape. Only objects whose centre lies in it are added. For a
+            volume it may have the shape of one slice, and then holds for every slice.
 
         Returns
         -------
@@ -403,7 +414,8 @@ class Annotation:
         """
         check_progress(progress)
         find.least_chance(strictness)
-        return self._finder.add_rest(strictness, None, progress)
+        region = None if within is None else SearchRegion.of_mask(within, self._work.volume)
+        return self._finder.add_rest(strictness, region, progress)
 
     def carry(self, frame: int) -> None:
         """Go to another frame, and copy there the centres of this frame's objects that it lacks."""

@@ -8,7 +8,7 @@ from napari_pqpbo.annotation.history import Setup
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import Items
-from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.settings import Settings, with_table_of
 
 # What an estimate depends on: the frame, what was asked for, and a digest of the clicks.
 Key = tuple[int, Settings, bytes]
@@ -30,7 +30,7 @@ class Estimates:
             self._made[key] = costs.complete(
                 self._frames.volume(frame), lines, setup.requested, self._threads, editing=True
             )
-        return self._made[key]
+        return with_table_of(self._made[key], setup.requested)
 
     def remember(self, requested: Settings, frame: int, items: Items, estimated: Settings) -> None:
         """Take a file's estimates for these objects, which a later release might not repeat."""
@@ -52,4 +52,4 @@ def _clicks(requested: Settings, frame: int, items: Items) -> tuple[Key, Lines]:
     paths = [item.centre for item in items.values() if item._search <= first_search]
     lines = Lines.of(paths, paths[0].shape[1])
     deciding = costs.chosen(requested).deciding_clicks(lines)
-    return (frame, requested, hashlib.sha256(deciding.tobytes()).digest()), lines
+    return (frame, with_table_of(requested), hashlib.sha256(deciding.tobytes()).digest()), lines

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pqpbo.annotation.history import Setup
 from napari_pqpbo.annotation.live import LiveLabels
+from napari_pqpbo.annotation.search_region import SearchRegion
 from napari_pqpbo.annotation.workspace import Workspace
 from napari_pqpbo.core.progress import Progress, part_of
 from napari_pqpbo.core.volume import Box, Floats, ImageVolume
@@ -33,9 +34,9 @@ class Finder:
         self._parts: list[Candidates] = []
 
     def add_rest(
-        self, strictness: float | None, box: Box | None, progress: Progress | None
+        self, strictness: float | None, region: SearchRegion | None, progress: Progress | None
     ) -> Labels:
-        """As `Annotation.find_rest`. With a `box`, only the blocks that meet it are searched."""
+        """As `Annotation.find_rest`."""
         work, history, volume = self._work, self._work.history, self._work.volume
         waiting, used = part_of(progress, 0, 0), work.used_frames()
         requested = history.setup.requested
@@ -45,7 +46,8 @@ class Finder:
             plan = self._plan(work.live_at(frame, waiting), work.deleted(frame), any_channel)
         else:
             plan = find.make_plan(volume, work.settings, work.threads, waiting)
-        new = self._missing(plan, box, progress).above(strictness)
+        new = self._missing(plan, region.box if region else None, progress).above(strictness)
+        new = new.pick(region.holds(new.centres)) if region else new
         search = 1 + max((item._search for item in history.items.values()), default=0)
         ids = work.history.new_ids(len(new.centres))
         found: Edits = {

@@ -33,14 +33,14 @@ class Row:
 
 def result_of(live: LiveLabels, warnings: Sequence[str]) -> Segmentation:
     """Return all objects, in a result that no later edit changes."""
-    result = _part_of(live, live.items)
+    result = part_of_result(live, live.items)
     result.labels, result.inner_labels = live.snapshot(live.labels), live.snapshot(live.inner)
     result.warnings, result.seconds = (*result.warnings, *warnings), dict(live.seconds)
     return result
 
 
 def rows_of(live: LiveLabels, ids: Iterable[int]) -> Iterator[tuple[int, Row]]:
-    result, volume = _part_of(live, ids), live.solver.volume
+    result, volume = part_of_result(live, ids), live.solver.volume
     columns = {name: values.tolist() for name, values in result._columns().items()}
     owners, nodes = result._outlines.unlabeled()
     surfaces = range(0 if volume.flat else result.settings.surfaces)
@@ -58,7 +58,7 @@ def certificate_of(rows: Iterable[Row]) -> Certificate:
     return Certificate.of(np.frombuffer(b"".join(row.record for row in rows), RECORD))
 
 
-def _part_of(live: LiveLabels, ids: Iterable[int]) -> Segmentation:
+def part_of_result(live: LiveLabels, ids: Iterable[int]) -> Segmentation:
     """Return a result for some of the objects. Its labels are the live arrays, and no copy."""
     ids = sorted(ids)
     records, unmet = live.records(np.array(ids, np.int32)), [unmet_marks(live, k) for k in ids]

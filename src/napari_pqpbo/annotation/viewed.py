@@ -1,9 +1,10 @@
 """An annotation that a viewer shows: it tells what has changed, as plain data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,19 @@ from napari_pqpbo.annotation.annotation import Annotation
 from napari_pqpbo.annotation.estimates import Estimates
 from napari_pqpbo.annotation.frames import Frames
 from napari_pqpbo.annotation.history import Setup
-from napari_pqpbo.annotation.result import Row, rows_of
+from napari_pqpbo.annotation.result import Row, part_of_result, rows_of
+from napari_pqpbo.annotation.search_region import SearchRegion
 from napari_pqpbo.core.calibration import Calibration
+from napari_pqpbo.core.masks import without_labels
 from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.core.voxels import Mask, Slices, with_voxels
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.sparse import blank_labels
-from napari_pqpbo.slg import intensities
+from napari_pqpbo.measuring import filters
 from napari_pqpbo.slg.learning.examples import Teacher
 from napari_pqpbo.slg.lengths import LENGTHS
+from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import Item, Items, Labels
 from napari_pqpbo.slg.settings import Settings
 
@@ -110,30 +114,42 @@ class ViewedAnnotation(Annotation):
     def visiting(self, frame: int) -> AbstractContextManager[None]:
         return self._work.visiting(frame)
 
-    def all_labels(self, inner: bool = False) -> Any:
-        """Return the labels of every frame, with time as the first axis if there are several."""
+    def kept_surfaces(self, left_out: Sequence[int]) -> list[Any]:
+        """Return the frame's labels, and any inner ones, without some objects."""
+        live, shape = self._work.solved(), self._work.volume.shape
+        surfaces = [live.labels, live.inner][: self.settings.surfaces]
+        if not left_out:
+            return surfaces
+        kept = [blank_labels(shape, "ZYX"[-len(shape) :]) for _ in surfaces]
+        for box, (whole, part) in product(live.filled(), zip(surfaces, kept, strict=True)):
+            part[box] = without_labels(whole[box], left_out)
+        return kept
+
+    def all_labels(self, inner: bool = False, left_out: Mapping[int, Sequence[int]] = {}) -> Any:
+        """Of every frame, with time in front if there are several, without some objects of each."""
         shape, count = self._work.volume.shape, self._work.frames.count
-        labels = blank_labels((count, *shape), "T" + "ZYX"[-len(shape) :]) if count > 1 else None
-        for frame in self._work.used_frames() if count > 1 else [0]:
+        if count == 1:
+            return self.kept_surfaces(left_out.get(0, []))[inner]
+        labels = blank_labels((count, *shape), "T" + "ZYX"[-len(shape) :])
+        for frame in self._work.used_frames():
             live = self._work.live_at(frame, None)
             own = live.inner if inner else live.labels
-            if labels is None:
-                return own
             for box in live.filled():
-                labels[(frame, *box)] = own[box]
+                labels[(frame, *box)] = without_labels(own[box], left_out.get(frame, []))
         return labels
 
-    def all_rows(self, images: Sequence[Image]) -> pd.DataFrame:
-        """The tables of every frame, with the brightness in each channel of these images."""
-        tables = {}
-        for frame in self._work.used_frames():
-            with self.visiting(frame):
-                result = self.result
-                frames = [each.series().frame((frame,)) for each in images]
-                totals = np.concatenate([result._totals(each.volume()) for each in frames], axis=1)
-                tables[frame] = result.table.assign(**intensities.columns(totals))
-        table = pd.concat(tables, names=["frame"]).reset_index(0)
-        return table if self._work.frames.count > 1 else table.drop(columns="frame")
+    def measured(
+        self, images: Sequence[Image], progress: Progress | None, ids: Iterable[int] | None = None
+    ) -> pd.DataFrame:
+        """Return the frame's table before any filter, with each channel of these images.
+
+        Of only some `ids`, the distances to their neighbours are those among themselves.
+        """
+        live = self._work.solved()
+        volumes = [each.series().frame((self.frame,)).volume() for each in images]
+        names = [name for each in images for name in each.names]
+        part = part_of_result(live, live.items if ids is None else ids)
+        return part._measured(volumes, names, progress)
 
     def locate(self, start: ArrayLike, end: ArrayLike) -> Floats | None:
         """Return the middle of the first clear object on the line between two points, if any."""
@@ -229,6 +245,26 @@ class ViewedAnnotation(Annotation):
                 with self._work.visiting(frame):
                     self._add(centres, radii, np.array([ids[k] for k in labels[frame]], np.int32))
 
+    def take_run(self, lines: Lines, radii: Floats, ids: Labels, estimated: Settings) -> None:
+        """Add the objects of a batch to an empty frame, and outline them as the batch did."""
+        paths, found = lines.paths(), lines.axes is not None
+        items = {
+            int(ids[k]): Item(
+                paths[k],
+                radii[k] if radii[k] > 0 else None,
+                _search=int(found),
+                _axes=None if lines.axes is None else lines.axes[k],
+            )
+            for k, first in enumerate(checks.repeats({}, paths))
+            if k == first
+        }
+        self._work.estimates.remember(self.requested, self.frame, items, estimated)
+        self._work.apply(dict(items))
+
+    def forget_history(self) -> None:
+        self._history.done.clear()
+        self._history.undone.clear()
+
     def withdraw(self, found: Items) -> None:
         """Remove those of a search's objects that nobody has touched since."""
         now = self._work.items
@@ -241,13 +277,15 @@ class ViewedAnnotation(Annotation):
             self._history.deleted = tuple(d for d in self._history.deleted if d[0] != self.frame)
 
     def find_within(
-        self, box: Slices | None, strictness: float, progress: Progress | None
+        self, where: Slices | list[Floats] | None, strictness: float, progress: Progress | None
     ) -> Labels:
-        """As `find_rest`, in the blocks that meet a box."""
-        within = None
-        if box is not None:
-            within = (0, *(part.start for part in box))[-3:], (1, *(part.stop for part in box))[-3:]
-        return self._finder.add_rest(strictness, within, progress)
+        """As `find_rest`: in the blocks that meet a box, or within some polygons in y and x."""
+        region = None
+        if isinstance(where, list):
+            region = SearchRegion.of_polygons(where, self._work.volume)
+        elif where is not None:
+            region = SearchRegion.around(where)
+        return self._finder.add_rest(strictness, region, progress)
 
     def follow_file(self, image: Image) -> None:
         """Take the unit of the spacing, and the parts that were never stored, from its image."""
@@ -294,6 +332,7 @@ class ViewedAnnotation(Annotation):
 def _scaled(settings: Settings, old: Calibration, new: Calibration) -> Settings:
     factor = new.spacing[-1] / old.spacing[-1]
     changes = {name: value * factor for name in LENGTHS if (value := getattr(settings, name))}
+    changes["keep"] = filters.scaled(settings.keep, factor)
     return replace(
         settings, **changes, model=settings.model and settings.model._converted(old, new)
     )

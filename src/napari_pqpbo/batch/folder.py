@@ -31,9 +31,9 @@ def claimed(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def remove_drafts(folder: Path, items: Iterable[Item], report: Path) -> None:
-    """Those that killed processes have left of these items' outputs, and of the report."""
-    own = [report, *(path for item in items for path in (*item.any_outputs(), item.work))]
+def remove_drafts(folder: Path, items: Iterable[Item], others: Iterable[Path]) -> None:
+    """Those that killed processes have left of these items' outputs, and of some others."""
+    own = [*others, *(path for item in items for path in (*item.any_outputs(), item.work))]
     names = {path.name[-DRAFT_ENDING:] for path in own}
     for path in folder.iterdir():
         if (draft := DRAFT.fullmatch(path.name)) and draft[1] in names:

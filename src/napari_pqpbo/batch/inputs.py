@@ -33,7 +33,8 @@ class Recipe:
     """All that the results depend on, besides the files.
 
     The lengths in `settings` are those of the image that they were `made_for`, if there was one.
-    `lengths` override them, as they were typed. `boundaries` are the arguments of that tool.
+    `lengths` override them, as they were typed; and a `typed_filter` is in each image's own unit.
+    `boundaries` are the arguments of that tool.
     """
 
     settings: Settings = field(default_factory=Settings)
@@ -44,9 +45,12 @@ class Recipe:
     reading: Reading = field(default_factory=Reading)
     strictness: float | None = None
     boundaries: Mapping[str, Any] | None = None
+    typed_filter: bool = False
 
     def settings_for(self, image: Calibration) -> Settings:
-        settings = settings_for(image, self.settings, self.made_for, self.lengths)
+        given = replace(self.settings, keep=()) if self.typed_filter else self.settings
+        settings = settings_for(image, given, self.made_for, self.lengths)
+        settings = replace(settings, keep=self.settings.keep) if self.typed_filter else settings
         estimated = [name for name in estimated_names(self.settings) if name not in self.lengths]
         return with_estimated(settings, estimated)
 

@@ -64,7 +64,7 @@ class Item:
 
     def any_outputs(self) -> list[Path]:
         """Every file that a run with any flags may have written for this item."""
-        either = (self._outputs(suffix, 2).paths() for suffix in (".tif", ".zarr"))
+        either = (outputs_of(self.folder, self.name, x, 2).paths() for x in (".tif", ".zarr"))
         return list(dict.fromkeys(path for paths in either for path in paths))
 
     def film(self, with_centres: bool = True) -> Film:
@@ -92,7 +92,7 @@ class Item:
         parts += [self.suffix, self.tile, self.scene, self.frame]
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
-    def run_record(self, objects: int) -> dict[str, Any]:
+    def run_record(self, objects: int, left_out: int) -> dict[str, Any]:
         """What its record holds, besides the settings and what the outlines prove."""
         own = {
             "image": self.path,
@@ -102,16 +102,27 @@ class Item:
         }
         flags = {name: value for name, value in {**self.flags, **own}.items() if value is not None}
         identity = {"image_digest": self.digests[0], "fingerprint": self.fingerprint()}
-        return {"flags": flags, **identity, "objects": objects}
+        return {"flags": flags, **identity, "objects": objects, "left_out": left_out}
 
     @property
     def record(self) -> Path:
         return record_path(self.outputs.labels)
 
     def _outputs(self, suffix: str, surfaces: int) -> Outputs:
-        labels = self.folder / f"{self.name}_labels{suffix}"
-        inner = inner_path(labels) if surfaces == 2 else None
-        return Outputs(labels, inner, self.folder / f"{self.name}_table.csv")
+        outputs = outputs_of(self.folder, self.name, suffix, surfaces)
+        return replace(outputs, centres=None) if self.recipe.boundaries else outputs
+
+
+def outputs_of(folder: Path, name: str, suffix: str, surfaces: int) -> Outputs:
+    """Return the files of one item. With its centres, the dock can edit its objects."""
+    labels = folder / f"{name}_labels{suffix}"
+    return Outputs(
+        labels,
+        inner_path(labels) if surfaces == 2 else None,
+        folder / f"{name}_table.csv",
+        centres=folder / f"{name}_centres.csv",
+        thumbnail=folder / f"{name}_overlay.png",
+    )
 
 
 def find_images(inputs: Sequence[Path], slices: bool) -> tuple[dict[str, Path], list[Path]]:

@@ -1,5 +1,6 @@
 """The work on one item, and picking it up where it stopped."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -21,24 +22,41 @@ ADVICE = "use another folder, or --overwrite"
 class Done:
     objects: int
     warnings: list[str]
-    earlier: bool = False
+    note: str = ""  # Why it was not done now.
 
 
 def item_job(item: Item, threads: int, overwrite: bool) -> Job[Done]:
-    """Earlier outputs stay until all the new ones are ready."""
+    """Earlier outputs stay until all the new ones are ready, and corrected ones for good."""
     for path in item.any_outputs():
         if path.is_dir() and not is_zarr(path):
             raise RefusedError(f"{path} is a folder of something else; use another output folder")
+    if record := _corrected(item):
+        return Done(record["objects"], [], "corrected in napari, and kept")
     if overwrite:
         discard_work(item)
     elif record := _finished(item):
         discard_work(item)
-        return Done(record["objects"], list(map(str, record.get("warnings", ()))), earlier=True)
+        return Done(record["objects"], list(map(str, record.get("warnings", ()))), "done earlier")
     if item.tiled:
         objects, notes = yield from tiled_job(item, threads)
     else:
         ((objects, notes),) = yield [Task(partial(_whole, item, threads), item.voxels)]
     return Done(objects, list(notes))
+
+
+def _corrected(item: Item) -> dict[str, Any] | None:
+    """Return the item's record, if it says that a user has corrected the outlines."""
+    for path in item.any_outputs():
+        with suppress(ValueError):
+            if path.suffix == ".json" and (record := read_record(path)).get("corrected"):
+                if record.get("image_digest") == item.digests[0] and "objects" in record:
+                    return record
+                break
+    else:
+        return None
+    raise RefusedError(
+        f"{path} holds corrections of another image of this name; use another folder"
+    )
 
 
 def _finished(item: Item) -> dict[str, Any] | None:
@@ -66,5 +84,6 @@ def _whole(item: Item, threads: int) -> tuple[int, tuple[str, ...]]:
     else:
         done = from_centres(find_centres(frame, recipe.strictness, threads), threads)
     discard_work(item)
-    item.outputs.write(done, film.image, item.any_outputs(), **item.run_record(done.objects))
+    run = item.run_record(done.objects, len(done.left_out))
+    item.outputs.write(done, film.image, item.any_outputs(), **run)
     return done.objects, done.frame.notes

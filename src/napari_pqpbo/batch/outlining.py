@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -12,9 +13,11 @@ from numpy.typing import NDArray
 from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.core.progress import Progress, thread_count
 from napari_pqpbo.io.centres.points import ELLIPSOID, Centres
-from napari_pqpbo.io.results.tables import measurements, table_on_disk
+from napari_pqpbo.io.results.tables import table_on_disk
+from napari_pqpbo.measuring.filters import passing
+from napari_pqpbo.measuring.measure import specimen_of, table_from
+from napari_pqpbo.measuring.specimen import Specimen
 from napari_pqpbo.pixelwise.boundaries import segment_boundaries
-from napari_pqpbo.slg import intensities
 from napari_pqpbo.slg.finding.find import Found, find
 from napari_pqpbo.slg.segment import outline
 from napari_pqpbo.slg.segmentation import Segmentation
@@ -24,7 +27,8 @@ from napari_pqpbo.slg.segmentation import Segmentation
 class Outlined:
     """A segmented frame, whose settings and notes are now complete.
 
-    `surfaces` are the outer labels, and perhaps the inner ones. Boundaries give no `result`.
+    `surfaces` are the outer labels, and perhaps the inner ones, with every object. Boundaries give
+    no `result`, but perhaps the `rows` that are measured of their objects.
     """
 
     frame: Frame
@@ -34,11 +38,24 @@ class Outlined:
 
     @property
     def objects(self) -> int:
-        return int(self.surfaces[0].max()) if self.result is None else len(self.result.unlabeled)
+        """How many pass the filter."""
+        return len(self.table)
 
+    @property
     def table(self) -> pd.DataFrame:
+        return self._filtered[0]
+
+    @property
+    def left_out(self) -> list[int]:
+        """The labels that fail the filter."""
+        return self._filtered[1] if self.frame.settings.keep else []
+
+    @cached_property
+    def _filtered(self) -> tuple[pd.DataFrame, list[int]]:
         """Measure the objects, which reads the image again."""
-        rows = self.rows if self.result is None else measurements(self.result)
+        image, rows = self.frame.image, self.rows
+        if self.result is not None:
+            rows = self.result._measured([image.volume()], image.names)
         assert rows is not None
         return table_of(self.frame, rows)
 
@@ -71,7 +88,7 @@ def from_centres(frame: Frame, threads: int | None, progress: Progress | None = 
 
 def from_boundaries(frame: Frame, arguments: Mapping[str, Any], threads: int) -> Outlined:
     """`arguments` are those of `segment_boundaries`, with a `channel`, and `blur` as typed."""
-    options, image, volume = dict(arguments), frame.image, frame.image.volume()
+    options, image = dict(arguments), frame.image
     if (channel := options.pop("channel")) is not None:
         image = image.channel(channel)
     elif "C" in image.axes and image.channels > 1:
@@ -89,25 +106,32 @@ def from_boundaries(frame: Frame, arguments: Mapping[str, Any], threads: int) ->
         threads=threads,
         **options,
     )
-    sizes = np.bincount(cut.labels.ravel())[1:] * np.prod(image.spacing)
     rows = pd.DataFrame(cut.centres, columns=list(image.space.lower()))
     rows.insert(0, "label", np.arange(1, len(rows) + 1))
-    rows["area" if len(image.shape) == 2 else "volume"] = sizes
-    totals = intensities.totals(volume, cut.labels, (0, 0, 0), rows["label"].to_numpy())
-    rows = rows.assign(**intensities.columns(totals))
+    specimen = specimen_in(frame, cut.labels)
+    rows = rows.merge(table_from(specimen.columns(*specimen.boxes())), on="label")
     # The centres only keep objects apart, so they neither name nor number them.
     return Outlined(replace(frame, centres=None, numbers=None), [cut.labels], rows=rows)
 
 
-def table_of(frame: Frame, rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the table that is written, from the measurements of objects counted from 1."""
+def specimen_in(frame: Frame, labels: Any, inner_labels: Any = None) -> Specimen:
+    image, ring = frame.image, frame.settings.ring
+    return specimen_of(labels, inner_labels, image.spacing, [image.volume()], image.names, ring)
+
+
+def table_of(frame: Frame, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
+    """Return the table that is written, and the labels that the filter has left out of it.
+
+    `rows` are the measurements of all objects, counted from 1.
+    """
     if frame.centres is not None:
         rows = frame.centres.named(rows, frame.settings.shape)
     if frame.numbers is not None:
         rows = rows.assign(label=frame.numbers)
     if frame.index is not None:
         rows = rows.assign(frame=frame.index)
-    return table_on_disk(rows, frame.image)
+    passed = passing(rows, frame.settings.keep)
+    return table_on_disk(rows[passed], frame.image), rows["label"][~passed].tolist()
 
 
 def renumbered(labels: NDArray[Any], numbers: NDArray[np.int32] | None) -> NDArray[Any]:

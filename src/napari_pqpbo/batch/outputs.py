@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.batch.outlining import Outlined, renumbered
 from napari_pqpbo.core.axes import positions_of
+from napari_pqpbo.core.masks import without_labels
 from napari_pqpbo.core.stored import together
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import check_labels_path, write_labels
 from napari_pqpbo.io.results.meshes import check_mesh_path, write_mesh
-from napari_pqpbo.io.results.overlay import write_overlay
+from napari_pqpbo.io.results.overlay import write_overlay, write_thumbnail
 from napari_pqpbo.io.results.tables import check_table_path, write_centres, write_table
 from napari_pqpbo.io.settings_files import record_path, write_settings
 from napari_pqpbo.slg.records import Certificate
@@ -33,6 +34,7 @@ class Outputs:
     mesh: Path | None = None
     inner_mesh: Path | None = None
     centres: Path | None = None
+    thumbnail: Path | None = None
 
     def paths(self) -> list[Path]:
         return [record_path(self.labels), *filter(None, astuple(self))]
@@ -57,8 +59,9 @@ class Outputs:
         self, done: Outlined, film: Image, outdated: Sequence[Path] = (), **run: object
     ) -> None:
         """`film` is what the frame is from. `run` goes into the record, and `outdated` files go."""
-        frame, image, surfaces = done.frame, done.frame.image, done.surfaces
-        table = done.table() if self.table else None
+        frame, image = done.frame, done.frame.image
+        surfaces = [without_labels(each, done.left_out) for each in done.surfaces]
+        table = done.table if self.table else None
         proven = None if done.result is None else done.result._certificate
         with together(*outdated):
             write_record(record_path(self.labels), frame, proven, **run)
@@ -73,12 +76,25 @@ class Outputs:
                 write_labels(self.rois, surfaces[0], image)
             for inner, path in ((False, self.mesh), (True, self.inner_mesh)):
                 if path and done.result:
-                    vertices, faces, owners = done.result.mesh(inner)
+                    ids = done.result._ids
+                    kept = ids[~np.isin(renumbered(ids, frame.numbers), done.left_out)]
+                    vertices, faces, owners = done.result.mesh(inner, kept)
                     mesh = vertices, faces, renumbered(owners, frame.numbers)
                     write_mesh(path, mesh, image.spacing, image.unit, image.origin)
-            if self.centres and frame.centres is not None:
-                positions = in_film(frame.centres.positions, film, frame.index)
-                write_centres(self.centres, replace(frame.centres, positions=positions))
+            if self.centres:
+                write_frame_centres(self.centres, frame, film)
+            if self.thumbnail and table is not None:
+                write_thumbnail(self.thumbnail, image, surfaces, table)
+
+
+def write_frame_centres(path: Path, frame: Frame, film: Image) -> None:
+    """Objects that are not counted from 1 have their `label` beside them."""
+    assert frame.centres is not None
+    features = frame.centres.features
+    if frame.numbers is not None:
+        features = features.assign(label=frame.numbers[frame.centres.owners(frame.settings.shape)])
+    positions = in_film(frame.centres.positions, film, frame.index)
+    write_centres(path, replace(frame.centres, positions=positions, features=features))
 
 
 def write_record(path: Path, frame: Frame, proven: Certificate | None, **run: object) -> None:

@@ -3,37 +3,39 @@
 Each task's file is written last and at once, so a task whose file exists need not run again.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from napari_pqpbo.batch import tiles
 from napari_pqpbo.batch.boxes import union
 from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.batch.items import Item
-from napari_pqpbo.batch.outlining import renumbered, table_of, with_found
-from napari_pqpbo.batch.outputs import write_record
+from napari_pqpbo.batch.outlining import renumbered, specimen_in, table_of, with_found
+from napari_pqpbo.batch.outputs import write_frame_centres, write_record
 from napari_pqpbo.batch.running import Job, Task
 from napari_pqpbo.batch.tiles import Arrays
+from napari_pqpbo.core.masks import without_labels
 from napari_pqpbo.core.stored import delete, draft_of, replacing, together
 from napari_pqpbo.core.volume import Box, Floats, grid
 from napari_pqpbo.io.results.ome_zarr import LABEL_CHUNKS, create_labels, open_labels
+from napari_pqpbo.io.results.overlay import write_thumbnail
 from napari_pqpbo.io.results.tables import write_table
 from napari_pqpbo.io.settings_files import read_settings, write_settings
-from napari_pqpbo.slg import intensities
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.frame_solver import FrameSolver
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import Objects
-from napari_pqpbo.slg.records import Certificate, add_tallies, blank_records
+from napari_pqpbo.slg.records import Certificate, Records, add_tallies, blank_records, corners_of
 from napari_pqpbo.slg.segment import prepared
-from napari_pqpbo.slg.table import columns
+from napari_pqpbo.slg.table import Columns, columns, with_measures
 
 PAINTED_AT_ONCE = 2**22  # Voxels; more write faster.
+SMALL_FILES = TABLE, CENTRES, THUMBNAIL = "table.csv", "centres.csv", "overlay.png"
 
 
 def tiled_job(item: Item, threads: int) -> Job[tuple[int, tuple[str, ...]]]:
@@ -59,10 +61,16 @@ def tiled_job(item: Item, threads: int) -> Job[tuple[int, tuple[str, ...]]]:
         (due,) = yield [Task(partial(_unclosed, item, list(sizes)), item.voxels)]
         if not due:
             break
-    (count,) = yield [Task(partial(_finish, item, plan, list(sizes), notes), item.voxels)]
+    yield [
+        Task(partial(_measure, item, tile), size)
+        for tile, size in sizes.items()
+        if not _file(item, "measures", tile).exists()
+    ]
+    ((count, left_out),) = yield [Task(partial(_finish, item, plan, [*sizes], notes), item.voxels)]
+    yield [Task(partial(_erase, item, tile, left_out), sizes[tile]) for tile in sizes if left_out]
     (item.work / "delivering").touch()
     ready = [_draft(item, surface) for surface in range(item.recipe.settings.surfaces)]
-    ready = [item.work / "record.json", *ready, item.work / "table.csv"]
+    ready = [item.work / "record.json", *ready, *(item.work / name for name in SMALL_FILES)]
     with together(*item.any_outputs()):
         for source, path in zip(ready, item.outputs.paths(), strict=True):
             with replacing(path) as draft:
@@ -88,6 +96,17 @@ def _file(item: Item, kind: str, box: Box) -> Path:
 
 def _draft(item: Item, surface: int) -> Path:
     return item.work / f"labels{surface}.zarr"
+
+
+def _stores(item: Item) -> list[Any]:
+    return [open_labels(_draft(item, k)) for k in range(item.recipe.settings.surfaces)]
+
+
+def _parts(tile: Box, store: Any) -> Iterator[Box]:
+    """Cut a tile into boxes of whole chunks."""
+    step = np.array((1, *store.chunks)[-3:])
+    step[2] *= max(1, PAINTED_AT_ONCE // step.prod())
+    return grid(tile, step.tolist())
 
 
 def _save(path: Path, arrays: dict[str, Any]) -> None:
@@ -181,14 +200,10 @@ def _solve(item: Item, tile: Box, threads: int) -> None:
     numbers = _load(item.work / "objects.npz")["numbers"]
     solver = FrameSolver(volume, read_settings(item.work / "settings.json")[0], threads)
     found = tiles.solve_tile(solver, objects, tile, _reported(item, len(objects.ids)))
-    stores = [open_labels(_draft(item, k)) for k in range(solver.settings.surfaces)]
-    step = np.array((1, *stores[0].chunks)[-3:])
-    step[2] *= max(1, PAINTED_AT_ONCE // step.prod())
-    tallies, totals, repeated = [], [], (item.work / "reported.npz").exists()
-    for low, high in grid(tile, step.tolist()):
+    stores, tallies, repeated = _stores(item), [], (item.work / "reported.npz").exists()
+    for low, high in _parts(tile, stores[0]):
         painting = solver.paint(low, high)
         tallies.append(painting.tallies)
-        totals.append(intensities.totals(volume, painting.labels, low, painting.tallies["label"]))
         if not (len(painting.tallies) or repeated):  # The store holds zeros already.
             continue
         for store, labels in zip(stores, (painting.labels, painting.inner), strict=False):
@@ -196,7 +211,7 @@ def _solve(item: Item, tile: Box, threads: int) -> None:
             store[tuple(map(slice, low, high))[3 - volume.ndim :]] = renumbered(labels, numbers)
     found["records"] = solver.records(objects.ids[found["own"]])
     # Objects of other tiles reach into this one, so a label's voxels are counted in several parts.
-    found |= {"tallies": np.concatenate(tallies), "totals": np.concatenate(totals)}
+    found["tallies"] = np.concatenate(tallies)
     _save(_file(item, "tile", tile), found)
 
 
@@ -213,22 +228,51 @@ def _unclosed(item: Item, boxes: list[Box]) -> list[Box]:
     return due
 
 
-def _finish(item: Item, plan: find.Plan | None, boxes: list[Box], notes: tuple[str, ...]) -> int:
+def _measures(item: Item, records: Records) -> Columns:
+    """Measure some objects in the finished labels. They keep the labels that count from 1."""
+    numbers = _load(item.work / "objects.npz")["numbers"][records["label"] - 1]
+    measures = specimen_in(_open(item), *_stores(item)).columns(numbers, corners_of(records))
+    return measures | {"label": records["label"]}
+
+
+def _measure(item: Item, tile: Box) -> None:
+    measures = _measures(item, _load(_file(item, "tile", tile))["records"])
+    # By their place, since a channel's name may not suit an entry of a ZIP file.
+    _save(_file(item, "measures", tile), {str(k): x for k, x in enumerate(measures.values())})
+
+
+def _finish(
+    item: Item, plan: find.Plan | None, boxes: list[Box], notes: tuple[str, ...]
+) -> tuple[int, list[int]]:
+    """Write all but the labels. Returns how many objects pass the filter, and those that fail."""
     settings = read_settings(item.work / "settings.json")[0]
     frame = replace(_with_centres(item, plan), settings=settings, notes=notes)
     volume, count = frame.image.volume(), len(_load(item.work / "objects.npz")["numbers"])
     found = [_load(_file(item, "tile", box)) for box in boxes]
-    records, totals = blank_records(np.arange(1, count + 1)), np.zeros((count, volume.channels, 2))
-    for tile in found:
-        records[tile["records"]["label"] - 1] = tile["records"]
+    records = blank_records(np.arange(1, count + 1))
+    measures = _measures(item, records)  # Those of objects with no voxels, until a tile has others.
+    for box, tile in zip(boxes, found, strict=True):
+        rows, own = tile["records"]["label"] - 1, _load(_file(item, "measures", box))
+        records[rows] = tile["records"]
+        for place, name in enumerate(measures):
+            measures[name][rows] = own[str(place)]
     for tile in found:
         add_tallies(records, tile["tallies"])
-        np.add.at(totals, tile["tallies"]["label"] - 1, tile["totals"])
-    rows = columns(records, volume.spacing, volume.flat, settings) | intensities.columns(totals)
-    write_table(item.work / "table.csv", table_of(frame, pd.DataFrame(rows)))
-    write_record(
-        item.work / "record.json", frame, Certificate.of(records), **item.run_record(count)
-    )
+    whole = with_measures(columns(records, volume.spacing, volume.flat, settings), measures)
+    table, left_out = table_of(frame, whole)
+    write_table(item.work / TABLE, table)
+    write_frame_centres(item.work / CENTRES, frame, item.film(with_centres=False).image)
+    write_thumbnail(item.work / THUMBNAIL, frame.image, _stores(item), table)
+    run = item.run_record(len(table), len(left_out))
+    write_record(item.work / "record.json", frame, Certificate.of(records), **run)
     for leftover in item.work.glob("*.zarr/**/*.partial"):  # Of a worker that was killed.
         leftover.unlink()
-    return count
+    return len(table), left_out
+
+
+def _erase(item: Item, tile: Box, left_out: list[int]) -> None:
+    for store in _stores(item):
+        for low, high in _parts(tile, store):
+            box = tuple(map(slice, low, high))[3 - store.ndim :]
+            if (labels := store[box]).any():
+                store[box] = without_labels(labels, left_out)

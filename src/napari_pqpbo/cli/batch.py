@@ -19,11 +19,13 @@ from napari_pqpbo.batch.items import Item, find_centres, find_images, scenes_of
 from napari_pqpbo.batch.jobs import Done, item_job
 from napari_pqpbo.batch.report import Report
 from napari_pqpbo.batch.running import Job, Runner, Task
+from napari_pqpbo.batch.summary import write_summary
 from napari_pqpbo.cli.common import NewParser, add_image_flags, recipe_from, warn
 from napari_pqpbo.cli.flags import add_settings, add_strictness, length
 from napari_pqpbo.cli.repeating import given_flags
 from napari_pqpbo.core.progress import thread_count
 from napari_pqpbo.io.results.labels import check_labels_path
+from napari_pqpbo.measuring.filters import have_unit
 from napari_pqpbo.pixelwise.boundaries import KINDS
 from napari_pqpbo.slg.lengths import LENGTHS
 
@@ -99,13 +101,17 @@ def run(options: argparse.Namespace) -> int:
                 listings = {file.name: _listing(file, centres) for file in files}
                 items = _items(runner.run(listings, progress), report)
                 _check_units(recipe, items.values())
+                print(f"frames to do: {len(items):,}", flush=True)
                 threads = thread_count(options.threads)
                 by_size = sorted(items.values(), key=lambda item: -item.voxels)
                 jobs = {item.name: item_job(item, threads, options.overwrite) for item in by_size}
                 _announce(runner.run(jobs, progress), items, report)
             finally:
                 report.write()
-        remove_drafts(folder, by_size, report.path)
+        summary = write_summary(folder)
+        remove_drafts(folder, by_size, [report.path, *summary])
+    if summary:
+        print(f"all objects: {summary[0]}")
     print(f"{report.done} done, {report.failed} failed: {report.path}")
     return SOME_FAILED if report.failed else 0
 
@@ -128,8 +134,11 @@ def _check_units(recipe: Recipe, items: Iterable[Item]) -> None:
     if recipe.made_for is None:
         bare += [name for name in LENGTHS if name not in typed and getattr(recipe.settings, name)]
     examples = {item.unit: item.name for item in items}
+    listed = " and ".join(f"{name} in {unit}" for unit, name in examples.items())
+    own_unit = recipe.typed_filter or recipe.made_for is None
+    if own_unit and have_unit(recipe.settings.keep) and len(examples) > 1:
+        raise ValueError(f"--keep limits a size, but the images have several units ({listed})")
     if bare and len(examples) > 1:
-        listed = " and ".join(f"{name} in {unit}" for unit, name in examples.items())
         flag = "--" + bare[0].replace("_", "-")
         raise ValueError(
             f"{flag} names no unit, but the images have several ({listed}); "
@@ -148,7 +157,7 @@ def _announce(
         warn(f"{name}: {text}" for text in done.warnings if text not in said)
         said.update(text for text in done.warnings if items[name].path.name in text)
         report.add(name, done.objects, done.warnings)
-        print(f"{name}: {done.objects:,} objects{', done earlier' * done.earlier}", flush=True)
+        print(f"{name}: {done.objects:,} objects{done.note and ', '}{done.note}", flush=True)
 
 
 def _fail(report: Report, name: str, error: Exception) -> None:

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from rich.console import Console
@@ -93,7 +94,8 @@ def recipe_from(options: argparse.Namespace) -> Recipe:
     lengths = {name: text for name in LENGTHS if (text := getattr(options, name)) is not None}
     least_chance(strictness := getattr(options, "strictness", None))
     reading = reading_from(options)
-    return Recipe(settings, made_for, lengths, options.axes, options.spacing, reading, strictness)
+    recipe = Recipe(settings, made_for, lengths, options.axes, options.spacing, reading, strictness)
+    return replace(recipe, typed_filter=options.keep is not None)
 
 
 def labels_in_frame(labels: Image, frame: int | None) -> Image:

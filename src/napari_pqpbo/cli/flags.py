@@ -26,7 +26,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         help="saved from the widget, or the record of a run; other flags override it",
     )
     for setting in fields(pq.Settings):
-        default = "" if setting.default is None else f" Default: {setting.default}."
+        default = "" if setting.default in (None, ()) else f" Default: {setting.default}."
         group.add_argument(
             "--" + setting.name.replace("_", "-"),
             help=(setting.metadata["help"] + default).replace("%", "%%"),
@@ -91,6 +91,7 @@ def _parsing(rules: dict[str, Any]) -> dict[str, Any]:
         "number": {"type": float, "metavar": "NUMBER"},
         "count": {"type": int, "metavar": "N"},
         "channel": {"type": _channel, "metavar": "N|W,W,..."},
+        "conditions": {"action": "append", "metavar": "CONDITION"},
         "model": {"type": Path, "metavar": "FILE"},
     }
     return by_kind[rules["kind"]]

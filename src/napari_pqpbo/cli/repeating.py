@@ -7,6 +7,7 @@ from typing import Any
 from napari_pqpbo.batch.inputs import digest
 from napari_pqpbo.io.images.formats import images_in
 from napari_pqpbo.io.settings_files import calibration_in, read_record
+from napari_pqpbo.slg.settings import OF_THE_TABLE
 
 # These say how to read one file. For any other they could give a wrong size or place.
 OF_THE_IMAGE = ("spacing", "axes", "scene", "frame")
@@ -18,7 +19,16 @@ OF_THE_CENTRES = (
     "centre_y",
     "swap_xy",
 )
-OF_BOUNDARIES = ("boundaries", "bias", "blur", "min_size", "channel", "mode", "pixels")
+OF_BOUNDARIES: tuple[str, ...] = (
+    "boundaries",
+    "bias",
+    "blur",
+    "min_size",
+    "channel",
+    "mode",
+    "pixels",
+)
+OF_BOUNDARIES += OF_THE_TABLE
 FILES_OF_BOUNDARIES = ("superpixels", "merge", "split")
 
 
@@ -94,4 +104,5 @@ def _written(name: str, value: object) -> str:
     flag = "--" + name.replace("_", "-")
     if value is True:
         return flag
-    return f"{flag}={','.join(map(str, value)) if isinstance(value, list) else value}"
+    separator = ";" if name == "keep" else ","
+    return f"{flag}={separator.join(map(str, value)) if isinstance(value, list) else value}"

@@ -83,6 +83,8 @@ def run(options: argparse.Namespace) -> None:
     warn(done.frame.notes[said:])
     check_outputs(outputs.paths(), inputs, options.overwrite)  # Another run may have ended since.
     outputs.write(done, film.image, outdated, **run_record(options))
+    if frame.settings.keep:
+        print(f"the filter keeps {done.objects:,} and leaves out {len(done.left_out):,}")
     announce(outputs)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 # The share of an image's border that marks a value as its background. Against a 0 that is also
 # there it takes more, and one connected piece must hold it, since crowded cells cover a border too.
@@ -64,6 +64,11 @@ def with_zero_background(labels: NDArray[Any]) -> NDArray[Any]:
         if (zero | around).all():  # A mask of black objects.
             return np.asarray(zero, np.uint8)
     return np.where(around, 0, labels)
+
+
+def without_labels(labels: NDArray[Any], gone: ArrayLike) -> NDArray[Any]:
+    """Return labels in which some have become background."""
+    return labels * ~np.isin(labels, gone) if np.size(gone) else labels
 
 
 def _border(array: NDArray[Any]) -> NDArray[Any]:

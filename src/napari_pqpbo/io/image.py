@@ -13,6 +13,8 @@ from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.io.lazy import lazy_or_numpy, picked
 from napari_pqpbo.slg.settings import Channel, Settings
 
+COLOURS = ("red", "green", "blue")
+
 
 @dataclass(frozen=True)
 class Rulers:
@@ -42,11 +44,14 @@ class Image(Calibration, _Voxels):
     rulers : Rulers
     lacks_step : bool
         Whether voxels are counted only because its file has a pixel size but no usable step in z.
+    channel_names : tuple of str
+        Those that its file states, if any. See `names`.
     """
 
     missing: Any = None
     rulers: Rulers = Rulers()
     lacks_step: bool = False
+    channel_names: tuple[str, ...] = ()
 
     # Two images are not the same for having the same calibration.
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -74,6 +79,13 @@ class Image(Calibration, _Voxels):
         return max(self._lengths("CS"), default=1)
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """A name for each channel, which is empty if it has none."""
+        if len(self.channel_names) == self.channels:
+            return self.channel_names
+        return COLOURS if "S" in self.axes and self.channels == 3 else ("",) * self.channels
+
+    @property
     def channel_axis(self) -> int | None:
         return next(iter(positions_of("CS", self.axes)), None)
 
@@ -98,7 +110,7 @@ class Image(Calibration, _Voxels):
             kept = [(length, letter) for length, letter in lengths if letter not in dropped]
             if data.shape == tuple(length for length, _ in kept):
                 axes = "".join(letter for _, letter in kept)
-                return replace(self, data=data, axes=axes, missing=None)
+                return replace(self, data=data, axes=axes, missing=None, channel_names=())
         return None
 
     def like(self, other: "Image") -> "Image":
@@ -109,7 +121,7 @@ class Image(Calibration, _Voxels):
         if (fitted := other.on_its_grid(self.data)) is None:
             return self
         if self.counted or self.space != fitted.space:
-            return replace(fitted, missing=self.missing)
+            return replace(fitted, missing=self.missing, channel_names=self.channel_names)
         return replace(self, axes=fitted.axes)
 
     def series(self) -> "Image":
@@ -167,7 +179,8 @@ def as_channels(images: Sequence[Image]) -> Image:
     data = np.concatenate([each.channels_first() for each in images])
     lacking = [each._channels_first(each.missing) for each in images if each.missing is not None]
     missing = np.broadcast_to(np.concatenate(lacking).any(0), data.shape) if lacking else None
-    return replace(images[0], data=data, axes=_channel_in_front(images[0]).axes, missing=missing)
+    axes, names = _channel_in_front(images[0]).axes, tuple(x for each in images for x in each.names)
+    return replace(images[0], data=data, axes=axes, missing=missing, channel_names=names)
 
 
 def _channel_in_front(image: Image) -> Calibration:

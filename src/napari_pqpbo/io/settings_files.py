@@ -20,7 +20,14 @@ from napari_pqpbo.slg.settings import (
 
 FORMAT, VERSION = "napari-pqpbo settings", 2
 # What a record may hold beside its settings, and be read for.
-ENTRIES = {"flags": dict, "estimated": list, "warnings": list, "objects": int, "fingerprint": str}
+ENTRIES: dict[str, type] = {
+    "flags": dict,
+    "estimated": list,
+    "warnings": list,
+    "objects": int,
+    "fingerprint": str,
+}
+ENTRIES |= {"left_out": int, "corrected": bool}
 
 
 def record_path(labels: Path) -> Path:

@@ -82,6 +82,15 @@ class Condition:
         return np.asarray(((values != 0) == bool(self.limit)) & ~np.isnan(values))
 
 
+def scaled(conditions: Iterable[str], factor: float) -> tuple[str, ...]:
+    """Return the conditions for a table whose lengths are `factor` times as large."""
+    return tuple(str(Condition.parse(text).scaled(factor)) for text in conditions)
+
+
+def have_unit(conditions: Iterable[str]) -> bool:
+    return any(Condition.parse(text).has_unit for text in conditions)
+
+
 def passing(table: "pd.DataFrame", conditions: Iterable[str]) -> NDArray[np.bool_]:
     """Return which rows meet every condition."""
     passed = np.ones(len(table), bool)

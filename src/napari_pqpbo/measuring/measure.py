@@ -108,7 +108,9 @@ def column_names(given: Sequence[str] | None, channels: int) -> list[str]:
     """Return a distinct name for each channel. Those that share one get their numbers too."""
     if isinstance(given, str) or (given is not None and len(given) != channels):
         raise ValueError(f"channel_names must be a list of {channels} name(s), not {given!r}")
-    names = [" ".join(str(name).split()) for name in ([""] * channels if given is None else given)]
+    given = [""] * channels if given is None else given
+    # A semicolon separates the conditions of a filter, which name these columns.
+    names = [" ".join(str(name).replace(";", ",").split()) for name in given]
     names = [name or str(number) for number, name in enumerate(names)]
     while len(counts := Counter(names)) < channels:
         names = [f"{name}_{k}" if counts[name] > 1 else name for k, name in enumerate(names)]

@@ -102,12 +102,15 @@ class Specimen:
             require_memory(needed, "measuring objects this large", "measure a part of the image")
             yield rows, low.tolist(), high.tolist()
 
-    def _values(self, low: list[int], high: list[int]) -> NDArray[np.floating]:
-        """Return (channels, z, y, x), in the narrowest type of float that loses nothing."""
-        blocks = [np.moveaxis(image.load(low, high, voids=True), -1, 0) for image in self.images]
-        dtype = np.result_type(np.float32, *(block.dtype for block in blocks))
+    def _values(self, low: list[int], high: list[int]) -> NDArray[Any]:
+        """Return (channels, z, y, x), as the first of uint16, float32, float64 that is exact."""
+        blocks = [image.load(low, high, voids=True) for image in self.images]
+        dtype = np.result_type(np.uint16, *(block.dtype for block in blocks))
+        dtype = dtype if dtype == np.uint16 else np.result_type(np.float32, dtype)
         values = np.empty((len(self.names), *np.subtract(high, low)), dtype)
-        return np.concatenate(blocks, out=values) if blocks else values
+        for place, channel in enumerate(x for block in blocks for x in np.moveaxis(block, -1, 0)):
+            values[place] = channel
+        return values
 
     def _parts(
         self, labels: NDArray[np.int32], low: list[int], high: list[int]

@@ -6,6 +6,7 @@ from typing import Any
 
 from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.core.units import tidy
+from napari_pqpbo.measuring import filters
 from napari_pqpbo.slg.settings import Settings
 
 LENGTHS = tuple(field.name for field in fields(Settings) if field.metadata["kind"] == "length")
@@ -33,6 +34,11 @@ def settings_for(
                 lengths[name] = length if factor == 1 else tidy(length * factor)
         except ValueError as error:
             raise ValueError(f"the setting {name}: {error}") from None
+    if made_for and filters.have_unit(settings.keep):
+        try:
+            lengths["keep"] = filters.scaled(settings.keep, made_for.factor_to(image))
+        except ValueError as error:
+            raise ValueError(f"the setting keep: {error}") from None
     if model := settings.model:
         # A model of release 0.2.0 has no voxel size of its own, but the file around it has.
         model = model._converted(made_for) if made_for else model

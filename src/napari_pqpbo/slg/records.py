@@ -36,6 +36,11 @@ def blank_records(ids: NDArray[np.integer]) -> Records:
     return records
 
 
+def corners_of(records: Records) -> NDArray[np.int64]:
+    """Return (objects, 2, 3): the corners of a box around each object."""
+    return np.stack([records["low"], records["high"]], axis=1)
+
+
 def add_tallies(records: Records, tallies: Records) -> None:
     """Count voxels into records that are sorted by label. A label may have several tallies."""
     rows = np.searchsorted(records["label"], tallies["label"])

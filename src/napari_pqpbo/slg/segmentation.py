@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from napari_pqpbo.core.volume import Floats, ImageVolume
+from napari_pqpbo.core.progress import Progress
+from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.core.voxels import Mask
-from napari_pqpbo.slg import intensities
+from napari_pqpbo.measuring.filters import passing
+from napari_pqpbo.measuring.measure import specimen_of
 from napari_pqpbo.slg.frame_solver import FrameSolver
 from napari_pqpbo.slg.outlines import Mesh, mask_mesh
-from napari_pqpbo.slg.records import Certificate, Records
-from napari_pqpbo.slg.table import Columns, Review, by_axis, columns
+from napari_pqpbo.slg.records import Certificate, Records, corners_of
+from napari_pqpbo.slg.table import Columns, Review, by_axis, columns, with_measures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,25 +102,43 @@ class Segmentation:
         labels, points = self._outlines.unlabeled()
         return pd.DataFrame({"label": labels, **by_axis(points, self.labels.ndim)})
 
-    def intensities(self) -> "pd.DataFrame":
-        """Each object's brightness: columns label, mean_0, sum_0, mean_1, ... by channel.
+    def measure(
+        self,
+        image: Any = None,
+        channel_axis: int | None = None,
+        channel_names: Sequence[str] | None = None,
+    ) -> "pd.DataFrame":
+        """Return `table`, followed by the columns of `measure`: see docs/measuring.md.
 
-        It reads the image as it is now, and a lazy one only near objects. NaN is left out.
+        It has the settings' `ring`, and lacks the objects that fail a condition of their `keep`.
+
+        Parameters
+        ----------
+        image, channel_axis
+            Any image on the same voxels. By default it is the one that was outlined, as it is now.
+        channel_names : sequence of str, optional
+            For the names of the columns. A channel with no name goes by its number.
         """
-        import pandas as pd
+        if image is None:
+            if self._image is None:
+                raise ValueError("this result was pickled without its lazy image; pass that")
+            if channel_axis is not None:
+                raise ValueError("channel_axis needs an image; the result knows that of its own")
+            image, channel_axis = self._image
+        table = self._measured([ImageVolume(image, None, channel_axis)], channel_names)
+        return table[passing(table, self.settings.keep)].reset_index(drop=True)
 
-        if self._image is None:
-            raise ValueError("this result was pickled without its lazy image")
-        totals = self._totals(ImageVolume(self._image[0], self._spacing, self._image[1]))
-        return pd.DataFrame({"label": self._ids, **intensities.columns(totals)})
-
-    def _totals(self, volume: ImageVolume) -> Floats:
-        """As `intensities.totals`, of all objects in any image on the same grid."""
-        totals = np.zeros((len(self._ids), volume.channels, 2))
-        for low, high in intensities.cells_around(self._corners(), volume):
-            labels = self.labels[tuple(map(slice, low, high))[3 - volume.ndim :]]
-            totals += intensities.totals(volume, labels, low, self._ids)
-        return totals
+    def _measured(
+        self,
+        images: Sequence[ImageVolume],
+        names: Sequence[str] | None,
+        progress: Progress | None = None,
+    ) -> "pd.DataFrame":
+        """Return a row for every object, whether it passes the filter or not."""
+        surfaces = self.labels, self.inner_labels
+        specimen = specimen_of(*surfaces, self._spacing, images, names, self.settings.ring)
+        measures = specimen.columns(self._ids, corners_of(self._records), progress)
+        return with_measures(self._columns(), measures)
 
     def mesh(self, inner: bool = False, labels: ArrayLike | None = None) -> Mesh:
         """Return the surfaces of 3D objects as triangles.
@@ -157,8 +177,7 @@ class Segmentation:
 
     def _corners(self) -> NDArray[np.int64]:
         """Return (objects, 2, ndim): the corners of a box around each object."""
-        corners = np.stack([self._records["low"], self._records["high"]], axis=1)
-        return corners[..., -self.labels.ndim :]
+        return corners_of(self._records)[..., -self.labels.ndim :]
 
     def _columns(self) -> Columns:
         return columns(self._records, self._spacing, self._flat, self.settings, self._review)

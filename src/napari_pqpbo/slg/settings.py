@@ -6,18 +6,20 @@ from dataclasses import InitVar, dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
+from napari_pqpbo.measuring.filters import Condition
 from napari_pqpbo.slg.appearances import APPEARANCES
 from napari_pqpbo.slg.model import Model
 
 Channel = int | tuple[float, ...] | None
+OF_THE_TABLE = ("ring", "keep")  # The settings that no outline depends on.
 _Number = TypeVar("_Number", int, float)
 
 
 def _setting(default: object, kind: str, label: str, help: str, **limits: object) -> Any:
     """A field whose metadata says how to check it, and how to show it to a user.
 
-    `kind` is choice, length, number, count, switch, channel or model. `limits` holds `choices`,
-    or `least` and `most`, or `positive`. A default of None makes None a valid value.
+    `kind` is choice, length, number, count, switch, channel, conditions or model. `limits` holds
+    `choices`, or `least` and `most`, or `positive`. A default of None makes None a valid value.
     """
     return field(default=default, metadata={"kind": kind, "label": label, "help": help, **limits})
 
@@ -169,6 +171,21 @@ class Settings:
         "probability maps. auto takes learned costs wherever they apply.",
         choices=("auto", "learned", "classic"),
     )
+    ring: float | None = _setting(
+        None,
+        "length",
+        "Ring",
+        "Also measure a ring of this width around each object, such as the cytoplasm around a "
+        "nucleus. It changes no outline.",
+        positive=True,
+    )
+    keep: tuple[str, ...] = _setting(
+        (),
+        "conditions",
+        "Filter",
+        'Conditions on the table, such as "area >= 20; not cut_by_border". Objects that fail one '
+        "are left out of tables and exported files. It changes no outline.",
+    )
     # The name and value of each setting that a run estimated, and nobody asked for. It is no
     # field, but `dataclasses.replace` passes it on. See `estimated_names`.
     _estimates: InitVar[tuple[tuple[str, object], ...]] = ()
@@ -190,6 +207,13 @@ def known(value: _Number | None) -> _Number:
     """Return a setting that must have been estimated by now, with None ruled out for mypy."""
     assert value is not None
     return value
+
+
+def with_table_of(settings: Settings, other: Settings | type[Settings] = Settings) -> Settings:
+    """Return the settings with the other's ring and filter; by default, with none."""
+    values: dict[str, Any] = {name: getattr(other, name) for name in OF_THE_TABLE}
+    same = all(getattr(settings, name) == value for name, value in values.items())
+    return settings if same else replace(settings, **values)
 
 
 def estimated_names(settings: Settings) -> list[str]:
@@ -218,6 +242,7 @@ def checked_settings(settings: Settings | None) -> Settings:
 
 def settings_to_json(settings: Settings) -> dict[str, Any]:
     stored = {field.name: getattr(settings, field.name) for field in fields(settings)}
+    stored = {name: value for name, value in stored.items() if value or name not in OF_THE_TABLE}
     return {**stored, "model": settings.model and settings.model._to_json()}
 
 
@@ -247,6 +272,12 @@ def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> object:
         return bool(value)
     if kind == "channel":
         return _checked_channel(name, value)
+    if kind == "conditions":
+        texts = [value] if isinstance(value, str) else value
+        if not isinstance(texts, list | tuple) or not all(isinstance(x, str) for x in texts):
+            raise TypeError(f'{name} must be texts such as ["area >= 20"], not {value!r}')
+        parts = (part for text in texts for part in text.split(";") if part.strip())
+        return tuple(str(Condition.parse(part)) for part in parts)
     if kind == "model":
         if not isinstance(value, Model):
             raise TypeError(f"model must come from learn or Model.load, not be {value!r}")

@@ -1,14 +1,19 @@
 """The table of objects, from their records. docs/settings.md describes each column."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo.core.volume import Floats, equal_radius
+from napari_pqpbo.measuring.measure import table_from
+from napari_pqpbo.measuring.shapes import Columns as Columns
 from napari_pqpbo.slg.records import Records
 from napari_pqpbo.slg.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 WEAK_SUPPORT = 0.6  # A boundary is weak if a smaller share of the rays shows it.
 LOW_CONFIDENCE = 0.7  # Higher flags more of the wrong outlines, and more right ones too.
@@ -19,8 +24,6 @@ DOUBTS = {"unmet_marks": 2.0, "at_search_limit": 0.7, "unlabeled": 0.15}
 # show. The first of these is added if the image's border cuts the object, and the second for each
 # doubling or halving of the typical radius.
 CUT_DOUBT, ODD_SIZE_DOUBT = 0.1, 0.5
-
-Columns = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ def columns(
     table = _sizes(records, spacing, flat, settings) | _flags(records, settings)
     table["source"] = records["source"]
     return table if review is None else _reviewed(table, records, flat, settings, review)
+
+
+def with_measures(own: Columns, measures: Columns) -> "pd.DataFrame":
+    """Return the whole table. A column that both have stays ours, which knows a tube's length."""
+    return table_from(own | {name: each for name, each in measures.items() if name not in own})
 
 
 def by_axis(points: Floats, ndim: int) -> Columns:

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 
-from qtpy.QtCore import QTimer
+from qtpy.compat import isalive
+from qtpy.QtCore import QObject, QTimer
 
 
 class Later:
     """Makes a call from Qt's event loop, some time after the last `start`.
 
     It owns no QTimer, since under PySide6 a running one crashes the program if garbage collection
-    frees it on another thread.
+    frees it on another thread. No call is made once Qt has deleted the `owner`, if there is one.
     """
 
-    def __init__(self, call: Callable[[], object], milliseconds: int = 0) -> None:
-        self._call, self._milliseconds = call, milliseconds
+    def __init__(
+        self, call: Callable[[], object], milliseconds: int = 0, owner: QObject | None = None
+    ) -> None:
+        self._call, self._milliseconds, self._owner = call, milliseconds, owner
         self._awaited: object = None
 
     @property
@@ -30,4 +33,5 @@ class Later:
     def _fire(self, token: object) -> None:
         if token is self._awaited:
             self.stop()
-            self._call()
+            if self._owner is None or isalive(self._owner):
+                self._call()

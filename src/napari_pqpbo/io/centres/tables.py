@@ -42,7 +42,9 @@ def read_table(text: str, reading: Reading, notes: list[str]) -> Centres | FileP
     for line, first in cells.texts.iloc[-4:, 0].items():
         if first.lower().rstrip(":") in ("total", "sum"):
             raise ValueError(f"line {line} is a row of totals, and no centre; delete it")
-    if not reading.columns and (numbered := _numbered(names)):
+    # Our own tables have lengths in centroid-0 and so on, but also count voxels in x and y.
+    is_ours = {"x", "y", "neighbour-distance"} <= set(names)
+    if not (reading.columns or is_ours) and (numbered := _numbered(names)):
         return _in_order(cells, numbered, notes)
     return _by_name(cells, chosen=bool(reading.columns))
 

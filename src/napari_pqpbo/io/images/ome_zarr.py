@@ -68,7 +68,9 @@ def read_zarr(path: Path, level: int = 0, labels: bool = False) -> Stored:
     sizes, origin = (dict(zip(letters, each.tolist(), strict=True)) for each in (scale, shift))
     interval = seconds(sizes.get("T", 0), units.get("T", ""))
     placed = voxel_size.stated(sizes, units, origin, interval)
-    return replace(array, axes=letters, stated=placed)
+    shown = stated["omero"].get("channels") if isinstance(stated.get("omero"), dict) else None
+    names = tuple(str(each.get("label") or "") for each in shown or () if isinstance(each, dict))
+    return replace(array, axes=letters, stated=placed, channel_names=names)
 
 
 def count_levels(path: Path) -> int:

@@ -231,4 +231,5 @@ def _settled(
     file = stored.stated
     lacks_step = sizes is None and image.counted and bool(file.unit) and "X" in file.sizes
     image = replace(image, missing=stored.missing, rulers=file.rulers, lacks_step=lacks_step)
+    image = replace(image, channel_names=stored.channel_names)
     return image, notes + [f"{name} {note}" for note in assumed]

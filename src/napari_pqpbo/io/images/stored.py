@@ -24,6 +24,7 @@ class Stored:
     opacity: bool = False
     joined: bool = False
     missing: Any = None
+    channel_names: tuple[str, ...] = ()
 
     def at(self, indices: Mapping[int, int]) -> "Stored":
         """Fix some axes, given by their position, each at an index."""

@@ -16,7 +16,7 @@ import tifffile
 
 from napari_pqpbo.io import limits
 from napari_pqpbo.io.images.stored import Stored
-from napari_pqpbo.io.images.tiff_tags import meant_values, stated_in
+from napari_pqpbo.io.images.tiff_tags import channel_names_in, meant_values, stated_in
 from napari_pqpbo.io.lazy import Key, Lazy, chunk_mask, mapped
 from napari_pqpbo.io.text import decode, parse_xml
 
@@ -74,7 +74,8 @@ def read_tiff(path: Path, scene: int, level: int = 0) -> Stored:
         data, unconverted = meant_values(data, file, pixels)
         opacity = axes.endswith("S") and len(page.extrasamples) == 1
         own = stated_in(file, pixels)
-        return Stored(data, axes, own, notes + unconverted, opacity, joined, missing).at(field)
+        notes, names = notes + unconverted, channel_names_in(file, pixels)
+        return Stored(data, axes, own, notes, opacity, joined, missing, names).at(field)
 
 
 def count_scenes(path: Path) -> int:

@@ -51,6 +51,24 @@ def meant_values(data: Any, file: TiffFile, pixels: Element | None) -> tuple[Any
     return rescaled(data, [float(notes.get(f"c{k}", 0)) for k in range(notes["cf"] + 2)]), []
 
 
+def channel_names_in(file: TiffFile, pixels: Element | None) -> tuple[str, ...]:
+    """Return the channels' names by the OME-XML, Zeiss's tags, or ImageJ's labels of the slices."""
+    channels = [] if pixels is None else pixels.iter("Channel")
+    if any(names := tuple(each.get("Name") or each.get("Fluor", "") for each in channels)):
+        return names
+    if colours := (file.lsm_metadata or {}).get("ChannelColors"):
+        return tuple(colours.get("ColorNames", ()))
+    notes = file.imagej_metadata or {}
+    labels, count = notes.get("Labels"), notes.get("channels")
+    if not (isinstance(labels, list) and isinstance(count, int) and count > 1):
+        return ()
+    # Labels that differ from slice to slice, or that Bio-Formats made up, name no channel.
+    names = tuple(str(label).partition("\n")[0] for label in labels)
+    repeating = all(name == names[k % count] for k, name in enumerate(names))
+    made_up = any(re.match(r"[czt]:\d", name) for name in names)
+    return names[:count] if repeating and not made_up else ()
+
+
 def _ome(pixels: Element | None) -> Stated | None:
     if pixels is None:
         return None

@@ -36,7 +36,10 @@ def read_vendor(maker: str | None, path: Path, scene: int) -> Stored:
         sizes = {}
     interval = image.time_interval and seconds(image.time_interval.total_seconds(), "s")
     axes = "".join(letter if letter in "TCZYXS" else "T" for letter in order)
-    return Stored(data, axes, stated(sizes, "µm", interval=interval or None)).squeezed().in_order()
+    # bioio makes up a name such as Channel:0:1 where the file has none.
+    names = tuple("" if x.startswith("Channel:") else str(x) for x in image.channel_names or ())
+    own = stated(sizes, "µm", interval=interval or None)
+    return Stored(data, axes, own, channel_names=names).squeezed().in_order()
 
 
 def count_vendor_scenes(maker: str | None, path: Path) -> int:

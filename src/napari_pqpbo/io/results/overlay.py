@@ -1,10 +1,16 @@
-"""A picture of outlines on their image."""
+"""Pictures of outlines on their images."""
 
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import imageio.v3 as iio
 import numpy as np
+import pandas as pd
+import PIL.Image
 from numpy.typing import NDArray
+from PIL import ImageDraw, ImageOps
 from skimage.color import hsv2rgb
 
 from napari_pqpbo.core.stored import replacing
@@ -13,6 +19,9 @@ from napari_pqpbo.io.results.recognising import OVERLAY, png_mark
 
 # Small images are enlarged towards this many pixels, so that outlines hide less of them.
 PICTURE_SIZE = 1000
+THUMBNAIL_SIZE = 480
+WIDEST_VIEW = 4096  # A thumbnail shows no more pixels of its image along an axis.
+SHEET_COLUMNS, SHEET_GAP, TITLE_HEIGHT = 4, 8, 28
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -33,17 +42,62 @@ def write_overlay(path: Path, image: Image, *surfaces: NDArray[np.integer] | Non
     """Draw the outlines of each set of labels on a frame; in 3D, on its fullest slice."""
     drawn = [labels for labels in surfaces if labels is not None]
     plane = {"Z": np.count_nonzero(drawn[0], axis=(1, 2)).argmax()} if "Z" in image.axes else {}
-    pixels = np.asarray(image.data[tuple(plane.get(a, slice(None)) for a in image.axes)], float)
+    planes = [labels[tuple(plane.values())] for labels in drawn]
+    _write(path, _picture(image, plane, planes, PICTURE_SIZE))
+
+
+def write_thumbnail(path: Path, image: Image, surfaces: Sequence[Any], table: pd.DataFrame) -> None:
+    """Draw the objects of a table, small. Labels may be lazy: only a part of one slice is read.
+
+    That lies around the object that is nearest to the middle of them all.
+    """
+    places = table[list(image.space.lower())].dropna().to_numpy(float)
+    middle = np.array(image.shape) // 2
+    if len(places):
+        middle = places[abs(places - np.median(places, axis=0)).sum(1).argmin()].round().astype(int)
+    step = -(-min(max(image.shape[-2:]), WIDEST_VIEW) // THUMBNAIL_SIZE)
+    starts = np.clip(middle - WIDEST_VIEW // 2, 0, np.subtract(image.shape, WIDEST_VIEW).clip(0))
+    view = [int(z) for z in middle[:-2]] + [slice(k, k + WIDEST_VIEW, step) for k in starts[-2:]]
+    planes = [np.asarray(labels[tuple(view)]) for labels in surfaces]
+    planes = [each * np.isin(each, table["label"]) for each in planes]
+    _write(path, _picture(image, dict(zip(image.space, view, strict=True)), planes, THUMBNAIL_SIZE))
+
+
+def write_contact_sheet(path: Path, thumbnails: Mapping[str, Path]) -> None:
+    """Lay out thumbnails in rows, each under its title. One that is missing leaves a gap."""
+    across = min(len(thumbnails), SHEET_COLUMNS)
+    width, height = THUMBNAIL_SIZE + SHEET_GAP, THUMBNAIL_SIZE + SHEET_GAP + TITLE_HEIGHT
+    sheet = PIL.Image.new(
+        "RGB", (across * width, -(-len(thumbnails) // across) * height), "#262930"
+    )
+    for place, (title, file) in enumerate(thumbnails.items()):
+        cell = PIL.Image.new("RGB", (width, height), "#262930")
+        ImageDraw.Draw(cell).text((2, 4), title, "white", font_size=TITLE_HEIGHT - 10)
+        with suppress(OSError), PIL.Image.open(file) as picture:
+            cell.paste(ImageOps.contain(picture, (THUMBNAIL_SIZE,) * 2), (0, TITLE_HEIGHT))
+        sheet.paste(cell, (place % across * width, place // across * height))
+    _write(path, np.asarray(sheet))
+
+
+def _picture(
+    image: Image, view: Mapping[str, Any], planes: Sequence[NDArray[Any]], size: int
+) -> NDArray[np.uint8]:
+    """`view` indexes the axes of the image that it names, and `planes` are the labels there."""
+    pixels = np.asarray(image.data[tuple(view.get(a, slice(None)) for a in image.axes)], float)
     flat = image.axes.replace("Z", "")
     if "C" in flat:
         pixels = pixels.mean(flat.index("C"))
     low, high = np.nanpercentile(pixels, [0.5, 99.8])
     pixels = np.nan_to_num(np.clip((pixels - low) / (high - low or 1), 0, 1))
-    zoom = max(1, PICTURE_SIZE // max(pixels.shape[:2]))
+    zoom = max(1, size // max(pixels.shape[:2]))
     picture = np.atleast_3d(pixels).repeat(zoom, 0).repeat(zoom, 1) * np.ones(3)
-    for labels in drawn:
-        large = labels[tuple(plane.values())].repeat(zoom, 0).repeat(zoom, 1)
+    for labels in planes:
+        large = labels.repeat(zoom, 0).repeat(zoom, 1)
         outline = outlines(large)
         picture[outline] = label_colours(large[outline])
+    return np.asarray(255 * picture, np.uint8)
+
+
+def _write(path: Path, picture: NDArray[np.uint8]) -> None:
     with replacing(path) as draft:
-        iio.imwrite(draft, (255 * picture).astype(np.uint8), pnginfo=png_mark(OVERLAY))
+        iio.imwrite(draft, picture, pnginfo=png_mark(OVERLAY), compress_level=2)

@@ -11,7 +11,6 @@ import pandas as pd
 from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.io.centres.points import Centres
-from napari_pqpbo.slg.segmentation import Segmentation
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Names that promise another format. Any name but these, .tsv and .xlsx gets CSV.
@@ -23,15 +22,6 @@ OTHER_FORMATS = (
 WORKBOOK_ROWS = 2**20 - 1
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 REVIEW_COLUMNS = ["doubt", "unmet_marks"]  # They guide the review of an annotation, and stay there.
-# The columns that have a unit of length, with its power.
-POWERS = {
-    "area": "²",
-    "inner_area": "²",
-    "volume": "³",
-    "inner_volume": "³",
-    "radius": "",
-    "wall_thickness": "",
-}
 
 
 def table_on_disk(rows: pd.DataFrame, like: Calibration) -> pd.DataFrame:
@@ -47,11 +37,6 @@ def table_on_disk(rows: pd.DataFrame, like: Calibration) -> pd.DataFrame:
         table.insert(1, "time", (frames * (like.interval or np.nan)).round(9))
     accepted = table.pop("accepted") if "accepted" in table else False
     return table.assign(accepted=accepted, unit=like.unit_label)
-
-
-def measurements(result: Segmentation) -> pd.DataFrame:
-    """A result's table, with the brightness in each channel."""
-    return result.table.join(result.intensities().drop(columns="label"))
 
 
 def check_table_path(path: Path) -> None:

@@ -12,7 +12,7 @@ from napari_pqpbo.slg.appearances import PROBABILITIES
 from napari_pqpbo.slg.costs import classic, classic_estimates, learned, learned_estimates
 from napari_pqpbo.slg.costs.common import sample
 from napari_pqpbo.slg.lines import Lines
-from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.settings import Settings, with_table_of
 
 
 class Costs(ABC):
@@ -31,7 +31,7 @@ class Costs(ABC):
 
     def cache_key(self) -> object:
         """Return a value that is equal for all settings that give the same outlines."""
-        return self.settings
+        return with_table_of(self.settings)
 
     @abstractmethod
     def estimate(
@@ -73,7 +73,7 @@ class LearnedCosts(Costs):
         return "this model" if self.settings.model and self.settings.model._classic else None
 
     def cache_key(self) -> object:
-        return replace(self.settings, radius=None)  # Each object finds its own size.
+        return with_table_of(replace(self.settings, radius=None))  # Each object finds its size.
 
     def estimate(
         self,

@@ -29,7 +29,7 @@ def placement_of(image: Image) -> dict[str, Any]:
 
 def metadata_of(image: Image) -> dict[str, Any]:
     """What a layer must keep of its file, beside its placement."""
-    names = ("interval", "missing", "rulers", "lacks_step")
+    names = ("interval", "missing", "rulers", "lacks_step", "channel_names")
     return {STATED: {name: getattr(image, name) for name in names}}
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from napari_pqpbo.widgets.layers.source import Frame
 
 LABELS = ("labels", "inner labels")
 LARGEST_PATCH = 2**20  # In voxels. For more, redrawing the whole slice is the quicker way.
+OPACITY = 0.4
 LONGEST_SIDE = 4096  # Sparse labels with a longer one are shown as a pyramid, which has no brush.
 
 
@@ -24,11 +26,17 @@ class LabelsView:
         self._owned, self._source = owned, owned.source
         self._voxels: list[Any] = []
         self._filled: set[Frame] = set()
+        self._contoured: WeakKeyDictionary[Layer, bool] = WeakKeyDictionary()
         self._within_stroke: list[NDArray[np.intp]] = []  # The voxels of patches; see `users_own`.
 
     @property
     def layer(self) -> Layer | None:
         return self._owned.get(LABELS[0])
+
+    @property
+    def layers(self) -> list[Layer]:
+        """The outer labels, and any inner ones."""
+        return list(filter(None, map(self._owned.get, LABELS)))
 
     @property
     def sparse(self) -> bool:
@@ -78,7 +86,7 @@ class LabelsView:
                 levels = self._levels(voxels)
                 layer = Labels(
                     levels if len(levels) > 1 else voxels,
-                    opacity=0.4,
+                    opacity=OPACITY,
                     iso_gradient_mode="smooth",
                     visible=not (self.sparse and self._source.viewer.dims.ndisplay == 3),
                     **self._source.placement(),
@@ -90,8 +98,16 @@ class LabelsView:
 
     def describe(self, table: pd.DataFrame) -> None:
         """Give the labels the measurements that napari shows under the cursor."""
-        for layer in filter(None, map(self._owned.get, LABELS)):
+        for layer in self.layers:
             layer.features = table.rename(columns={"label": "index"})
+
+    def show_contours(self, wanted: bool) -> None:
+        """napari has contours only on slices. A width that the user has set there stays."""
+        wanted &= self._source.viewer.dims.ndisplay == 2
+        for layer in self.layers:
+            if wanted != self._contoured.get(layer, False):
+                self._contoured[layer] = wanted
+                layer.contour, layer.opacity = (1, 1.0) if wanted else (0, OPACITY)
 
     def _levels(self, voxels: Any) -> list[Any]:
         levels, steps = [voxels], np.ones(voxels.ndim, int)

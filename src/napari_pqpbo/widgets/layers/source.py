@@ -34,6 +34,8 @@ ROLE, SUGGESTED, AXES, TAKES_CLICKS = (
     "pqpbo_axes",
     "pqpbo_takes_clicks",
 )
+# The keys of whether the user has typed its voxel size, and has chosen its axes.
+TYPED_SIZE, TYPED_AXES = "pqpbo_typed_size", "pqpbo_typed_axes"
 TABLE = "pqpbo_table"  # The key of the table that labels keep once their image has been closed.
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 STATED = (
@@ -119,6 +121,7 @@ class Source:
             image,
             missing=missing if missing is not None and missing.shape == data.shape else None,
             rulers=stated.get("rulers", image.rulers),
+            channel_names=stated.get("channel_names", ()),
             lacks_step=stated.get("lacks_step", False) and image.counted and "Z" in self.axes,
         )
 
@@ -170,6 +173,14 @@ class Source:
         same_file = [x for x in group if x.source.path and x.source.path == self.layer.source.path]
         return same_file if len(same_file) > 1 else group
 
+    def channel_images(self, inner: Layer | None) -> list[Image]:
+        """Return all that is measured. If that is several layers, they name their channels."""
+        layers = list(dict.fromkeys([*self.channel_layers(), *filter(None, [inner])]))
+        if len(layers) == 1:
+            return [self.image()]
+        images = [self.image() if x is self.layer else self.matching(x) for x in layers]
+        return [_named_after(x.name, image) for x, image in zip(layers, images, strict=True)]
+
     def channel_in_view(self) -> int:
         if "C" not in self.axes:
             return 0
@@ -177,9 +188,9 @@ class Source:
         channel = layer.world_to_data(self.viewer.dims.point)[axis]
         return int(np.clip(round(channel), 0, full_resolution(layer).shape[axis] - 1))
 
-    def placement(self) -> dict[str, Any]:
-        """The arguments that put a new layer exactly on the image."""
-        layer, n = self.layer, self.ndim
+    def placement(self, ndim: int | None = None) -> dict[str, Any]:
+        """The arguments that put a new layer exactly on the image, or on its last `ndim` axes."""
+        layer, n = self.layer, ndim or self.ndim
         shear = np.asarray(layer.shear)
         return {
             "scale": layer.scale[-n:],
@@ -192,7 +203,7 @@ class Source:
         }
 
     def place(self, layer: Layer) -> None:
-        for name, value in self.placement().items():
+        for name, value in self.placement(min(layer.ndim, self.ndim)).items():
             setattr(layer, name, value)
 
     def is_placed(self, layer: Layer) -> bool:
@@ -335,6 +346,11 @@ class Source:
     def _to_world(self, layer: Layer) -> Floats:
         units = self.viewer.layers.units if layer in self.viewer.layers else None
         return matrix_of(layer, units[-layer.ndim :] if units else layer.units)
+
+
+def _named_after(layer_name: str, image: Image) -> Image:
+    names = [f"{layer_name} {name or number}" for number, name in enumerate(image.names)]
+    return replace(image, channel_names=tuple(names) if len(names) > 1 else (layer_name,))
 
 
 def _calibration(layer: Layer, axes: str, interval: float | None = None) -> Calibration:

@@ -1,30 +1,26 @@
 """All the layers of one annotation, drawn from the updates that it has sent."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
 from napari_pqpbo.annotation import FrameUpdate, Row
-from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.io.centres.points import Floats
-from napari_pqpbo.io.results.tables import table_on_disk
-from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.layers.centres import CentresView, Rearranged
+from napari_pqpbo.widgets.layers.colours import Colouring
 from napari_pqpbo.widgets.layers.labels import LABELS, LabelsView
 from napari_pqpbo.widgets.layers.marks import UNLABELED, MarksView, UnlabeledView
 from napari_pqpbo.widgets.layers.owned import OwnedLayers
-from napari_pqpbo.widgets.layers.source import ROLE, STATED, TABLE, Frame, Source
+from napari_pqpbo.widgets.layers.source import ROLE, STATED, Frame, Source
 from napari_pqpbo.widgets.layers.surfaces import SURFACES, SurfacesView
 
 # With more objects, the 3D view shows the labels: an edit redraws only its part of those, but all
 # of a mesh.
 MOST_SURFACES = 600
-DESCRIBE_MILLISECONDS = 300  # After the last edit, the labels layer gets the table.
 
 
 class Views:
@@ -46,6 +42,7 @@ class Views:
         self.search_radius: float | None = None
         self.zeros = False  # Whether a count of 0 unlabeled nodes is written too.
         self.surfaces_wanted: bool | None = None  # None leaves it to the number of objects.
+        self.contours = False
         self.shown = True
         self.labels = LabelsView(self.owned)
         self.centres = CentresView(self.owned, rearranged, picked)
@@ -53,7 +50,8 @@ class Views:
         self._unlabeled = UnlabeledView(self.owned)
         self._begun = False
         self._standing_in: object = None
-        self._describe = Later(self.describe, DESCRIBE_MILLISECONDS)
+        self._described: tuple[object, ...] = (None,)
+        self._usual: Any = None  # The labels' own colours, while they show others.
 
     @property
     def rows(self) -> dict[int, Row]:
@@ -69,16 +67,6 @@ class Views:
         wanted = self.surfaces_wanted
         few = len(self.rows) <= MOST_SURFACES or self.labels.sparse
         return len(self.source.space) == 3 and (few if wanted is None else wanted)
-
-    def table(self, frames: Iterable[Frame] | None = None) -> pd.DataFrame:
-        """Of some frames, or of the one in view. In a film, each row tells its frame."""
-        times = [self.source.shape[axis] for axis in positions_of("T", self.source.layer_axes)]
-        rows = [
-            ({"frame": int(np.ravel_multi_index(frame, times))} if times else {}) | row.columns
-            for frame in frames or [self.frame]
-            for _, row in sorted(self.frames[frame].items())
-        ]
-        return pd.DataFrame(rows or {"label": pd.Series(dtype=int)})
 
     def apply(self, frame: Frame, update: FrameUpdate, surfaces: int) -> None:
         rows = self.frames[frame]
@@ -99,7 +87,7 @@ class Views:
             self.draw_slice()  # The first click of a tube is no object yet.
             return
         self.labels.draw()
-        self._describe.start()
+        self.labels.show_contours(self.contours)
         self.centres.draw(self.frame, self.rows)
         self.draw_slice(restore)
         in_3d, labels = self.source.viewer.dims.ndisplay == 3, self.labels.layer
@@ -123,15 +111,27 @@ class Views:
         if self._begun and (restore or UNLABELED not in self.owned.deleted):
             self._unlabeled.draw(self.frame, self.rows, self.zeros)
 
-    def describe(self) -> None:
-        self._describe.stop()
-        self.labels.describe(self.table())
+    def describe(self, table: pd.DataFrame | None, left_out: Collection[int]) -> None:
+        """Give the labels their features."""
+        table = pd.DataFrame({"label": pd.Series(dtype=int)}) if table is None else table
+        state = table, left_out, self.labels.layers
+        if table is not self._described[0] or state[1:] != self._described[1:]:
+            self._described = state
+            self.labels.describe(table.assign(left_out=table["label"].isin(left_out)))
+
+    def colour(self, colouring: Colouring) -> None:
+        """With a plain colouring, the labels get back the colours that they had."""
+        if (layer := self.labels.layer) is None:
+            return
+        if not colouring.is_plain:
+            self._usual = self._usual or layer.colormap
+            layer.colormap = colouring.colormap(list(self.rows), self._usual)
+        elif self._usual is not None:
+            layer.colormap, self._usual = self._usual, None
 
     def close(self, like: Calibration) -> None:
         """Labels and surfaces are the user's results, and stay. `like` is what was measured."""
-        self.describe()
-        for layer in filter(None, map(self.owned.get, LABELS)):
-            layer.metadata[TABLE] = table_on_disk(self.table(sorted(self.frames)), like)
+        for layer in self.labels.layers:
             layer.metadata[STATED] = {"interval": like.interval}
             if self.frame:  # napari's features have one row for each label, so none for a film.
                 layer.features = pd.DataFrame()

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from html import escape
 from pathlib import Path
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtGui import QAction
 from qtpy.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QFileDialog,
     QFormLayout,
@@ -18,6 +20,7 @@ from qtpy.QtWidgets import (
     QMenu,
     QPushButton,
     QScrollArea,
+    QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
@@ -45,6 +48,18 @@ def offer(control: QPushButton, hindered: bool, undecided: bool, tip: str) -> No
     explain(control, tip)
 
 
+def enable(control: QWidget, hindrance: str, tip: str) -> None:
+    """Disable a control that has nothing to act on, and have its tooltip say why."""
+    control.setEnabled(not hindrance)
+    explain(control, f"{hindrance} {tip}".strip())
+
+
+def check_box(text: str, clicked: Callable[[], object]) -> QCheckBox:
+    made = QCheckBox(text, focusPolicy=Qt.FocusPolicy.TabFocus)
+    made.clicked.connect(lambda: clicked())
+    return made
+
+
 def note(text: str) -> QLabel:
     """Whatever it is given to show stays plain text."""
     return QLabel(text, wordWrap=True, textFormat=Qt.TextFormat.PlainText)
@@ -56,6 +71,8 @@ def menu_button(text: str, tip: str, fill: Callable[[QMenu], object]) -> QPushBu
     menu = QMenu(made, toolTipsVisible=True)
     menu.aboutToShow.connect(lambda: (menu.clear(), fill(menu)))
     made.setMenu(menu)
+    if not text:
+        made.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
     made.setStyleSheet("QPushButton::menu-indicator { image: none; width: 0 }")
     return made
 
@@ -91,10 +108,11 @@ def column(*controls: QWidget) -> QWidget:
     return made
 
 
-def scrolling(content: QWidget) -> QScrollArea:
-    """Keep `content` at the top, and scroll it if the dock is too short."""
+def scrolling(content: QWidget, grows: bool = False) -> QScrollArea:
+    """Scroll `content` if the dock is too short. Unless it `grows`, it stays at the top."""
     holder = column(content)
-    holder.layout().addStretch()
+    if not grows:
+        holder.layout().addStretch()
     area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(holder)
@@ -127,22 +145,47 @@ class Menu(QComboBox):
         explain(self, tip)
 
 
-class Fold(QWidget):
-    """A title that shows or hides its content."""
+class Fold:
+    """A page, and the handle that shows or hides it."""
 
-    def __init__(self, title: str, content: QWidget) -> None:
+    def __init__(self, title: str, tip: str, page: QWidget) -> None:
+        self._title, self.page = title, page
+        self.handle = QPushButton(checkable=True, focusPolicy=Qt.FocusPolicy.TabFocus)
+        explain(self.handle, tip)
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.handle.isChecked())
+
+    def show(self, shown: bool) -> None:
+        with QSignalBlocker(self.handle):
+            self.handle.setChecked(shown)
+        self.handle.setText(f"{'▾' if shown else '▸'} {self._title}")
+        self.page.setVisible(shown)
+
+
+class Drawer(QWidget):
+    """A row of handles, of which at most one shows its page below them."""
+
+    changed = Signal()
+
+    def __init__(self, *folds: Fold) -> None:
         super().__init__()
-        self._title, self._content = title, content
-        self.handle = QPushButton(checkable=True)
-        self.handle.setStyleSheet("text-align: left; background: transparent")
-        explain(self.handle, f"Show or hide the {title.lower()}.")
-        self.handle.toggled.connect(self._show)
+        self._folds = folds
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.handle)
-        layout.addWidget(content, 1)
-        self._show(False)
+        layout.setSpacing(4)
+        layout.addWidget(row(*(fold.handle for fold in folds)))
+        for fold in folds:
+            fold.handle.toggled.connect(partial(self._follow, fold))
+            layout.addWidget(fold.page, 1)
+            fold.show(False)
 
-    def _show(self, shown: bool) -> None:
-        self.handle.setText(f"{'▾' if shown else '▸'} {self._title}")
-        self._content.setVisible(shown)
+    @property
+    def is_open(self) -> bool:
+        return any(fold.is_open for fold in self._folds)
+
+    def _follow(self, toggled: Fold, opened: bool) -> None:
+        for fold in self._folds:
+            fold.show(opened and fold is toggled)
+        self.changed.emit()

@@ -5,15 +5,18 @@ from functools import partial
 
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtCore import QCoreApplication, QEvent, QSize, Qt
 from qtpy.QtWidgets import QLabel, QMenu, QSlider, QVBoxLayout, QWidget
 
 from napari_pqpbo.io.centres.points import Floats
+from napari_pqpbo.widgets.layers.region import polygons
 from napari_pqpbo.widgets.layers.source import AXES
 from napari_pqpbo.widgets.panels import icons
 from napari_pqpbo.widgets.panels.controls import (
+    Drawer,
     Fold,
     button,
+    enable,
     explain,
     menu_button,
     note,
@@ -22,8 +25,12 @@ from napari_pqpbo.widgets.panels.controls import (
     scrolling,
 )
 from napari_pqpbo.widgets.panels.files import FilePanel
+from napari_pqpbo.widgets.panels.folder import FolderPanel
+from napari_pqpbo.widgets.panels.hints import hint
 from napari_pqpbo.widgets.panels.image import ImagePanel
+from napari_pqpbo.widgets.panels.measure import MeasurePanel
 from napari_pqpbo.widgets.panels.offers import RecoveryBar, SavedOffer
+from napari_pqpbo.widgets.panels.outline import OutlinePanel
 from napari_pqpbo.widgets.panels.sections import Sections
 from napari_pqpbo.widgets.panels.settings import SettingsPanel
 from napari_pqpbo.widgets.panels.status import UNLABELED, Status, summary
@@ -37,17 +44,25 @@ from napari_pqpbo.widgets.session.keys import Keys
 from napari_pqpbo.widgets.session.tools import MARKS, Tools
 
 PLUGIN, TITLE = "napari-pqpbo", "Segment from centres"
-WIDTH_IN_DIGITS = 46
+WIDTH_IN_DIGITS, USUAL_DIGITS = 46, 60  # The dock's least width, and its first.
+ROOM_FOR_BOTH = 880  # In a lower dock, the sections give way to an open drawer.
+DRAWER_STRETCH = 6  # Against the table's 1.
+
 COMMANDS = TOOLS | ACTIONS
 OBJECT_BUTTONS = ("accept", "split", "merge", "delete")
 OBJECT_MENU, FRAME_MENU = ("release", "unmark", "larger", "smaller"), ("carry", "forget", "clear")
-ENOUGH_CLICKS = 5
+STRICTNESS_TIP = "How readily Find the rest takes something for an object."
+STEP_TIPS = {
+    step: f"Save this work, and go to the {word} image of the folder, or of its results."
+    for step, word in ((-1, "previous"), (1, "next"))
+}
 
 
 class SegmentWidget(QWidget):
     """Outline the objects of an image layer, given a click in each."""
 
     _open = _was_shown = False
+    _left_out: frozenset[int] = frozenset()
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__()
@@ -62,11 +77,22 @@ class SegmentWidget(QWidget):
         }
         self.hint, self.offer = note(""), button("", "Each point becomes an object.", self.segment)
         self.strictness = QSlider(Qt.Orientation.Horizontal, minimum=5, maximum=95, tracking=False)
-        explain(self.strictness, "How readily Find the rest takes something for an object.")
         self.sections, self.table = Sections(), ObjectTable()
         self.settings = SettingsPanel(controller)
-        self.fold = Fold("Settings", scrolling(self.settings))
+        self.outline = OutlinePanel(controller)
         self.files = FilePanel(controller, partial(self._fill_menu, FRAME_MENU))
+        self.measure = MeasurePanel(controller, self.files.export_table)
+        self.folder = FolderPanel(controller)
+        self.measure_fold = Fold(
+            "Measure",
+            "Plot, colour and filter by any measure.",
+            scrolling(self.measure, grows=True),
+        )
+        self.folder_fold = Fold(
+            "Folder", "Run on a folder, and check its results.", scrolling(self.folder, grows=True)
+        )
+        self.fold = Fold("Settings", "Show or hide the settings.", scrolling(self.settings))
+        self.drawer = Drawer(self.measure_fold, self.folder_fold, self.fold)
         self.recovery, self.status = RecoveryBar(controller), Status(controller.queue)
         self.saved = SavedOffer(controller)
         explain(self.status.line, UNLABELED)
@@ -86,13 +112,16 @@ class SegmentWidget(QWidget):
             document.autosave.take_up()
         self._connections = [
             (controller.changed, self._refresh),
+            (controller.measured, self._follow_measures),
             (controller.selection_changed, self._refresh_selection),
             (controller.document_changed, self._follow_document),
             (controller.queue.idle, self._refresh_buttons),
             (controller.queued, self._refresh_buttons),
             (controller.asked, self.image.settle),
             (viewer.layers.events.inserted, self._refresh_offer),
+            (viewer.layers.events.removed, self._refresh_buttons),
             (viewer.events.theme, self._draw_icons),
+            (QCoreApplication.instance().aboutToQuit, self._shut),
         ]
         for signal, slot in self._connections:
             signal.connect(slot)
@@ -104,7 +133,10 @@ class SegmentWidget(QWidget):
         self.strictness.valueChanged.connect(self._follow_strictness)
         self.table.picked.connect(self._pick)
         self.sections.clicked.connect(self._click_section)
-        self.fold.handle.toggled.connect(self._refresh)
+        self.drawer.changed.connect(self._follow_drawer)
+        self.image.stepped.connect(self.folder.step)
+        self.folder.changed.connect(self._refresh_buttons)
+        self.folder.table_changed.connect(self.measure.show_folder)
         self._open = True
         self.image.renew()
         self._follow_document()
@@ -132,6 +164,8 @@ class SegmentWidget(QWidget):
                 self.files.save_again(self.controller.required())
             else:
                 self.controller.run(name)
+                if name == "find" and self.tools.tool == "region":
+                    self.tools.use("add")
         self._refresh_buttons()
 
     def event(self, event: QEvent) -> bool:
@@ -148,16 +182,16 @@ class SegmentWidget(QWidget):
 
     def _lay_out(self) -> None:
         made = self.buttons
-        for name in TOOLS:
+        for name in (*TOOLS, "contours"):
             made[name].setCheckable(True)
         for name in icons.PATHS:
             made[name].setAccessibleName(made[name].text())
             made[name].setText("")
             made[name].setIconSize(QSize(20, 20))
-            made[name].setStyleSheet("padding: 3px")
+            made[name].setStyleSheet("padding: 3px; min-width: 16px")
         self._draw_icons()
         bar = row(*(made[name] for name in icons.PATHS))
-        bar.layout().insertStretch(len(icons.PATHS) - 2)
+        bar.layout().insertStretch(len(icons.PATHS) - 3)
         bar.layout().setSpacing(2)
         finding = row(made["find"], QLabel("fewer"), self.strictness, QLabel("more"))
         finding.layout().setStretch(2, 1)
@@ -169,21 +203,19 @@ class SegmentWidget(QWidget):
             "", "Another way to learn.", partial(self._fill_menu, ("learn_all",))
         )
         self._review = row(made["next"], made["learn"], self.learn_more)
+        self.outline.first_row.layout().addWidget(self.image.axes)
         layout = QVBoxLayout(self)
-        layout.setSpacing(4)
-        parts = [self.recovery, self.saved, self.image, bar, self.hint, self.offer, finding]
-        parts += [
-            self.sections,
-            self._object_row,
-            self.table,
-            self._review,
-            self.fold,
-            self.files,
-            self.status,
-        ]
-        for part in parts:
+        layout.setContentsMargins(6, 2, 6, 2)
+        layout.setSpacing(3)
+        parts = [self.recovery, self.saved, self.image, self.outline, bar, self.hint, self.offer]
+        parts += [finding, self.sections, self._object_row, self.table, self._review]
+        for part in [*parts, self.drawer, self.files, self.status]:
             layout.addWidget(part, int(part is self.table))
         self.setMinimumWidth(WIDTH_IN_DIGITS * self.fontMetrics().horizontalAdvance("0"))
+
+    def sizeHint(self) -> QSize:
+        width = USUAL_DIGITS * self.fontMetrics().horizontalAdvance("0")
+        return QSize(width, super().sizeHint().height())
 
     def _shut(self) -> None:
         """The annotations live on, for the next dock."""
@@ -191,6 +223,8 @@ class SegmentWidget(QWidget):
             self._open = False
             for document in self.controller.documents:  # Another window may now recover them.
                 document.autosave.let_go()
+            self.folder.process.cancel(wait=True)
+            self.measure.set_active(False)
             self.tools.close()
             self.image.release()
             self.sections.show_object(None)
@@ -250,23 +284,34 @@ class SegmentWidget(QWidget):
             document.source.layer.metadata[AXES] = document.source.axes
             self.image.pick(document.source.layer)
         self.saved.look_beside(document)
+        self.folder.follow_document()
         self._offer_recovery()
 
     def _offer_recovery(self) -> None:
         self.recovery.refresh(self.image.image.layer)
 
+    def _follow_drawer(self) -> None:
+        self.layout().setStretchFactor(self.drawer, DRAWER_STRETCH * self.drawer.is_open)
+        self.measure.set_active(self.measure_fold.is_open)
+        self._refresh()
+
+    def _follow_measures(self) -> None:
+        document = self.controller.document
+        if document is not None and document.measures.left_out != self._left_out:
+            self._refresh()
+        else:
+            self.measure.refresh()
+
     def _refresh(self, _event: object = None) -> None:
-        document, unfolded = self.controller.document, self.fold.handle.isChecked()
-        for part in (self.table, self._object_row, self._review):
-            part.setVisible(not unfolded)
-        self.layout().setStretchFactor(self.fold, int(unfolded))
-        self.sections.setVisible(
-            not unfolded and document is not None and len(document.source.space) == 3
-        )
-        self.table.show_rows(
-            document.rows if document else {}, document.inputs.image.unit_label if document else ""
-        )
-        self.status.line.setText(summary(document.rows.values()) if document else "")
+        document = self.controller.document
+        has_room = not self.drawer.is_open or self.height() >= ROOM_FOR_BOTH
+        self.sections.setVisible(has_room and bool(document and len(document.source.space) == 3))
+        rows, unit = (document.rows, document.inputs.image.unit_label) if document else ({}, "")
+        self._left_out = document.measures.left_out if document else frozenset()
+        kept = [each for label, each in rows.items() if label not in self._left_out]
+        self.table.show_rows(rows, unit, self._left_out)
+        self.status.line.setText(summary(kept, len(rows) - len(kept)))
+        self.measure.refresh()
         self._refresh_slider()
         self._refresh_offer()
         self._refresh_selection()
@@ -289,11 +334,11 @@ class SegmentWidget(QWidget):
         document = self.controller.document
         self.table.select(document.selected if document else [])
         self.sections.show_object(None if self.sections.isHidden() else document)
-        if self.fold.handle.isChecked():
+        if self.fold.is_open:
             self.settings.refresh()
         self._refresh_buttons()
 
-    def _refresh_buttons(self) -> None:
+    def _refresh_buttons(self, _event: object = None) -> None:
         document, tool = self.controller.document, self.tools.tool
         for name, made in self.buttons.items():
             hindrance = self._hindrance(name)
@@ -305,8 +350,15 @@ class SegmentWidget(QWidget):
         examples = document.state.accepted if document else 0
         self.buttons["learn"].setText(f"Learn from {examples:,} accepted" if examples else "Learn")
         self.buttons["next"].setText(_review_title(document))
-        self.strictness.setEnabled(self.buttons["find"].isEnabled())
-        self.hint.setText(_hint(document, tool))
+        self.buttons["contours"].setChecked(bool(document and document.views.contours))
+        confined = document and polygons(document.views.owned)
+        self.buttons["find"].setText("Find in region" if confined else ACTIONS["find"].title)
+        enable(self.strictness, self._hindrance("find"), STRICTNESS_TIP)
+        for step, made in self.image.steps.items():
+            enable(made, self.folder.step_hindrance(step), STEP_TIPS[step])
+        self.outline.refresh()
+        self.folder.refresh()
+        self.hint.setText(hint(document, tool, self.folder.place is not None))
 
     def _follow_strictness(self, value: int) -> None:
         with self.controller.messages.gesture():
@@ -334,21 +386,6 @@ def _review_title(document: Document | None) -> str:
     review = document and document.state.reviews.get(document.state.frame)
     if not (document and review):
         return "Next doubtful"
-    place = review.place(row.columns for row in document.rows.values())
+    left_out = document.measures.left_out
+    place = review.place(row.columns for k, row in document.rows.items() if k not in left_out)
     return f"Next{' doubtful' * review.doubtful_only}: {place}"
-
-
-def _hint(document: Document | None, tool: str) -> str:
-    """What to do now."""
-    if document is None:
-        return "Open an image, or try File > Open Sample."
-    if not tool:
-        return "The selected layer has the mouse. Pick a tool to go on here."
-    if tool != "add":
-        return TOOLS[tool].tip
-    if document.state.chosen.shape == "tube":
-        return "Click along a tube, on several slices. Press Esc before the next."
-    if document.state.frame in document.state.searches and document.rows:
-        return "Click what is missing, and check Next doubtful."
-    enough = len(document.rows) >= ENOUGH_CLICKS
-    return "Click more objects, or press Find the rest." if enough else "Click in each object."

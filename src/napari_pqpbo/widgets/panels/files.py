@@ -68,7 +68,7 @@ class FilePanel(QWidget):
         if unsaved:
             state = f"{file.name} lacks your last changes." if file else "This work is not saved."
         elif file:
-            state = f"All of this work is in {file.name}."
+            state = f"All of this work is in {file.name if file.exists() else file.parent.name}."
         self.save.setText("Save… *" if unsaved else "Saved" if file else "Save…")
         tip = f"{action.title} ({action.key_name}): {state} {action.tip * unsaved}".strip()
         offer(self.save, not (unsaved or file), bool(document and document.waiting), tip)
@@ -85,6 +85,9 @@ class FilePanel(QWidget):
             self._save(document)
         else:
             raise ValueError("There is nothing to save yet.")
+
+    def export_table(self) -> None:
+        self._doing(self._export, "table")()
 
     def _doing(self, action: Callable[..., object], *arguments: object) -> Callable[[], None]:
         def run() -> None:
@@ -152,13 +155,13 @@ class FilePanel(QWidget):
             self.open(path)
 
     def _save(self, document: Document) -> None:
-        suggested = document.autosave.saved_as or _beside(document, SUFFIX)
+        suggested = document.autosave.saved_as or beside(document, SUFFIX)
         if path := ask_path(self, "Save the annotation", ANNOTATIONS, suggested):
             document.autosave.save(path)
 
     def _export(self, document: Document, kind: str) -> None:
         ending, kinds = EXPORTS[kind]
-        if path := ask_path(self, f"Export the {kind}", kinds, _beside(document, ending)):
+        if path := ask_path(self, f"Export the {kind}", kinds, beside(document, ending)):
             exchange.export(document, kind, path)
 
     def _load(self, document: Document, title: str, load: Callable[[Document, Path], None]) -> None:
@@ -210,7 +213,7 @@ def _show(document: Document, name: str, on: bool) -> None:
     document.views.draw(restore=True)
 
 
-def _beside(document: Document, ending: str) -> Path:
+def beside(document: Document, ending: str) -> Path:
     """A layer's name may hold what no file's name can, and be too long for one."""
     layer, file = document.source.layer, file_of(document.source.layer)
     name = re.sub(r'[\x00-\x1f<>:"/\\|?*\ud800-\udfff]', "_", layer.name).lstrip(".")

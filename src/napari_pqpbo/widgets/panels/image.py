@@ -1,13 +1,14 @@
 """Choosing the image, what its axes mean, and its voxel size."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QLineEdit, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QLineEdit, QWidget
 
 from napari_pqpbo.core.axes import NAMES, possible_axes
 from napari_pqpbo.io.results.recognising import is_labels
@@ -17,12 +18,17 @@ from napari_pqpbo.widgets.layers.source import (
     AXES,
     STATED,
     SUGGESTED,
+    TYPED_AXES,
+    TYPED_SIZE,
     Source,
     is_image,
     likely_axes,
 )
-from napari_pqpbo.widgets.panels.controls import Menu, explain, form, row
+from napari_pqpbo.widgets.panels.controls import Menu, button, enable, explain
 from napari_pqpbo.widgets.session.messages import Messages
+
+STEPS = ((-1, "◀"), (1, "▶"))
+VOXEL_TIP = "The size of a voxel along each axis: in µm, unless you type a unit."
 
 
 class LayerMenu(Menu):
@@ -66,9 +72,13 @@ class LayerMenu(Menu):
 
 
 class ImagePanel(QWidget):
-    """A new image becomes the chosen one, unless it only adds its light to the others."""
+    """A new image becomes the chosen one, unless it only adds its light to the others.
+
+    Its menu of `axes` is for the owner to place.
+    """
 
     source_changed = Signal()
+    stepped = Signal(int)  # The user asks for the previous image, -1, or for the next.
 
     def __init__(self, viewer: ViewerModel, messages: Messages, first: Layer | None = None) -> None:
         super().__init__()
@@ -78,11 +88,19 @@ class ImagePanel(QWidget):
             viewer, is_image, "The image that shows the objects, or a probability map of them."
         )
         self.axes = Menu("What the image's axes are. Each time point has its own objects.")
+        self.axes.setParent(self)
         self.voxel = QLineEdit()
-        explain(self.voxel, "The size of a voxel along each axis: in µm, unless you type a unit.")
-        layout = form(self)
-        layout.addRow("Image", row(self.image, self.axes, stretch_first=True))
-        layout.addRow("Voxel size", self.voxel)
+        explain(self.voxel, VOXEL_TIP)
+        self.steps = {
+            step: button(text, "", partial(self.stepped.emit, step)) for step, text in STEPS
+        }
+        for made in self.steps.values():
+            made.setStyleSheet("padding: 3px 6px")
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(3)
+        for control in (self.image, *self.steps.values(), self.voxel):
+            layout.addWidget(control, int(control not in self.steps.values()))
         shown = [layer for layer in viewer.layers if is_image(layer) and layer.visible]
         for layer in [
             *shown,
@@ -92,8 +110,8 @@ class ImagePanel(QWidget):
         ]:
             self.image.pick(layer)
         # Layers must not be changed while napari is changing its list.
-        self._soon = Later(self.renew)
-        self.destroyed.connect(self._soon.stop)
+        self._soon = Later(self.renew, owner=self)
+        self._released = False
         self.image.picked.connect(self._soon.start)
         self.image.activated.connect(self.renew)
         self.axes.activated.connect(self._read_axes)
@@ -112,7 +130,9 @@ class ImagePanel(QWidget):
     def release(self) -> None:
         """Stop following the viewer."""
         self._soon.stop()
+        self._released = True
         self.image.picked.disconnect(self._soon.start)
+        self._viewer.layers.events.inserted.disconnect(self._follow_new)
 
     def settle(self) -> None:
         """Follow now a change of image that is still to be followed."""
@@ -134,7 +154,7 @@ class ImagePanel(QWidget):
         for axes in readings:
             self.axes.addItem(", ".join(NAMES[letter] for letter in axes), axes)
         self.axes.setVisible(len(readings) > 1)
-        self.voxel.setEnabled(layer is not None)
+        enable(self.voxel, "Open an image first." * (layer is None), VOXEL_TIP)
         notes = []
         if self.source is not None:
             self.axes.setCurrentIndex(readings.index(self.source.axes))
@@ -157,18 +177,18 @@ class ImagePanel(QWidget):
             self.image.pick(layer)
 
     def _follow_data(self, _event: object) -> None:
-        if self.source is not None and not self.source.alive:  # It has another shape now.
+        if self.source and not (self._released or self.source.alive):  # It has another shape now.
             self._soon.start()
 
     def _read_axes(self, _index: int) -> None:
-        self.required().layer.metadata[AXES] = self.axes.currentData()
+        self.required().layer.metadata.update({AXES: self.axes.currentData(), TYPED_AXES: True})
         self.renew()
 
     def _show_size(self, _event: object = None) -> None:
         image = self.source.image() if self.source and self.source.alive else None
         self.voxel.setText("" if image is None or image.counted else image.size_text())
         self.voxel.setPlaceholderText(
-            f"unknown: type {' '.join(image.space.lower())} in µm" if image else ""
+            f"voxel size? {' '.join(image.space.lower())} in µm" if image else "voxel size"
         )
 
     def _read_changed_size(self) -> None:
@@ -184,5 +204,6 @@ class ImagePanel(QWidget):
             self._messages.say("")
             calibrate(source, source.image().with_typed_size(text))
             source.layer.metadata.get(STATED, {}).pop("lacks_step", None)
+            source.layer.metadata[TYPED_SIZE] = True
             self.voxel.clearFocus()
         self._show_size()

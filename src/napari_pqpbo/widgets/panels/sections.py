@@ -16,13 +16,19 @@ from qtpy.QtWidgets import QHBoxLayout, QWidget
 from napari_pqpbo.annotation import Row
 from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.io.results.overlay import outlines
+from napari_pqpbo.widgets.later import Later
 from napari_pqpbo.widgets.panels.controls import explain
 from napari_pqpbo.widgets.session.document import Document
 
 PLANES = ((1, 2), (0, 2), (1, 0))  # The axes that run down and across each section.
-SIDE = 104  # In pixels.
+LEAST_SIDE, MOST_SIDE, GAP = (
+    104,
+    320,
+    2,
+)  # In pixels. Between those, they fill the width of the dock.
+RESIZE_MILLISECONDS = 100  # After the dock has been resized, they are sampled anew.
 DIMMED = 0.55  # Other objects' outlines, so that none passes for the selected one.
-MARGIN = 1.4  # A section's width, in the object's greatest width.
+MARGIN = 1.3  # A section's width, in the object's greatest width.
 
 
 class Section(QWidget):
@@ -34,16 +40,17 @@ class Section(QWidget):
         super().__init__()
         self._plane = plane
         self._picture: QImage | None = None
-        self._points: Floats = np.zeros((SIDE, SIDE, 3))
+        self._points: Floats = np.zeros((1, 1, 3))
         self._z = 0.0
-        self.setFixedSize(SIDE, SIDE)
+        self.setMinimumWidth(LEAST_SIDE)
+        self.setFixedHeight(LEAST_SIDE)
         self.setCursor(Qt.CursorShape.CrossCursor)
         explain(self, "The selected object. Click to go there, or to correct it with a tool.")
 
     def points(self, middle: Floats, reaches: Floats) -> Floats:
         """The position in the image of each pixel."""
-        points = np.tile(middle, (SIDE, SIDE, 1))
-        offsets = np.linspace(-1, 1, SIDE)
+        side = self.height()
+        points, offsets = np.tile(middle, (side, side, 1)), np.linspace(-1, 1, side)
         down, across = self._plane
         points[..., down] += reaches[down] * offsets[:, None]
         points[..., across] += reaches[across] * offsets
@@ -52,9 +59,9 @@ class Section(QWidget):
     def show_picture(self, colours: NDArray[np.uint8] | None, points: Floats | None) -> None:
         self._picture = None
         if colours is not None and points is not None:
-            self._points = points
+            self._points, side = points, len(points)
             self._picture = QImage(
-                colours.tobytes(), SIDE, SIDE, 3 * SIDE, QImage.Format.Format_RGB888
+                colours.tobytes(), side, side, 3 * side, QImage.Format.Format_RGB888
             ).copy()
         self.update()
 
@@ -63,22 +70,25 @@ class Section(QWidget):
         self.update()
 
     def paintEvent(self, _event: object) -> None:
-        painter, area = QPainter(self), QRect(0, 0, SIDE, SIDE)
+        side = self.height()
+        painter, area = QPainter(self), QRect(0, 0, side, side)
         painter.fillRect(area, QColor(0, 0, 0, 90))
         if self._picture is not None:
             painter.drawImage(area, self._picture)
             if 0 in self._plane:
                 low, high = self._points[0, 0, 0], self._points[-1, -1, 0]
-                at = round((self._z - low) / (high - low) * (SIDE - 1))
+                at = round((self._z - low) / (high - low) * (side - 1))
                 painter.setPen(QPen(QColor(255, 255, 255, 150), 1, Qt.PenStyle.DotLine))
-                painter.drawLine(*((0, at, SIDE, at) if self._plane[0] == 0 else (at, 0, at, SIDE)))
+                painter.drawLine(*((0, at, side, at) if self._plane[0] == 0 else (at, 0, at, side)))
         painter.setPen(QColor("white"))
-        painter.drawText(3, SIDE - 4, "".join("zyx"[axis] for axis in reversed(self._plane)))
+        painter.drawText(3, side - 4, "".join("zyx"[axis] for axis in reversed(self._plane)))
         painter.end()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        if self._picture is not None and event.button() == Qt.MouseButton.LeftButton:
-            self.clicked.emit(self._points[event.pos().y(), event.pos().x()].copy())
+        y, x = (len(self._points) * k // self.height() for k in (event.pos().y(), event.pos().x()))
+        shown = self._picture is not None and max(y, x) < len(self._points)
+        if shown and event.button() == Qt.MouseButton.LeftButton:
+            self.clicked.emit(self._points[y, x].copy())
 
 
 class Sections(QWidget):
@@ -89,13 +99,25 @@ class Sections(QWidget):
         self._document: Document | None = None
         self._framed: tuple[object, Floats, Floats] | None = None
         self._row: Row | None = None
+        self._resized = Later(self._draw_again, RESIZE_MILLISECONDS, self)
         self.views = [Section(plane) for plane in PLANES]
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
+        layout.setSpacing(GAP)
         for view in self.views:
             layout.addWidget(view)
             view.clicked.connect(self.clicked)
+
+    def resizeEvent(self, _event: object) -> None:
+        side = min(max((self.width() - 2 * GAP) // 3, LEAST_SIDE), MOST_SIDE)
+        if side != self.views[0].height():
+            for view in self.views:
+                view.setFixedHeight(side)
+            self._resized.start()
+
+    def _draw_again(self) -> None:
+        self._row = None
+        self.show_object(self._document)
 
     def show_object(self, document: Document | None) -> None:
         """The last of those selected."""

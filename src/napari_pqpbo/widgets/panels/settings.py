@@ -16,7 +16,8 @@ from napari_pqpbo.widgets.session import edits
 from napari_pqpbo.widgets.session.controller import Controller
 from napari_pqpbo.widgets.session.document import Document
 
-RULES = {each.name: each.metadata for each in fields(Settings) if each.name != "model"}
+ELSEWHERE = ("model", "keep")  # These have their own controls.
+RULES = {each.name: each.metadata for each in fields(Settings) if each.name not in ELSEWHERE}
 FIRST = ("appearance", "channel", "shape", "surfaces", "inner_channel", "inner_appearance")
 FOR_TWO_SURFACES = ("inner_channel", "inner_appearance", "min_wall", "max_wall")
 OWN = {

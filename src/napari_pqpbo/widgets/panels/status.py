@@ -19,13 +19,18 @@ UNLABELED = (
 )
 
 
-def summary(rows: Collection[Row]) -> str:
+def summary(rows: Collection[Row], left_out: int) -> str:
     """A proof never stands without the count of the objects that are doubted all the same."""
     proven, doubtful = certificate_of(rows), sum(each.columns["doubtful"] for each in rows)
     objects = f"{len(rows):,} object{'s' * (len(rows) != 1)}"
+    objects += f", and {left_out:,} left out" * bool(left_out)
     doubt = f", but {doubtful:,} doubtful" if doubtful else ""
     nodes = f"; {proven.unlabeled:,} unlabeled node{'s' * (proven.unlabeled != 1)}"
-    return f"{objects}: {proven.verdict()}{doubt}{nodes * bool(proven.solved)}" if rows else ""
+    return (
+        f"{objects}: {proven.verdict()}{doubt}{nodes * bool(proven.solved)}"
+        if rows or left_out
+        else ""
+    )
 
 
 class Status(QWidget):

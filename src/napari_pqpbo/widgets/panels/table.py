@@ -1,15 +1,15 @@
 """The table of objects."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
-from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, Qt, Signal
+from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QSize, Qt, Signal
 from qtpy.QtGui import QKeyEvent, QKeySequence
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from napari_pqpbo.annotation import Row
-from napari_pqpbo.io.results.tables import POWERS
+from napari_pqpbo.measuring.filters import POWERS, unit_of
 from napari_pqpbo.widgets.panels.status import UNLABELED
 
 # The columns that are shown, if the objects have them: each one's title and tooltip.
@@ -20,7 +20,7 @@ COLUMNS = {
     "g_ratio": ("g-ratio", "The inner radius over the outer."),
     "confidence": ("Confidence", "How well it is likely to match a careful outline, from 0 to 1."),
     "unlabeled": ("Unlabeled", UNLABELED),
-    "state": ("State", "Whether it is accepted, or why it may be wrong."),
+    "state": ("State", "Whether it is accepted or left out by the filter, or why it may be wrong."),
 }
 # The first that holds for an object is its state.
 STATES = {
@@ -31,6 +31,7 @@ STATES = {
     "doubtful": "doubtful",
     "cut_by_border": "at border",
 }
+LEAST_ROWS = 3  # With the heading.
 MOVING_KEYS = (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_PageUp, Qt.Key.Key_PageDown)
 
 
@@ -41,6 +42,7 @@ class _Model(QAbstractTableModel):
         self.labels: list[int] = []
         self.names: list[str] = []
         self.unit = ""
+        self.left_out: Container[int] = ()
         self._order = ("label", False)
 
     def show(self, rows: Mapping[int, Row]) -> None:
@@ -81,7 +83,7 @@ class _Model(QAbstractTableModel):
         if orientation != Qt.Orientation.Horizontal or section >= len(self.names):
             return None
         title, tip = COLUMNS[name := self.names[section]]
-        title = f"{self.unit}{POWERS[name]}" if name in POWERS else title
+        title = unit_of(name, self.unit) or title
         return {
             Qt.ItemDataRole.DisplayRole: title,
             Qt.ItemDataRole.ToolTipRole: f"<p>{tip}</p>",
@@ -89,6 +91,8 @@ class _Model(QAbstractTableModel):
 
     def _cell(self, label: int, name: str) -> Any:
         columns = self.rows[label].columns
+        if name == "state" and label in self.left_out:
+            return "left out"
         if name == "state":
             return next((state for flag, state in STATES.items() if columns[flag]), "")
         return columns[name]
@@ -112,6 +116,7 @@ class ObjectTable(QTableView):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
+        self.setMinimumHeight(LEAST_ROWS * self.verticalHeader().defaultSectionSize())
         self.selectionModel().selectionChanged.connect(self._follow_user)
         self._model.modelReset.connect(lambda: self.select(self._selected))
 
@@ -120,7 +125,12 @@ class ObjectTable(QTableView):
         """In the order shown."""
         return self._model.labels
 
-    def show_rows(self, rows: Mapping[int, Row], unit: str) -> None:
+    def sizeHint(self) -> QSize:
+        """It takes whatever height the other parts of the dock leave."""
+        return QSize(self.minimumWidth(), self.minimumHeight())
+
+    def show_rows(self, rows: Mapping[int, Row], unit: str, left_out: Container[int]) -> None:
+        self._model.left_out = left_out
         before, self._model.unit = self._model.names, unit or "px"
         self._model.show(rows)
         if self._model.names != before:

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from napari_pqpbo.io.sparse import MOST_DENSE
+from napari_pqpbo.widgets.layers.region import polygons
 from napari_pqpbo.widgets.session import edits, reshaping
 from napari_pqpbo.widgets.session.document import Document
 from napari_pqpbo.widgets.session.editor import Edit, Editor, State
 from napari_pqpbo.widgets.session.keys import binding
+from napari_pqpbo.widgets.session.tables import Shown, frame_table
 
 # Says why an action does not apply, if so. The dock asks it of the last answer, to explain its
 # buttons. The action itself asks it again when its turn comes, and only that decides.
@@ -42,10 +44,12 @@ def bring_into_view(document: Document, label: int | None) -> None:
 
 
 def find_rest(document: Document, again: bool = False) -> None:
-    """`again` replaces the frame's last search. Of a huge image, only the view is searched."""
+    """`again` replaces the frame's last search. A drawn region confines the search; and with
+    none, the view of a huge image does."""
     source = document.source
     box = None if math.prod(source.extent) <= MOST_DENSE else source.in_view()
-    find = partial(edits.find_again if again else edits.find_rest, box, document.strictness)
+    where = polygons(document.views.owned) or box
+    find = partial(edits.find_again if again else edits.find_rest, where, document.strictness)
     document.searched_with[document.frame] = document.strictness
     document.autosave.flush()  # A search may be long.
     document.edit(_checked("find", find), one_step=not again)
@@ -77,13 +81,21 @@ def _learn(name: str, document: Document) -> None:
 
 
 def _next_doubtful(document: Document) -> None:
-    frame = document.frame
+    frame, measures = document.frame, document.measures
+    # While the measures lag behind, what the filter leaves out must be worked out anew.
+    shown = Shown.of(document.source, document.inputs.inner_layer) if measures.pending else None
+    known = measures.left_out
+
+    def select(editor: Editor) -> int | None:
+        if shown is None or not editor.chosen.keep:
+            return edits.next_doubtful(known if editor.chosen.keep else (), editor)
+        return edits.next_doubtful(set(frame_table(editor, shown, editor.notes.frame)[1]), editor)
 
     def show(label: int | None) -> None:
         if document.frame == frame:
             bring_into_view(document, label)
 
-    document.edit(_checked("next", edits.next_doubtful), show)
+    document.edit(_checked("next", select), show)
 
 
 def _unmark(editor: Editor) -> None:
@@ -132,6 +144,11 @@ def _carry(document: Document) -> None:
     document.edit(carry, frame=frame)
 
 
+def _contours(document: Document) -> None:
+    document.views.contours = not document.views.contours
+    document.views.draw()
+
+
 def _unless(holds: Callable[[State], object], reason: str) -> Hindrance:
     return lambda state: "" if holds(state) else reason
 
@@ -154,6 +171,9 @@ TOOLS = {
     "scribble": Action(
         "Scribble", "Shift-D", "Draw along an object; with Shift, on what it is not."
     ),
+    "region": Action(
+        "Region", "", "Drag around where Find the rest should look. Delete the layer to undo that."
+    ),
     "split": Action("Split", "U", "Click in the part that is to be its own object."),
 }
 ACTIONS: dict[str, Action] = {
@@ -170,6 +190,9 @@ ACTIONS: dict[str, Action] = {
         "Make an undone edit again.",
         partial(_travel, "redo"),
         _unless(lambda state: state.can_redo, "There is nothing to redo."),
+    ),
+    "contours": Action(
+        "Contours", "Shift-C", "Show the outlines alone, or fill the objects.", _contours
     ),
     "save": Action("Save", "Control-S", "Keep all of this work in one file."),
     "find": Action(

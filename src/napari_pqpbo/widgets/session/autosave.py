@@ -4,6 +4,7 @@ import atexit
 import hashlib
 import os
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
@@ -18,7 +19,9 @@ from napari_pqpbo.widgets.layers.source import Source, full_resolution
 from napari_pqpbo.widgets.session.about import SUFFIX, Saved, about
 from napari_pqpbo.widgets.session.editor import Edit, Editor
 from napari_pqpbo.widgets.session.inputs import Inputs
+from napari_pqpbo.widgets.session.messages import described
 from napari_pqpbo.widgets.session.queue import EditQueue
+from napari_pqpbo.widgets.session.tables import Shown, correct_results
 
 # The most work that a crash can lose. Sooner writes more often while the user clicks.
 AUTOSAVE_MILLISECONDS = 2000
@@ -41,7 +44,7 @@ class Saveable(Protocol):
     @property
     def unsaved(self) -> bool: ...
 
-    def read(self, look: Edit) -> None: ...
+    def read(self, look: Edit, then: Callable[[Any], object] | None = None) -> None: ...
 
 
 class Autosave:
@@ -58,8 +61,10 @@ class Autosave:
         self._timer = Later(self.flush, AUTOSAVE_MILLISECONDS)
         self.take_up()
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, then: Callable[[None], object] | None = None) -> None:
+        """Among a batch's results, it also replaces those of its image. `then` follows success."""
         source = about(self._document.source, self._document.inputs, path)
+        shown = Shown.of(self._document.source, self._document.inputs.inner_layer)
 
         def save(editor: Editor) -> None:
             editor.notes.save(path, source)
@@ -69,8 +74,16 @@ class Autosave:
             self.saved_as, self.saved_revision = path, editor.notes.revision
             self._write(editor, source)
             editor.say(f"Saved {path}")
+            try:
+                correct_results(editor, shown, path)
+            except Exception as error:
+                self.saved_revision = None  # So that Save tries again.
+                reason = (
+                    f"Saved {path.name}, but the folder's table lacks it: {described(error)[0]}"
+                )
+                raise ValueError(reason) from error
 
-        self._document.read(save)
+        self._document.read(save, then)
 
     def schedule(self) -> None:
         if not self._due:

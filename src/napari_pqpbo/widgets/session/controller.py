@@ -1,5 +1,7 @@
 """A viewer's annotations, and which of them is being edited. It outlives any dock."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from weakref import WeakValueDictionary
 
@@ -44,6 +46,7 @@ def document_with(metadata: object) -> tuple[Document, Layer] | None:
 class Controller(QObject):
     changed = Signal()  # The document, its objects or its settings.
     selection_changed = Signal()
+    measured = Signal()
     document_changed = Signal()
     queued = Signal()
     asked = Signal()  # For the document, so that a choice of image that is under way can land.
@@ -56,7 +59,9 @@ class Controller(QObject):
         self.document: Document | None = None
         self._keys: dict[Document, list[Keys]] = {}
         self._kept: KeptSettings | None = None  # This belongs to the worker's thread.
-        self._strictness = 0.5
+        self._strictness, self._contours = 0.5, False
+        self._choosing = True
+        self.has_axons = False  # Whether two outlines were last meant as axon and myelin.
         # Layers must not be added or removed while napari is changing its list.
         self._soon = Later(self._tidy)
         # napari holds a function strongly, so this lives for as long as the viewer does.
@@ -77,6 +82,8 @@ class Controller(QObject):
     def choose(self, source: Source | None) -> Document | None:
         """Go on with this image's own annotation. Every other is kept, with its layers hidden."""
         before = self.document
+        if not self._choosing:
+            return before
         found = next((d for d in self.documents if source and d.source.same_as(source)), None)
         if found is not before and before is not None:
             self._leave(before)
@@ -90,6 +97,15 @@ class Controller(QObject):
             self.document_changed.emit()
             self.changed.emit()
         return found
+
+    @contextmanager
+    def not_choosing(self) -> Iterator[None]:
+        """Stay with the present image. napari handles events while it opens a file."""
+        self._choosing = False
+        try:
+            yield
+        finally:
+            self._choosing = True
 
     def run(self, name: str) -> None:
         """Carry out one of the `ACTIONS` on the image in view."""
@@ -112,8 +128,9 @@ class Controller(QObject):
         document.changed.connect(self.changed)
         document.selection_changed.connect(self.selection_changed)
         document.queued.connect(self.queued)
+        document.measures.changed.connect(self.measured)
         document.layer_made.connect(partial(self._bind, self._keys.setdefault(document, [])))
-        document.strictness = self._strictness
+        document.strictness, document.views.contours = self._strictness, self._contours
         self.documents.append(document)
         if SUGGESTED not in source.layer.metadata:
             document.read(self._give_kept, in_frame=False)
@@ -131,7 +148,7 @@ class Controller(QObject):
                 self._kept = KeptSettings.of(editor)
 
         self.queue.submit(partial(keep, document.editor))
-        self._strictness = document.strictness
+        self._strictness, self._contours = document.strictness, document.views.contours
         self.messages.leave_view()
         if not document.closed:
             document.autosave.flush()

@@ -16,12 +16,14 @@ from napari_pqpbo.widgets.layers.brush import Brush, Stroke
 from napari_pqpbo.widgets.layers.calibration import calibrate_from_inner
 from napari_pqpbo.widgets.layers.centres import Rearranged
 from napari_pqpbo.widgets.layers.labels import LABELS
+from napari_pqpbo.widgets.layers.region import REGION
 from napari_pqpbo.widgets.layers.source import PLACEMENT, ROLE, Frame, Source
 from napari_pqpbo.widgets.layers.views import Views
 from napari_pqpbo.widgets.session import edits
 from napari_pqpbo.widgets.session.autosave import Autosave
 from napari_pqpbo.widgets.session.editor import Answer, Edit, Editor, Focus, State
 from napari_pqpbo.widgets.session.inputs import Inputs
+from napari_pqpbo.widgets.session.measures import Measures
 from napari_pqpbo.widgets.session.messages import Kind
 from napari_pqpbo.widgets.session.queue import EditQueue
 
@@ -43,6 +45,7 @@ class Document(QObject):
         self.views = Views(source, self._adopt_layer, self._follow_centres, self.select)
         self.brush = Brush(self.views.labels, source, self.paint, self._pick)
         self.autosave = Autosave(self)
+        self.measures = Measures(self)
         self.closed = False
         self.strictness = 0.5
         self.searched_with: dict[Frame, float] = {}  # The strictness of each frame's last search.
@@ -161,6 +164,7 @@ class Document(QObject):
         for event, follow in self._events():
             event.disconnect(follow)
         self.brush.release()
+        self.measures.close()
         self.views.close(self.inputs.image)
 
     def _submit(
@@ -219,6 +223,7 @@ class Document(QObject):
 
     def _draw(self) -> None:
         self.views.draw()
+        self.measures.schedule()
         if self.views.shown:
             unused = self._solved[self.frame][1] if self.frame in self._solved else []
             self.messages.stand([*(w for row in self.rows.values() for w in row.warnings), *unused])
@@ -259,7 +264,12 @@ class Document(QObject):
 
     def _events(self) -> list[tuple[Any, Callable[[Any], None]]]:
         dims, image = self.source.viewer.dims.events, self.source.layer.events
+        layers = self.source.viewer.layers.events  # Another layer may be another channel.
         return [
+            *(
+                (x, self.measures.schedule)
+                for x in (layers.inserted, layers.removed, layers.renamed)
+            ),
             *((event, self._follow_view) for event in (dims.point, dims.ndisplay, dims.order)),
             *((getattr(image, name), self._rebinding.start) for name in (*PLACEMENT, "data")),
         ]
@@ -275,6 +285,7 @@ class Document(QObject):
         if frame != self.frame:
             self.messages.leave_view()
             self.strictness = self.searched_with.get(frame, self.strictness)
+            self.measures.forget()
         if ndisplay == 3:
             self._turning.start()
         self.views.frame, self._place = frame, place
@@ -296,6 +307,9 @@ class Document(QObject):
     def _adopt_layer(self, layer: Layer) -> None:
         if layer.metadata[ROLE] == LABELS[0]:
             self.brush.follow(layer)
+        if layer.metadata[ROLE] == REGION:
+            for event in (layer.events.data, layer.events.visible):
+                event.connect(lambda _event: self.selection_changed.emit())
         self.layer_made.emit(layer)
 
     def _follow_centres(self, change: Rearranged) -> None:

@@ -1,7 +1,7 @@
 """What the gestures do. These run on the worker's thread, and know no layer."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +27,7 @@ SELECTED_REACH = 1.0  # In radii. A mark further from the selected object goes t
 SPECK_VOXELS, SPECK_SHARE, DOUBTFUL_SPECK_SHARE = 8, 0.05, 0.15
 
 Indices = NDArray[np.intp]
+Where = Slices | list[Floats] | None  # To search: a box, some polygons, or everywhere.
 
 
 def select_at(points: Floats, adding: bool, editor: Editor) -> None:
@@ -134,18 +135,19 @@ def adjust(name: str, value: float | None, editor: Editor) -> None:
         editor.notes.adjust(label, **own)
 
 
-def find_rest(box: Slices | None, strictness: float, editor: Editor) -> None:
+def find_rest(where: Where, strictness: float, editor: Editor) -> None:
     notes, channel = editor.notes, editor.chosen.channel
-    ids = notes.find_within(box, strictness, editor.progress).tolist()
+    ids = notes.find_within(where, strictness, editor.progress).tolist()
     objects = notes.objects
     editor.searches[notes.frame] = Search({k: objects[k] for k in ids}, notes.revision)
     if editor.chosen.channel != channel:
         editor.searched_channel = editor.chosen.channel
     found = f"Found {len(ids):,} more" if ids else "No more were found"
-    editor.say(f"{found}{'' if box is None else ' around the view'}.")
+    place = " in the region" if isinstance(where, list) else " around the view" * bool(where)
+    editor.say(f"{found}{place}.")
 
 
-def find_again(box: Slices | None, strictness: float, editor: Editor) -> None:
+def find_again(where: Where, strictness: float, editor: Editor) -> None:
     """Replace those objects of the frame's last search that the user has not touched."""
     notes, last = editor.notes, editor.searches.get(editor.notes.frame)
     if last is None or (last.found and not last.found.keys() & notes.objects.keys()):
@@ -156,16 +158,17 @@ def find_again(box: Slices | None, strictness: float, editor: Editor) -> None:
     try:
         with notes.step():
             notes.withdraw(last.found)
-            find_rest(box, strictness, editor)
+            find_rest(where, strictness, editor)
     except Exception:
         if undone:
             notes.redo()
         raise
 
 
-def next_doubtful(editor: Editor) -> int | None:
+def next_doubtful(left_out: Container[int], editor: Editor) -> int | None:
     """Select and return the next object of the frame's review; or end that, and say so."""
     frame, rows = editor.notes.frame, editor.notes.result.table.to_dict("records")
+    rows = [row for row in rows if row["label"] not in left_out]
     review = editor.reviews.pop(frame, Review(any(row["doubtful"] for row in rows)))
     waiting = review.waiting(rows)[:1]
     editor.select(waiting)

@@ -1,7 +1,6 @@
 """Settings and models from files; and results for other programs, with every frame of a film."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -12,23 +11,15 @@ import napari_pqpbo as pq
 from napari_pqpbo.batch.outputs import in_film
 from napari_pqpbo.core.stored import together
 from napari_pqpbo.io.centres.points import Centres
-from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import write_labels
 from napari_pqpbo.io.results.meshes import write_mesh
-from napari_pqpbo.io.results.tables import table_on_disk, write_centres, write_table
+from napari_pqpbo.io.results.tables import write_centres, write_table
 from napari_pqpbo.io.settings_files import read_settings, write_settings
 from napari_pqpbo.slg.lengths import settings_for
 from napari_pqpbo.widgets.layers.source import check_not_an_input
 from napari_pqpbo.widgets.session.document import Document
 from napari_pqpbo.widgets.session.editor import Editor
-
-
-@dataclass(frozen=True)
-class Shown:
-    """The image as the viewer shows it at an export, and the layers that hold all its channels."""
-
-    image: Image
-    channels: list[Image]
+from napari_pqpbo.widgets.session.tables import Shown, left_out, whole_table
 
 
 def load_settings(document: Document, path: Path) -> None:
@@ -46,10 +37,7 @@ def export(
     """Write a result once all earlier edits are made. `then` gets the files that were written."""
     source, inner = document.source, document.inputs.inner_layer
     check_not_an_input(source.viewer, path)
-    # The editor's snapshot of the image does not follow its place, which changes no outline.
-    layers = dict.fromkeys([*source.channel_layers(), *filter(None, [inner])])
-    shown = Shown(source.image(), [source.matching(x) for x in layers if x is not source.layer])
-    shown.channels.insert(list(layers).index(source.layer), shown.image)
+    shown = Shown.of(source, inner)
 
     def write(editor: Editor) -> list[Path]:
         if kind not in ("settings", "model") and not editor.notes.all_objects:
@@ -65,7 +53,7 @@ def export(
 def _write_labels(inner: bool, path: Path, editor: Editor, shown: Shown) -> None:
     if inner and editor.chosen.surfaces == 1:
         raise ValueError("There are no inner labels, since the objects have one outline.")
-    write_labels(path, editor.notes.all_labels(inner), shown.image)
+    write_labels(path, editor.notes.all_labels(inner, left_out(editor, shown)), shown.image)
 
 
 def _write_table(path: Path, editor: Editor, shown: Shown) -> None:
@@ -74,7 +62,7 @@ def _write_table(path: Path, editor: Editor, shown: Shown) -> None:
             "The file has a pixel size but no usable distance between slices, so volumes are "
             "unknown. Type the voxel size, or 1 1 1 px to count voxels."
         )
-    write_table(path, table_on_disk(editor.notes.all_rows(shown.channels), shown.image))
+    write_table(path, whole_table(editor, shown))
 
 
 def _write_meshes(inner: bool, path: Path, editor: Editor, shown: Shown) -> list[Path]:
@@ -87,10 +75,12 @@ def _write_meshes(inner: bool, path: Path, editor: Editor, shown: Shown) -> list
     # The dialog asked before overwriting only the name that was typed.
     if taken := [each for each in paths.values() if each != path and each.exists()]:
         raise ValueError(f"{taken[0].name} is there already; choose another name.")
+    gone = left_out(editor, shown)
     with together():
         for frame, own in paths.items():
             with notes.visiting(frame):
-                write_mesh(own, notes.result.mesh(inner), image.spacing, image.unit, image.origin)
+                mesh = notes.result.mesh(inner, [*notes.objects.keys() - gone.get(frame, [])])
+                write_mesh(own, mesh, image.spacing, image.unit, image.origin)
     return list(paths.values())
 
 

@@ -18,11 +18,17 @@ from napari_pqpbo.widgets.session.inputs import Inputs
 from napari_pqpbo.widgets.session.messages import described
 
 
-def open_saved(controller: Controller, path: Path, on: Layer | None = None) -> None:
+def open_saved(
+    controller: Controller,
+    path: Path,
+    on: Layer | None = None,
+    then: Callable[[Document], object] = id,
+) -> None:
     """Go on with a file of the user's, which Save then writes to."""
 
     def opened(document: Document) -> None:
         document.autosave.saved_as, document.autosave.saved_revision = path, 0
+        then(document)
 
     open_annotation(controller, path, opened, on)
 
@@ -75,6 +81,13 @@ def open_annotation(
     controller.queue.submit(load, show)
 
 
+def reader_of(image: Path) -> str:
+    """Return the plugin that opens an image's file: napari's own, unless ours knows more of it."""
+    name = image.name.lower()
+    ours = (".ome.tif", ".ome.tiff", ".btf", ".tf2", ".tf8")
+    return "napari" if name.endswith(SLICE_SUFFIXES) and not name.endswith(ours) else "napari-pqpbo"
+
+
 def _candidates(viewer: ViewerModel, named: Named, file: Path, opened: list[Layer]) -> list[Layer]:
     """The open images that may be the one, likeliest first. Opens its file if it is not open."""
     place = next((place for place in named.places if place.exists()), None)
@@ -94,8 +107,7 @@ def _candidates(viewer: ViewerModel, named: Named, file: Path, opened: list[Laye
     )
     # Only images are opened unasked: an annotation may come from anyone, and napari runs scripts.
     if place and place.name.lower().endswith(IMAGE_SUFFIXES) and not is_open:
-        own = "napari" if place.suffix.lower() in SLICE_SUFFIXES else "napari-pqpbo"
-        opened += viewer.open(place, plugin=named.reader or own)
+        opened += viewer.open(place, plugin=named.reader or reader_of(place))
     if not fitting():
         image = f"'{named.places[0].name if named.places else named.name}'"
         raise ValueError(

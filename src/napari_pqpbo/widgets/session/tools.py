@@ -11,6 +11,7 @@ from skimage import draw
 
 from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.widgets.layers.brush import AIMED
+from napari_pqpbo.widgets.layers.region import REGION, region_layer
 from napari_pqpbo.widgets.layers.source import TAKES_CLICKS
 from napari_pqpbo.widgets.session import edits
 from napari_pqpbo.widgets.session.controller import Controller
@@ -23,7 +24,7 @@ BRUSH_SIZE = 5
 
 
 class Tools(QObject):
-    """Move and Brush are modes of napari's own layers. The others act while it pans and zooms."""
+    """Move, Brush and Region are modes of napari's layers. The rest act while it pans and zooms."""
 
     changed = Signal()
 
@@ -51,6 +52,8 @@ class Tools(QObject):
             return ""
         if self._mode() == "pan_zoom":
             return self._own
+        if layer is document.views.owned.get(REGION):
+            return REGION
         if layer is document.views.centres.layer:
             return {"select": "move", "add": "add"}.get(self._mode(), "")
         return "brush" * (layer is document.views.labels.layer and self._mode() in BRUSH_MODES)
@@ -61,11 +64,13 @@ class Tools(QObject):
         if tool in ("brush", "move") and None in (views.labels.layer, views.centres.layer):
             views.draw(restore=True)
         layer, mode, self._own = views.labels.layer or document.source.layer, "pan_zoom", tool
-        if tool in ("brush", "scribble"):
+        if tool in ("brush", "scribble", REGION):
             self._viewer.dims.ndisplay = 2
         if tool == "move":
             views.draw()
             layer, mode, self._own = views.centres.layer, "select", "select"
+        elif tool == REGION:
+            layer, mode, self._own = region_layer(views.owned), "add_rectangle", "add"
         elif tool == "brush" and layer.editable:
             mode, self._own = "paint", "select"
         for other in self._viewer.layers:
