@@ -108,14 +108,15 @@ def test_one_menu_says_what_to_outline(bench, solid):
     bench.open(solid.image)
     menu = bench.widget.outline.kind
     for name, expected in {
-        "nucleus + cell": (2, "blob"),
-        "axon + myelin": (2, "tube"),
-        "tube": (1, "tube"),
-        "object": (1, "blob"),
+        "nucleus + cell": (2, "blob", "auto"),
+        "axon + myelin": (2, "tube", "bright_rim"),
+        "tube": (1, "tube", "auto"),
+        "object": (1, "blob", "auto"),
     }.items():
         bench.pick(menu, name)
         chosen = bench.document.state.chosen
-        assert ((chosen.surfaces, chosen.shape), menu.currentText()) == (expected, name)
+        assert (chosen.surfaces, chosen.shape, chosen.appearance) == expected
+        assert menu.currentText() == name
     bench.run("undo")
     assert menu.currentText() == "tube"
 

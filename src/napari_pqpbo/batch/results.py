@@ -128,7 +128,7 @@ def write_corrected(
 ) -> None:
     """Replace a frame's files. Their record then tells any later batch to leave them alone."""
     record, every = result.record(), result.outputs
-    run = {
+    run: dict[str, Any] = {
         name: record[name] for name in ("flags", "image_digest", "fingerprint") if name in record
     }
     run |= {"objects": len(table), "left_out": left_out, "corrected": True}

@@ -126,6 +126,6 @@ def table_from(columns: "Columns | pd.DataFrame") -> "pd.DataFrame":
     centroids = table.filter(regex=r"^centroid-\d$").to_numpy()
     placed, distances = ~np.isnan(centroids[:, 0]), np.full(len(table), np.nan)
     if placed.sum() > 1:
-        distances[placed] = KDTree(centroids[placed]).query(centroids[placed], [2])[0][:, 0]
+        distances[placed] = np.ravel(KDTree(centroids[placed]).query(centroids[placed], [2])[0])
     table.insert(list(table.columns).index("neighbours") + 1, "neighbour_distance", distances)
     return table

@@ -35,7 +35,8 @@ def shape_columns(shapes: NDArray[np.void], spacing: Floats, flat: bool) -> Colu
     }
     if flat:
         (yy, yx), (_, xx) = covariance.transpose(1, 2, 0)
-        roundness = np.divide(*variances.T, out=np.ones(len(size)), where=variances[:, 1] > 0)
+        least, most = variances.T
+        roundness = np.divide(least, most, out=np.ones(len(size)), where=most > 0)
         columns |= {
             "eccentricity": np.sqrt(1 - roundness),
             "orientation": np.where(

@@ -46,5 +46,6 @@ class Colouring:
         else:
             colours = usual.map(np.array(labels, np.int32))
         own: dict[int | None, Any] = dict(zip(labels, colours, strict=True))
-        own |= dict.fromkeys(self.left_out, LEFT_OUT) | dict.fromkeys(self.going, GOING)
+        own.update((label, LEFT_OUT) for label in self.left_out)
+        own.update((label, GOING) for label in self.going)
         return DirectLabelColormap(color_dict={None: UNKNOWN, 0: (0, 0, 0, 0), **own})

@@ -256,6 +256,8 @@ class FolderPanel(QWidget):
         document, work = self._controller.document, self._own_work_file()
         if not (document and work and document.state.objects):
             return "Outline the objects of one of the folder's images first."
+        if len(document.state.objects) < document.state.frame_count:
+            return "This takes the place of the whole film, so every frame needs its objects."
         if document.autosave.saved_as == work:
             return "This is the folder's result. Save puts its corrections into the table."
         return "This image's result is corrected already." * work.exists()

@@ -1,6 +1,7 @@
 """What to outline, and in which channels."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt
@@ -10,6 +11,7 @@ from napari_pqpbo.slg.settings import Channel
 from napari_pqpbo.widgets.layers.source import is_image
 from napari_pqpbo.widgets.panels.controls import Menu, enable, explain, form, row, show_row
 from napari_pqpbo.widgets.session.controller import Controller
+from napari_pqpbo.widgets.session.editor import Editor
 
 OBJECT, CELL, AXON, TUBE = "object", "nucleus + cell", "axon + myelin", "tube"
 KINDS = {
@@ -91,13 +93,13 @@ class OutlinePanel(QWidget):
         self.inner.setVisible(has_inner)
 
     def _choose_kind(self, name: str) -> None:
+        self._shown = None
         with self._controller.messages.gesture():
-            document, two = self._controller.required(), name in (CELL, AXON)
+            document = self._controller.required()
             self._controller.has_axons = name == AXON
-            tube = name == TUBE or (name == AXON and len(document.source.space) == 3)
-            if not two:
+            if name not in (CELL, AXON):
                 document.use_inner(None)
-            self._change(surfaces=1 + two, shape="tube" if tube else "blob")
+            document.edit(partial(_outline_as, name, len(document.source.space) == 3))
 
     def _choose_inner(self, choice: Any) -> None:
         self._shown = None
@@ -112,6 +114,19 @@ class OutlinePanel(QWidget):
         self._shown = None  # If it is refused, the menus go back.
         with self._controller.messages.gesture():
             self._controller.required().edit(lambda editor: editor.change(**values))
+
+
+def _outline_as(kind: str, solid: bool, editor: Editor) -> None:
+    before, sheathed = editor.chosen, kind == AXON and solid
+    values: dict[str, object] = {"surfaces": 1 + (kind in (CELL, AXON))}
+    values["shape"] = "tube" if sheathed or kind == TUBE else "blob"
+    # The costs of tubes find no rim by themselves.
+    if sheathed and before.appearance == "auto":
+        values["appearance"] = "bright_rim"
+        editor.say("Myelin is taken to be bright. If it is dark, change Objects look in Settings.")
+    elif not sheathed and (before.shape, before.surfaces) == ("tube", 2):
+        values["appearance"] = "auto"
+    editor.change(**values)
 
 
 def _fill(

@@ -35,7 +35,7 @@ from napari_pqpbo.widgets.layers.source import (
     is_image,
     likely_axes,
 )
-from napari_pqpbo.widgets.session.about import SUFFIX, file_of, saved_beside
+from napari_pqpbo.widgets.session.about import SUFFIX, Saved, file_of, saved_beside
 from napari_pqpbo.widgets.session.controller import Controller
 from napari_pqpbo.widgets.session.document import Document
 from napari_pqpbo.widgets.session.opening import open_saved, reader_of
@@ -95,14 +95,15 @@ def go_to_image(controller: Controller, path: Path) -> None:
     axes = before.axes if before.layer.metadata.get(TYPED_AXES) else None
     size = before.image().voxel if before.layer.metadata.get(TYPED_SIZE) else None
 
+    def resume(layer: Layer, saved: Saved | None) -> None:
+        if saved is not None:
+            open_saved(controller, saved.path, layer)
+
     def go() -> None:
         document = _show(controller, partial(_layer_of, controller, path), axes, size)
         shape = tuple(full_resolution(layer := document.source.layer).shape)
         if not document.state.objects:
-            document.queue.submit(
-                lambda _: saved_beside(path, shape),
-                lambda saved: saved and open_saved(controller, saved.path, layer),
-            )
+            document.queue.submit(lambda _: saved_beside(path, shape), partial(resume, layer))
 
     after_saving(controller, go)
 
@@ -116,7 +117,7 @@ def go_to_result(controller: Controller, result: Result, images: Path) -> None:
 
     def review(document: Document) -> None:
         document.source.go_to(document.inputs.frame(flags.get("frame", 0)))
-        document.read(lambda _: None, lambda _: document.rows and controller.run("next"))
+        document.read(lambda _: None, lambda _: controller.run("next") if document.rows else None)
 
     def go() -> None:
         opener = partial(_layer_of, controller, path, flags.get("scene"), result.film_name)

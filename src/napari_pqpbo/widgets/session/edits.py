@@ -27,7 +27,7 @@ SELECTED_REACH = 1.0  # In radii. A mark further from the selected object goes t
 SPECK_VOXELS, SPECK_SHARE, DOUBTFUL_SPECK_SHARE = 8, 0.05, 0.15
 
 Indices = NDArray[np.intp]
-Where = Slices | list[Floats] | None  # To search: a box, some polygons, or everywhere.
+Where = Slices | list[NDArray[np.float64]] | None  # To search: a box, polygons, or everywhere.
 
 
 def select_at(points: Floats, adding: bool, editor: Editor) -> None:
