@@ -127,7 +127,7 @@ def test_one_sample_has_unlabeled_nodes_and_shows_their_counts(bench, plugins):
     bench.viewer.open_sample("napari-pqpbo", "crowded")
     bench.wait()
     bench.press(bench.widget.offer)
-    counts = bench.document.views.table().set_index("label")["unlabeled"]
+    counts = bench.measured().set_index("label")["unlabeled"]
     assert counts.sum() > 0
     for wanted in (counts[counts > 0], counts):
         shown = bench["unlabeled nodes"].features
