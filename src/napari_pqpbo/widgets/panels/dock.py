@@ -204,6 +204,8 @@ class SegmentWidget(QWidget):
         )
         self._review = row(made["next"], made["learn"], self.learn_more)
         self.outline.first_row.layout().addWidget(self.image.axes)
+        for wide in (0, 1):
+            self._review.layout().setStretch(wide, 1)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 2, 6, 2)
         layout.setSpacing(3)
