@@ -1,7 +1,7 @@
-"""Time `segment`, and its solve, against their peers on two threads.
+"""Time `segment`, and its solve, on two threads. headline.py has the defaults on equal threads.
 
     python benchmarks/segment.py DATA                    every comparison
-    python benchmarks/segment.py DATA --only watershed   those whose name holds this
+    python benchmarks/segment.py DATA --only costs       those whose name holds this
 
 DATA is the folder of labelled images.
 """
@@ -11,11 +11,10 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from labelled import Labelled, seeded_watershed, segment
+from labelled import Case, Labelled, segment
 from peers import solve_with_thinqpbo
 from qpbo import built
 
@@ -37,9 +36,9 @@ def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
     return float(np.median(times))
 
 
-def crowded(labelled: Labelled, name: str, count: int) -> list[Any]:
+def crowded(labelled: Labelled, name: str, count: int, among: int | None = None) -> list[Case]:
     """So many crowded images, evenly spread by their number of objects."""
-    cases = [case for case in labelled.cases(name) if len(case.centres) >= CROWDED]
+    cases = [case for case in labelled.cases(name, among) if len(case.centres) >= CROWDED]
     cases.sort(key=lambda case: len(case.centres))
     return [cases[round(k)] for k in np.linspace(0, len(cases) - 1, min(count, len(cases)))]
 
@@ -69,15 +68,6 @@ def against_classic(labelled: Labelled, name: str, count: int) -> Times:
     both = {costs: labelled.settings(name, costs=costs) for costs in ("learned", "classic")}
     for case in crowded(labelled, name, count):
         yield in_turns({key: partial(segment, case, each, 2) for key, each in both.items()})
-
-
-def against_watershed(labelled: Labelled, name: str, count: int) -> Times:
-    for case in crowded(labelled, name, count):
-        yield {
-            "watershed": seconds(partial(seeded_watershed, case, "auto")),
-            "learned": seconds(partial(segment, case, pq.Settings(), 2)),
-            "classic": seconds(partial(segment, case, pq.Settings(costs="classic"), 2)),
-        }
 
 
 def against_one_thread(labelled: Labelled) -> Times:
@@ -118,8 +108,6 @@ def main() -> None:
         "costs, nuclei2d": against_classic(labelled, "nuclei2d", images),
         "costs, embryo3d": against_classic(labelled, "embryo3d", 6),
         "costs, blastocyst": against_classic(labelled, "blastocyst_dapi", 1),
-        "watershed, nuclei2d": against_watershed(labelled, "nuclei2d", images),
-        "watershed, blastocyst": against_watershed(labelled, "blastocyst_dapi", 1),
         "threads, 3D": against_one_thread(labelled),
     }
     for name, times in comparisons.items():

@@ -26,8 +26,7 @@ py::tuple update(Scene& scene, const Ids& ids, const Seeds& seeds, int threads,
   run_interruptibly(progress, [&](Monitor& monitor) {
     change = scene.update(std::move(edits), threads, monitor);
   });
-  return py::make_tuple(to_array(std::move(change.ids)), change.region.low, change.region.high,
-                        change.solve_seconds);
+  return py::make_tuple(to_array(std::move(change.ids)), change.solve_seconds);
 }
 
 // Returns rows of id, voxels, inner voxels, the three sums of indices, and voxels at the border.

@@ -8,7 +8,7 @@
 #include <future>
 
 #include "detail/monitor.hpp"
-#include "detail/team.hpp"
+#include "detail/thread_pool.hpp"
 
 namespace pqpbo::bindings {
 
@@ -20,7 +20,7 @@ inline void run_interruptibly(const pybind11::object& progress,
   namespace py = pybind11;
   Monitor monitor;
   std::future<void> done = std::async(std::launch::async, [&] {
-    Team team;
+    ThreadPool pool;
     work(monitor);
   });
   const auto finished = [&] {

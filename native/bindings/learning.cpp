@@ -2,7 +2,7 @@
 #include <pybind11/stl.h>
 
 #include "bindings/columns.hpp"
-#include "detail/team.hpp"
+#include "detail/thread_pool.hpp"
 #include "learning/trainer.hpp"
 
 namespace pqpbo::bindings {
@@ -45,7 +45,7 @@ void train(Trainer& trainer, const std::vector<Batch>& batches, const std::vecto
            int threads) {
   require(batches.size() == rates.size(), "each batch needs a rate");
   const py::gil_scoped_release release;
-  Team team;
+  ThreadPool pool;
   for (std::size_t k = 0; k < batches.size(); ++k)
     trainer.step(batches[k], rates[k], threads, Monitor());
 }

@@ -82,13 +82,12 @@ Scene::Change Scene::update(SeedEdits edits, int threads, Monitor& monitor) {
     if (fitter_.entries().contains(change.ids[index])) fresh[index] = describe(change.ids[index]);
   });
   for (std::size_t index = 0; index < fresh.size(); ++index) {
-    Shown &before = shown_[change.ids[index]], &now = fresh[index];
-    if (before.body != now.body || before.mask != now.mask || before.heights != now.heights) {
-      change.region.include(before.report.region);
-      change.region.include(now.report.region);
+    Shown& now = fresh[index];
+    if (now.body || now.mask) {
+      shown_[change.ids[index]] = std::move(now);
+    } else {
+      shown_.erase(change.ids[index]);
     }
-    before = std::move(now);
-    if (!before.body && !before.mask) shown_.erase(change.ids[index]);
   }
   whole_ = true;
   return change;

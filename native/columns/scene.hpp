@@ -20,7 +20,7 @@ struct Report {
   double confidence = std::numeric_limits<double>::quiet_NaN();
 };
 
-// How one object's solution hangs on others, for solving a scene in parts.
+// How one object's solution depends on others, for solving a scene in parts.
 struct Dependence {
   Box extent;                       // Outside it, the object affects no other, and no voxel.
   std::array<Box, kRounds> sights;  // In each round, only objects whose extents meet this matter.
@@ -35,7 +35,6 @@ class Scene {
 
   struct Change {
     std::vector<int> ids;      // Objects that came, went or were solved again, in order.
-    Region region;             // Holds every voxel whose label may have changed.
     double solve_seconds = 0;  // From finished costs to final heights.
   };
 
@@ -54,7 +53,7 @@ class Scene {
   const SceneSettings& settings() const { return costs_->settings(); }
 
  private:
-  // What was last painted of an object, to tell whether a new solution looks different.
+  // All that is needed to paint an object, and to report on it.
   struct Shown {
     std::shared_ptr<const Body> body;
     Heights heights;

@@ -3,7 +3,7 @@
 #include <exception>
 #include <mutex>
 
-#include "detail/team.hpp"
+#include "detail/thread_pool.hpp"
 
 namespace pqpbo {
 
@@ -21,10 +21,10 @@ void run_workers(int workers, const std::function<void(int)>& work) {
   };
   if (workers == 1) {
     guarded(0);
-  } else if (Team* team = Team::idle()) {
-    team->run(workers, guarded);
+  } else if (ThreadPool* pool = ThreadPool::idle()) {
+    pool->run(workers, guarded);
   } else {
-    Team().run(workers, guarded);
+    ThreadPool().run(workers, guarded);
   }
   if (failure) std::rethrow_exception(failure);
 }

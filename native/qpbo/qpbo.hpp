@@ -34,13 +34,6 @@ class Energy {
     terms_.push_back({i, j, e00, e01, e10, e11});
   }
 
-  // Empties the energy but keeps its memory.
-  void clear() {
-    segments_.clear();
-    terms_.clear();
-    node_count_ = 0;
-  }
-
   Node node_count() const { return node_count_; }
   const std::vector<Segment>& segments() const { return segments_; }
   const std::vector<Term<Cost>>& terms() const { return terms_; }

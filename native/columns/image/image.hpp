@@ -28,13 +28,6 @@ struct Region {
     }
     return both;
   }
-  void include(const Region& other) {
-    if (empty()) *this = other;
-    for (int axis = 0; axis < 3 && !other.empty(); ++axis) {
-      low[axis] = std::min(low[axis], other.low[axis]);
-      high[axis] = std::max(high[axis], other.high[axis]);
-    }
-  }
 };
 
 // Voxel (z, y, x) has its middle at (z, y, x) * spacing.

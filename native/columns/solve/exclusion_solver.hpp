@@ -28,7 +28,7 @@ class ExclusionSolver {
   ExclusionSolver(bool exclusion, double gap) : exclusion_(exclusion), gap_(gap) {}
 
   // Returns the ids of the remaining objects that were solved again, in order. Advances the
-  // monitor by `share`. After an exception, the crowd must be thrown away.
+  // monitor by `share`. After an exception, the solver must be thrown away.
   std::vector<int> update(const BodyEdits& edits, int threads, Monitor& monitor, double share);
 
   const Member& member(int id) const { return entries_.at(id).member; }

@@ -193,9 +193,7 @@ class FrameSolver:
                 at = self.volume.to_engine(np.array([point]))
                 native.add_mark(index, MARK_KINDS.index(kind), at, place in item.inner_marks)
         self._unused, watch = False, self._watching_memory(progress)
-        changed, *_, self._solve_seconds = self._scene.update(
-            objects.ids, native, self._threads, watch
-        )
+        changed, self._solve_seconds = self._scene.update(objects.ids, native, self._threads, watch)
         return changed
 
     def _require_room(self, stations: NDArray[np.int64], voxels: float) -> None:

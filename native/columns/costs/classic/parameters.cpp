@@ -12,7 +12,7 @@ struct Row {
   double values[kColumns];
 };
 
-// docs/accuracy.md says how these were chosen.
+// docs/training.md says how these were chosen.
 using P = CostParameters;
 // clang-format off
 constexpr Row kTable[] = {

@@ -10,26 +10,26 @@
 
 namespace pqpbo {
 
-// While a team exists, run_workers on the thread that made it uses the team's threads.
-class Team {
+// While a pool exists, run_workers on the thread that made it uses the pool's threads.
+class ThreadPool {
  public:
-  Team();
-  ~Team();
-  Team(const Team&) = delete;
-  Team& operator=(const Team&) = delete;
+  ThreadPool();
+  ~ThreadPool();
+  ThreadPool(const ThreadPool&) = delete;
+  ThreadPool& operator=(const ThreadPool&) = delete;
 
-  // This thread's team, unless it has none or that is at work.
-  static Team* idle();
+  // This thread's pool, unless it has none or that is at work.
+  static ThreadPool* idle();
 
   // Calls work(0) here, and work(k) for k below `workers` on each thread that is in time to help.
   // `work` must not throw.
   void run(int workers, const std::function<void(int)>& work);
 
  private:
-  void hire(int count);
+  void start_threads(int count);
   void serve();
 
-  Team* const outer_;
+  ThreadPool* const outer_;
   std::vector<std::thread> threads_;
   std::mutex mutex_;
   std::condition_variable called_, finished_;

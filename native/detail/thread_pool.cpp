@@ -1,4 +1,4 @@
-#include "detail/team.hpp"
+#include "detail/thread_pool.hpp"
 
 #include <chrono>
 #include <utility>
@@ -9,7 +9,7 @@ namespace {
 // Waiting awake for longer spares more wake-ups, and wastes more of a busy machine.
 constexpr std::chrono::microseconds kAwake{300};
 
-thread_local Team* current = nullptr;
+thread_local ThreadPool* current = nullptr;
 
 template <class Ready>
 std::unique_lock<std::mutex> await(std::mutex& mutex, std::condition_variable& signal,
@@ -23,9 +23,9 @@ std::unique_lock<std::mutex> await(std::mutex& mutex, std::condition_variable& s
 
 }  // namespace
 
-Team::Team() : outer_(std::exchange(current, this)) {}
+ThreadPool::ThreadPool() : outer_(std::exchange(current, this)) {}
 
-Team::~Team() {
+ThreadPool::~ThreadPool() {
   current = outer_;
   {
     const std::lock_guard lock(mutex_);
@@ -35,9 +35,9 @@ Team::~Team() {
   for (std::thread& thread : threads_) thread.join();
 }
 
-Team* Team::idle() { return current && !current->work_ ? current : nullptr; }
+ThreadPool* ThreadPool::idle() { return current && !current->work_ ? current : nullptr; }
 
-void Team::serve() {
+void ThreadPool::serve() {
   {
     std::unique_lock lock(mutex_);
     ++started_;
@@ -57,7 +57,7 @@ void Team::serve() {
   }
 }
 
-void Team::hire(int count) {
+void ThreadPool::start_threads(int count) {
   if (std::ssize(threads_) >= count) return;
   try {
     while (std::ssize(threads_) < count) threads_.emplace_back([this] { serve(); });
@@ -69,8 +69,8 @@ void Team::hire(int count) {
   finished_.wait(lock, [&] { return started_ == threads_.size(); });
 }
 
-void Team::run(int workers, const std::function<void(int)>& work) {
-  hire(workers - 1);
+void ThreadPool::run(int workers, const std::function<void(int)>& work) {
+  start_threads(workers - 1);
   {
     const std::lock_guard lock(mutex_);
     work_ = &work;
