@@ -26,7 +26,7 @@ def _setting(default: object, kind: str, label: str, help: str, **limits: object
 
 @dataclass(frozen=True)
 class Settings:
-    """How to outline objects. Lengths are in the unit of `spacing`.
+    """How to outline objects. Give the fields by name. Lengths are in the unit of `spacing`.
 
     A setting left at None or "auto" is chosen for each object, or estimated from the clicks.
     `Segmentation.settings` holds the estimates, and gives the same result when passed back.

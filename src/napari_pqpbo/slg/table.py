@@ -38,7 +38,7 @@ class Review:
 def columns(
     records: Records, spacing: Floats, flat: bool, settings: Settings, review: Review | None = None
 ) -> Columns:
-    """Return every column, in order. `flat` is true for a 2D image, and for a single slice."""
+    """Return the columns that come from records. `flat` is true in 2D, and for a single slice."""
     table = _sizes(records, spacing, flat, settings) | _flags(records, settings)
     table["source"] = records["source"]
     return table if review is None else _reviewed(table, records, flat, settings, review)

@@ -19,7 +19,7 @@ def chosen(settings: Settings) -> Costs:
 
     If that kind does not support the other settings, return classic costs, which support all.
     """
-    asked = COST_KINDS.get(settings.costs, LearnedCosts)(settings)
+    asked = (LearnedCosts if settings.costs == "auto" else COST_KINDS[settings.costs])(settings)
     return ClassicCosts(settings) if asked.unsupported() else asked
 
 

@@ -1,4 +1,4 @@
-"""The one interface to costs, and its two kinds. A new kind is a subclass, in `COST_KINDS`."""
+"""The one interface to costs, and its two kinds. CONTRIBUTING.md says how to add a third."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
