@@ -58,10 +58,13 @@ class User:
         self.dock.window().grab().save(str(self.folder.parent / f"{name}.jpg"), quality=82)
 
 
-def follow(folder, kind, column):
+def follow(folder, kind, column, channels=None):
     began, user = time.perf_counter(), User(folder)
     dock = user.dock
     user.pick(dock.outline.kind, kind)
+    if channels:
+        user.pick(dock.outline.channel, channels[0])
+        user.pick(dock.outline.inner, f"inner {channels[1]}")
     user.press(dock.buttons["find"])
     user.press(dock.measure_fold.handle)
     user.pick(dock.measure.column, column)
@@ -93,8 +96,8 @@ def main():
                 shutil.copy(image, options.output / name)
     else:
         tutorial_images.write_folders(options.output)
-    channel = "green" if options.data else "GFP"
-    follow(options.output / "cells", "nucleus + cell", f"inner_to_wall_{channel}")
+    channels = ("green", "red") if options.data else ("GFP", "DAPI")
+    follow(options.output / "cells", "nucleus + cell", f"inner_to_wall_{channels[0]}", channels)
     follow(options.output / "nerves", "axon + myelin", "g_ratio")
 
 

@@ -59,7 +59,7 @@ def test_a_filter_shows_before_it_acts_and_reaches_every_export(bench, flat, dia
     panel, usual = bench.widget.measure, colours(bench)
     bench.widget.measure_fold.handle.click()
     areas = bench.measured().set_index("label")["area"]
-    assert panel.column.currentText() == "area"
+    assert (panel.column.currentText(), bench.document.selected) == ("area", [])
     assert colours(bench)[areas.argmax(), 1] > colours(bench)[areas.argmin(), 1] + 0.5
     assert "Choose what to keep" in panel.apply.toolTip()
     small = set(areas.nsmallest(2).index)

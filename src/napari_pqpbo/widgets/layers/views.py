@@ -123,11 +123,13 @@ class Views:
         """With a plain colouring, the labels get back the colours that they had."""
         if (layer := self.labels.layer) is None:
             return
-        if not colouring.is_plain:
-            self._usual = self._usual or layer.colormap
-            layer.colormap = colouring.colormap(list(self.rows), self._usual)
-        elif self._usual is not None:
-            layer.colormap, self._usual = self._usual, None
+        # With new colours napari announces its brush's label again, which would select that object.
+        with layer.events.selected_label.blocker():
+            if not colouring.is_plain:
+                self._usual = self._usual or layer.colormap
+                layer.colormap = colouring.colormap(list(self.rows), self._usual)
+            elif self._usual is not None:
+                layer.colormap, self._usual = self._usual, None
 
     def close(self, like: Calibration) -> None:
         """Labels and surfaces are the user's results, and stay. `like` is what was measured."""
