@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -26,16 +27,23 @@ TO_DO, DONE = re.compile(r"frames to do: ([\d,]+)"), re.compile(r".*: [\d,]+ obj
 
 def hindrance(document: Document | None) -> str:
     """Say why a folder cannot be run like this image, if so."""
-    try:
-        check_installed()
-    except ValueError as error:
-        return f"{error}."
+    if missing := _missing_packages():
+        return missing
     if document is None:
         return "Open one of its images first, to choose the settings."
     if document.state.chosen.shape == "tube":
         return "Tubes need their centre lines: use pqpbo batch --centres."
     if document.inputs.inner_layer is not None:
         return "A folder's images must hold both channels in one file, and not in two layers."
+    return ""
+
+
+@cache  # It is asked after every edit, and searches the disk.
+def _missing_packages() -> str:
+    try:
+        check_installed()
+    except ValueError as error:
+        return f"{error}, and restart napari."
     return ""
 
 
