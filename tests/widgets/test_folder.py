@@ -12,6 +12,8 @@ import tutorial_images
 from scipy import ndimage
 
 from napari_pqpbo.cli import main
+from napari_pqpbo.io.images.read import read_image
+from napari_pqpbo.samples.tissue import tissue
 
 pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("plugins", "here")
@@ -139,3 +141,27 @@ def test_cancel_ends_the_command(bench, flat, tmp_path):
     bench.press(folder.cancel)
     bench.wait(until=folder.run.isEnabled)
     assert (command.is_running(), bench.message[:9]) == (False, "Cancelled")
+
+
+@pytest.mark.parametrize("flags", ["", "--tile 64", "--boundaries bright --keep area>60"])
+def test_any_result_opens_as_it_was_written_and_takes_a_correction(bench, flat, tmp_path, flags):
+    """The file holds two images, of which napari's readers give only the first."""
+    pixels = tissue((96, 112), 6)[0] if "boundaries" in flags else flat.image
+    with tifffile.TiffWriter(tmp_path / "two.ome.tif") as file:
+        for scene in (pixels, pixels[::-1]):
+            file.write(scene, metadata={"axes": "YX"})
+    out = tmp_path / "pqpbo-results"
+    command = ["batch", str(tmp_path), "-o", str(out), "--spacing", "0.5,0.5um", *flags.split()]
+    assert main(command) == 0
+    bench.viewer.open(tmp_path / "two.ome.tif", plugin="napari-pqpbo")
+    bench.wait()
+    open_result(bench, "two_s1")
+    (labels,) = (path for path in out.glob("two_s1_labels.*") if path.suffix != ".json")
+    np.testing.assert_array_equal(bench.labels, read_image(labels)[0].data)
+    before = pd.read_csv(out / "two_s1_table.csv")
+    bench.run("accept", *bench.objects)
+    bench.run("delete", int(before["label"][0]))
+    bench.run("save")
+    np.testing.assert_array_equal(bench.labels, read_image(labels)[0].data)
+    after = pd.read_csv(out / "two_s1_table.csv")
+    assert (after["area"].tolist(), after["unit"][0]) == (before["area"][1:].tolist(), "µm")
