@@ -12,7 +12,8 @@ from PIL import Image as Pillow
 
 from napari_pqpbo import Settings
 from napari_pqpbo.io.images.read import read_image, read_pyramid, scene_names
-from napari_pqpbo.slg.segment import segment_any
+from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.segment import outline
 
 STACK = np.random.default_rng(0).integers(300, 4000, (6, 40, 48), np.uint16)
 PLANE = STACK[0]
@@ -391,5 +392,5 @@ def test_an_object_that_touches_a_lost_chunk_is_doubtful(tmp_path):
     picture[:64, 64:] = 0
     zarr.create_array(tmp_path / "i.zarr", data=picture, chunks=(64, 64))
     volume = read_image(tmp_path / "i.zarr")[0].volume()
-    result = segment_any(volume, centres - (0, 4), Settings(), None, 1)
+    result = outline(volume, Lines.clicks(centres - (0.0, 4.0)), Settings(), None, 1, None, 0)
     assert result.table["doubtful"].tolist() == [False, True, False]
