@@ -13,6 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from labelled import Case, Labelled, object_ious, segment
+from scipy import ndimage
+from scipy.special import expit
+from skimage.segmentation import find_boundaries
 
 import napari_pqpbo as pq
 from napari_pqpbo.samples import nerve_bundle
@@ -58,6 +61,27 @@ def doubt(labelled: Labelled) -> None:
         )
 
 
+def probabilities(labelled: Labelled) -> None:
+    """On maps that are simulated from the true labels, with blur and blotchy errors."""
+    random, rows = np.random.default_rng(0), []
+    for name in ("nuclei2d", "tissue_nuclei2d", "ecoli2d", "cells2d"):
+        for case in labelled.cases(name, 2):
+            blur = max(1, np.median(case.radii) / 10)
+            walls = ndimage.binary_dilation(find_boundaries(case.truth), iterations=int(blur))
+            for kind, mask in (("foreground", case.truth > 0), ("boundary", walls)):
+                errors = ndimage.gaussian_filter(random.normal(size=mask.shape), 1.5)
+                odds = 7 * (ndimage.gaussian_filter(mask * 1.0, blur) - 0.45)
+                image = expit(odds + 0.9 * errors / errors.std())
+                for costs, appearance in (
+                    ("classic", f"{kind}_probability"),
+                    ("learned", "bright" if kind == "foreground" else "bright_rim"),
+                ):
+                    result = pq.segment(image, case.centres, pq.Settings(appearance, costs=costs))
+                    rows.append((kind, costs, object_ious(result.labels, case.truth).mean()))
+    table = pd.DataFrame(rows, columns=["map", "costs", "IoU"])
+    print(table.pivot_table("IoU", "map", "costs").round(3).to_string())
+
+
 def tubes(labelled: Labelled) -> None:
     ious = []
     for seed, (noise, spacing) in enumerate([(0.08, 1), (0.2, 1), (0.08, 3)], start=1):
@@ -70,7 +94,7 @@ def tubes(labelled: Labelled) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (graph, doubt, tubes)}
+    parts = {part.__name__: part for part in (graph, doubt, probabilities, tubes)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of labelled images")
     parser.add_argument("--only", choices=parts)

@@ -1,4 +1,4 @@
-"""The logistic regression behind both rankings."""
+"""The logistic regression that ranks proposals."""
 
 import numpy as np
 from scipy.optimize import minimize

@@ -13,7 +13,7 @@ from napari_pqpbo.core.masks import numbered
 from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.samples import nuclei
-from napari_pqpbo.slg.costs.learned import glance, shipped_network
+from napari_pqpbo.slg.costs.learned import glance
 from napari_pqpbo.slg.costs.learned_estimates import filled
 from napari_pqpbo.slg.learning import patches, teaching, training
 from napari_pqpbo.slg.learning.chance import Random
@@ -151,6 +151,7 @@ def cells_of(sample):
     return np.stack([sample.image, faint + noise]), cells
 
 
+@pytest.mark.filterwarnings("ignore:learning would not help")  # The channel is all that it takes.
 def test_examples_tell_the_channel():
     image, cells = cells_of(FIRST)
     settings = pq.Settings(model=pq.learn(image, five(cells), channel_axis=0))
@@ -160,7 +161,6 @@ def test_examples_tell_the_channel():
         pq.segment(image[[0, 0, 1]], FIRST.centres, settings, channel_axis=0)
 
 
-@pytest.mark.skipif(not shipped_network().takes_all_inputs, reason="the network has one outline")
 @pytest.mark.parametrize("inner_is_drawn", [True, False])
 def test_two_outlines_are_learned_and_one_that_is_not_drawn_stays(inner_is_drawn):
     (image, cells), (other, other_cells) = cells_of(FIRST), cells_of(SECOND)

@@ -38,8 +38,9 @@ def at_clicks(size):
         (pq.Settings(), "learned"),
         (pq.Settings("bright_rim"), "learned"),
         (pq.Settings(costs="classic"), "classic"),
-        (pq.Settings(surfaces=2), "classic"),
-        (pq.Settings("foreground_probability"), "classic"),
+        (pq.Settings(surfaces=2), "learned"),
+        (pq.Settings("foreground_probability"), "learned"),
+        (pq.Settings("boundary_probability"), "classic"),
     ],
 )
 def test_the_result_tells_its_costs_confidence_and_time(settings, costs):
@@ -57,8 +58,8 @@ def test_the_result_tells_its_costs_confidence_and_time(settings, costs):
 
 
 def test_a_results_settings_can_go_on_to_what_the_network_does_not_serve():
-    settings = replace(pq.segment(IMAGE, CENTRES).settings, surfaces=2)
-    with pytest.warns(UserWarning, match="learned costs do not serve two surfaces"):
+    settings = replace(pq.segment(IMAGE, CENTRES).settings, appearance="boundary_probability")
+    with pytest.warns(UserWarning, match="learned costs do not serve maps of boundaries"):
         assert pq.segment(IMAGE, CENTRES, settings).settings.costs == "classic"
 
 
@@ -121,7 +122,10 @@ def test_a_useless_channel_is_left_out(other):
     }[other]
     result = pq.segment(np.stack([channel, IMAGE]), CENTRES, channel_axis=0)
     assert result.settings.channel == (0, 1)
-    np.testing.assert_array_equal(result.labels, pq.segment(IMAGE, CENTRES).labels)
+    # The network still sees it, as evidence.
+    assert (
+        mean_iou(result.labels, TRUTH) > mean_iou(pq.segment(IMAGE, CENTRES).labels, TRUTH) - 0.02
+    )
 
 
 def test_more_smoothness_gives_shorter_outlines():

@@ -1,5 +1,6 @@
 // The best closed 2D contour: a circular shortest path, by dynamic programming along the ring and
 // branch and bound on the height where it closes (Appleton and Sun, Pattern Recognition 2003).
+// It pays where `Diffusion` does not apply: for two surfaces, and under classic costs.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,11 @@
 """How objects can look, by the names that settings and models use."""
 
-PROBABILITIES = ("foreground_probability", "boundary_probability")
-APPEARANCES = ("auto", "bright", "dark", "bright_rim", "dark_rim", *PROBABILITIES)
+APPEARANCES = (
+    "auto",
+    "bright",
+    "dark",
+    "bright_rim",
+    "dark_rim",
+    "foreground_probability",
+    "boundary_probability",
+)

@@ -28,6 +28,11 @@ def of_voxels(indices: Rows, volume: ImageVolume) -> Floats:
     return np.asarray(np.r_[points.mean(0)[None], axes])
 
 
+def balls(centres: Floats, radius: float, flat: bool) -> Floats:
+    axes = np.diag([1 if flat else radius, radius, radius])
+    return np.hstack([centres[:, None], np.broadcast_to(axes, (len(centres), 3, 3))])
+
+
 def semi_axes(shapes: Floats, flat: bool) -> Floats:
     """Return the lengths of each ellipsoid's semi-axes, the longest first."""
     if not flat:

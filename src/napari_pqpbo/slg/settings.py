@@ -167,8 +167,8 @@ class Settings:
         "choice",
         "Costs",
         "What tells an outline from its surroundings. Learned costs come from a small network, and "
-        "are more often right. Classic costs are faster, and also serve tubes, two outlines and "
-        "probability maps. auto takes learned costs wherever they apply.",
+        "are more often right. Classic costs are faster, and also serve tubes and maps of "
+        "boundaries. auto takes learned costs wherever they apply.",
         choices=("auto", "learned", "classic"),
     )
     ring: float | None = _setting(

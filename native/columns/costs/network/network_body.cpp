@@ -46,15 +46,6 @@ void NetworkWorker::price(const Job& job, int surface, const Prediction& outline
     spread_marks(lattice, own.marks, likely, kSpread, costs.data());
   }
   for (float& cost : costs) cost -= weight * kInsideOdds;
-  // Training showed no object smaller than the step between slices. The network makes those too
-  // tall.
-  const double step_z = job.image.grid.spacing[0], slice = std::round(job.seed.line[0][0] / step_z);
-  if (!settings_.rays->flat() && step_z > std::cbrt(determinant(outline.fan.axes))) {
-    for (std::size_t node = 0; node < nodes; ++node) {
-      const Vec point = lattice.point(static_cast<int>(node) / steps, node % steps + 0.5);
-      costs[node] += 3 * weight * (std::round(point[0] / step_z) != slice);
-    }
-  }
   if (!outline.has_voids) return;
 
   // The network draws outlines a little past the end of the data, as it should at the image's

@@ -60,7 +60,8 @@ Prediction NetworkWorker::predict(const Job& job, int surface, const Fan& fan) {
     }
   }
   Hint hint = target.hint;
-  if (job.seed.radius > 0) hint.radius = job.seed.radius, hint.own = true;
+  // A found radius is the network's own guess, which must not make it surer of itself.
+  if (job.seed.radius > 0) hint.radius = job.seed.radius, hint.own = !job.seed.found_axes;
   const double reach = fan.coarse ? coarse_reach(grid) : kUnlimited;
   const Cells& cells = reader_.read(job.image, target.mix, rays, fan, reach);
   const Cells* evidence = nullptr;
@@ -102,6 +103,13 @@ Ellipsoid NetworkWorker::first_shape(const Job& job, int surface) {
   return refit(job, other.confidence() + kForSmaller > usual.confidence() ? other : usual);
 }
 
+bool NetworkWorker::has_slipped(const Job& job, const Prediction& outline) const {
+  const Seed& seed = job.seed;
+  const double radius =
+      outline.fan.fit(*settings_.fan_rays, outline.radii(), seed.line[0], job.image.grid).radius();
+  return std::max(radius / seed.radius, seed.radius / radius) > kOwnRadius;
+}
+
 Sketch NetworkWorker::improve(const Job& whole, const Sketch& sketch, int round) {
   Sketch next = sketch;
   for (int surface = 0; surface < settings_.surfaces; ++surface) {
@@ -111,7 +119,7 @@ Sketch NetworkWorker::improve(const Job& whole, const Sketch& sketch, int round)
     if (whole.seed.found_axes && surface + 1 == settings_.surfaces) {
       found = Ellipsoid{seed.line[0], identity(), *whole.seed.found_axes, settings_.rays->flat()};
       // Or later rounds could drift from a nucleus to its cell. Marks may ask for any size.
-      if (seed.marks.empty()) seed.radius = found->radius();
+      if (seed.marks.empty()) seed.radius = found->radius(), seed.found_axes = found->shape;
     }
     const Job job{whole.image, seed, whole.rivals, whole.monitor};
     if (round == 0) {
@@ -120,6 +128,10 @@ Sketch NetworkWorker::improve(const Job& whole, const Sketch& sketch, int round)
     }
     const Ellipsoid& shape = sketch.surfaces[surface][0];
     Prediction outline = predict(job, surface, Fan::through(shape));
+    if (seed.found_axes && has_slipped(job, outline)) {
+      seed.found_axes.reset();  // So the network is now told that this is the object's own radius.
+      outline = predict(job, surface, Fan::through(shape));
+    }
     const Ellipsoid better = refit(job, outline);
     if (movement(shape, better) > (seed.marks.empty() ? kSettled : kSettledWithMarks)) {
       next.surfaces[surface] = {better};

@@ -47,6 +47,8 @@ class NetworkWorker : public CostModel::Worker {
   static Seed seed_of(const Seed& seed, int surface);
 
   Ellipsoid first_shape(const Job& job, int surface);
+  // Whether an outline is far from the radius of the job's seed.
+  bool has_slipped(const Job& job, const Prediction& outline) const;
   void price(const Job& job, int surface, const Prediction& outline, const Lattice& lattice,
              float weight);
 

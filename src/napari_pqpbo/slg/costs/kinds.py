@@ -8,7 +8,6 @@ import numpy as np
 from napari_pqpbo import _native
 from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.core.volume import Floats, ImageVolume
-from napari_pqpbo.slg.appearances import PROBABILITIES
 from napari_pqpbo.slg.costs import classic, classic_estimates, learned, learned_estimates
 from napari_pqpbo.slg.costs.common import sample
 from napari_pqpbo.slg.lines import Lines
@@ -68,8 +67,8 @@ class LearnedCosts(Costs):
         network = learned.network_in_use(self.settings)
         if self.settings.surfaces == 2 and not network.takes_all_inputs:
             return "two surfaces"
-        if self.settings.appearance in PROBABILITIES:
-            return "probability maps"
+        if self.settings.appearance == "boundary_probability":  # Classic costs measure better.
+            return "maps of boundaries"
         return "this model" if self.settings.model and self.settings.model._classic else None
 
     def cache_key(self) -> object:

@@ -43,13 +43,17 @@ def network_in_use(settings: Settings) -> _native.Network:
 
 
 def native_costs(
-    volume: ImageVolume, settings: Settings, radius: float = 0, part: Part | None = None
+    volume: ImageVolume,
+    settings: Settings,
+    radius: float = 0,
+    part: Part | None = None,
+    own: bool = False,
 ) -> _native.NetworkCosts:
     """For all surfaces, or one `part`. `radius` hints at its typical one, in the engine's unit."""
     network, taste = network_in_use(settings), taste_in_use(settings)
     taught = volume.length(taste.radius_on(volume.calibration)) if taste and taste.hinted else 0
     targets = [
-        target(volume, settings, each, radius or taught * (each != Part.INNER))
+        target(volume, settings, each, radius or taught * (each != Part.INNER), own)
         for each in (parts(settings) if part is None else [part])
     ]
     rays = ray_set(network.rays(volume.flat), not volume.flat).native

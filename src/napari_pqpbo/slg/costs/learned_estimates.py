@@ -74,7 +74,12 @@ def with_channels(
         tried = replace(settings, **changed)
         if tried.channel is None:
             tried = replace(tried, channel=tried.inner_channel)
-        return glance(volume, clicks, tried, 2, threads, progress, part)
+        seen = glance(volume, clicks, tried, 2, threads, progress, part)
+        if part == Part.INNER:  # Of two good channels, its own is that in which it is the object.
+            only = glance(volume, clicks, tried, 2, threads, progress, Part.ONLY).shapes
+            same = ellipsoids.agreement(seen.shapes, only, volume.flat)
+            seen.verdicts[:, 0] *= 1 - SINGLE_MARGIN * (1 - same)
+        return seen
 
     if volume.channels > 1:
         taste = taste_in_use(settings)
@@ -113,12 +118,9 @@ def _best_mix(volume: ImageVolume, look: Callable[[Floats], Glance]) -> Floats:
 
     mix, bar = singles[best], seen[best].confidence.mean()
     missed = seen[best].confidence < UNSHOWN
-    others = np.array([(each.confidence[missed] > SHOWN).any() for each in seen])
-    if (
-        others.any()
-        and (together := look(others | alike.astype(bool)).confidence.mean()) > bar + UNION_MARGIN
-    ):
-        return np.asarray(others | alike.astype(bool), float)
+    union = np.maximum(alike, [(each.confidence[missed] > SHOWN).any() for each in seen])
+    if (union != alike).any() and look(union).confidence.mean() > bar + UNION_MARGIN:
+        return np.asarray(union)
     if (alike != mix).any() and (together := look(alike).confidence.mean()) > bar - SINGLE_MARGIN:
         mix, bar = alike, max(bar, together)
     if bar + FISHER_MARGIN < 1 and look(fisher).confidence.mean() > bar + FISHER_MARGIN:

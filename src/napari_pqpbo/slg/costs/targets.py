@@ -16,6 +16,8 @@ HINTS = {
     "dark": (-1, 0),
     "bright_rim": (0, 1),
     "dark_rim": (0, -1),
+    "foreground_probability": (1, 0),
+    "boundary_probability": (0, 1),
 }
 MOST_CHANNELS = 4  # The sum of more is no evidence of anything, and is slow to read.
 

@@ -21,7 +21,7 @@ from napari_pqpbo.slg.segmentation import Segmentation
 from napari_pqpbo.slg.settings import Settings, as_asked, checked_settings
 
 BLOCK_VOXELS = {2: 2**20, 3: 2**22}  # Larger blocks need more memory, and waste fewer seeds.
-LEAST_CHANCE = (0.02, 0.42, 0.98)  # At a strictness of 0, 0.5 and 1.
+LEAST_CHANCE = (0.02, 0.48, 0.98)  # At a strictness of 0, 0.5 and 1.
 SIZE_RANGE = (0.36, 2.0)  # In typical radii, where the user or a model gives one.
 BEYOND_EXAMPLES = 1.6  # That range reaches at least this factor beyond the sizes of the examples.
 SEARCHED_AT = 0.8  # Of the progress.
@@ -204,6 +204,8 @@ def make_plan(
     if taste and settings.channel is None and len(taste.channel) == volume.channels > 1:
         settings = replace(settings, channel=taste.channel)
     sample, taught = no_candidates(volume), bool((taste and wanted.radius) or wanted.sign)
+    if asked.surfaces == 1 and asked.appearance in SIGNS:
+        wanted = replace(wanted, sign=SIGNS[asked.appearance])
     if taught or not learned_estimates.has_channels(volume, settings):
         sample = surest(volume, settings, wanted, threads, progress)
     settings = _with_channels(volume, sample, settings, threads, progress)

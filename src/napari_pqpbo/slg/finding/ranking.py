@@ -1,7 +1,8 @@
 """The chance that a candidate is a wanted object: by the network, and by its likeness to others.
 
 The others are its references: the user's objects, or else the candidates that the network is surest
-of. training/ranking.py fits the weights in ranking.json.
+of. A small network, the judge, weighs these cues. training/ranking.py fits its weights in
+ranking.json, on the search's own candidates.
 """
 
 import json
@@ -13,15 +14,16 @@ import numpy as np
 
 from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, quantiles, weights_of
+from napari_pqpbo.slg.finding.nesting import Nesting, without_containers
 
 # In log odds: what it costs to lie a factor e outside the wanted sizes, to have the wrong sign, and
 # to be one unit of a trait nearer to an unwanted object than to any wanted one.
 WRONG_SIZE, WRONG_SIGN, LIKE_UNWANTED = 25.0, 8.0, 8.0
+CONTAINING = 2.0  # And with no examples, to be a clump or a vessel, which training seldom shows.
 NEARER = 0.25  # Less than this nearer to an unwanted object is chance.
 # With no examples, such confidence counts even in a candidate that is unlike all others.
-UNDENIABLE = (0.84, 0.9)
+UNDENIABLE = (0.8, 0.87)
 CLEAR_POLARITY = 0.8
-PLAIN_CUES = 5  # Those before the traits.
 
 
 @dataclass(frozen=True)
@@ -49,16 +51,18 @@ def ranked(found: Candidates, wanted: Wanted, mix: Floats, flat: bool) -> Candid
         return found
     found, against = found.copy(), wanted.against(found, mix)
     found["score"] *= np.exp(-against.clip(0, 5))
-    references = best_apart(found, flat) if wanted.like is None else wanted.like
-    log_odds = cues(found, references, mix) @ _weights()[wanted.like is not None] - against
+    nesting = Nesting.of(found, flat)
+    log_odds = judged(cues(found, nesting, wanted.like, mix, flat)) - against
+    log_odds -= CONTAINING * nesting.containers * (wanted.like is None)
     if wanted.like is not None and wanted.unlike is not None and len(wanted.unlike):
-        own = traits(found, references, mix)[:, None]
+        own = traits(found, wanted.like, mix)[:, None]
         to_wanted, to_unwanted = (
-            np.linalg.norm(own - traits(each, references, mix), axis=2).min(1)
+            np.linalg.norm(own - traits(each, wanted.like, mix), axis=2).min(1)
             for each in (wanted.like, wanted.unlike)
         )
         log_odds -= LIKE_UNWANTED * (to_wanted - to_unwanted - NEARER).clip(0)
-    floor = np.interp(found["score"], UNDENIABLE, (0, 0.6)) * (wanted.like is None)
+    floor = np.interp(without_containers(found, nesting)["score"], UNDENIABLE, (0, 0.6))
+    floor *= wanted.like is None
     found["score"] = np.maximum(1 / (1 + np.exp(-log_odds.clip(-50))), floor)
     return found
 
@@ -99,8 +103,11 @@ def traits(found: Candidates, references: Candidates, mix: Floats) -> Floats:
     return np.transpose(columns)
 
 
-def cues(found: Candidates, references: Candidates, mix: Floats) -> Floats:
-    """The network's verdicts, and how far each trait lies above or below the references' usual."""
+def cues(
+    found: Candidates, nesting: Nesting, like: Candidates | None, mix: Floats, flat: bool
+) -> Floats:
+    """A row for each candidate. `like` are the user's objects, if there are any."""
+    references = best_apart(without_containers(found, nesting), flat) if like is None else like
     own = traits(found, references, mix)
     low, high = np.transpose(
         [
@@ -110,15 +117,36 @@ def cues(found: Candidates, references: Candidates, mix: Floats) -> Floats:
     )
     sureness = np.average(references["score"], weights=weights_of(references))
     verdicts = np.clip([found["iou"], found["object"], np.full(len(own), sureness)], 0.003, 0.997)
+    looks = [_unit_rows(each["appearance"]) for each in (found, references)]
+    usual_look = np.average(looks[1], axis=0, weights=weights_of(references))
     return np.column_stack(
         [
-            np.ones(len(own)),
-            *np.log(verdicts / (1 - verdicts)),
+            np.full(len(own), like is not None),
+            *np.log(verdicts / (1 - verdicts)) / 2,
+            found["score"],
             found["cut"],
+            3 / found["radius"],
+            3 * (usual_look @ usual_look - looks[0] @ usual_look),
+            nesting.whole,
+            nesting.part,
+            nesting.covered,
+            nesting.containers,
+            np.log1p(nesting.held).clip(max=3),
+            1 / (1 + nesting.peers),
             (own - high).clip(0, 3),
             (low - own).clip(0, 3),
         ]
     )
+
+
+def judged(rows: Floats) -> Floats:
+    """The log odds that each row of cues is that of a wanted object."""
+    first, first_bias, second, direct = _weights()
+    return np.asarray(np.maximum(rows @ first + first_bias, 0) @ second + rows @ direct)
+
+
+def _unit_rows(rows: Floats) -> Floats:
+    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9))
 
 
 def _contrast(found: Candidates, mix: Floats) -> Floats:
@@ -126,6 +154,6 @@ def _contrast(found: Candidates, mix: Floats) -> Floats:
 
 
 @cache
-def _weights() -> list[list[float]]:
+def _weights() -> list[Floats]:
     stored = json.loads((files(__package__) / "ranking.json").read_text())
-    return [stored["like the surest"], stored["like the user's"]]
+    return [np.array(each) for each in stored.values()]
