@@ -23,7 +23,7 @@ def panel(kind: Kind, random: Random) -> Image.Image:
     while len(np.unique((made := generate(random, 2, kind)).labels)) <= 3:
         pass
     objects = Scene(made, random).parts[Part.ONLY]
-    clicks = [objects.click(label, random)[1:] for label in objects.ids]
+    clicks = [objects.click(label, random)[1:] for label in objects.ids.tolist()]
     image = np.stack([each for each in (made.image, made.second) if each is not None], -1)
     result = pq.segment(image, clicks, pq.Settings(channel=0), channel_axis=-1)
     labels = np.r_[0, objects.ids][result.labels]

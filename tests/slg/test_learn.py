@@ -151,10 +151,10 @@ def cells_of(sample):
     return np.stack([sample.image, faint + noise]), cells
 
 
-@pytest.mark.filterwarnings("ignore:learning would not help")  # The channel is all that it takes.
 def test_examples_tell_the_channel():
     image, cells = cells_of(FIRST)
-    settings = pq.Settings(model=pq.learn(image, five(cells), channel_axis=0))
+    with pytest.warns(UserWarning, match="would not help"):  # The channel is all that it takes.
+        settings = pq.Settings(model=pq.learn(image, five(cells), channel_axis=0))
     assert mean_iou(pq.segment(image, FIRST.centres, settings, channel_axis=0).labels, cells) > 0.8
     assert f1(pq.find_objects(image, settings, channel_axis=0).labels, cells) > 0.9
     with pytest.raises(ValueError, match="learned on 2 channels, but the image has 3"):

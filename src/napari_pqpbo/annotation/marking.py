@@ -1,6 +1,7 @@
 """Chooses the outline that a mark is meant for, and finds the marks that do not hold."""
 
 import numpy as np
+import scipy  # Its modules are slow to import, and load when they are first used.
 
 from napari_pqpbo.annotation.live import LiveLabels
 from napari_pqpbo.core.volume import Floats
@@ -65,7 +66,13 @@ def _shows(live: LiveLabels, label: int, inner: bool, kind: Kind, point: tuple[f
     strides = live.solver.outlines(np.array([label], np.int32)).frames[:, 1:]
     step = np.linalg.norm(strides, axis=2).max(0)[-len(point) :]
     reach = 1 + np.ceil(step).astype(int) * (kind == "boundary")
-    own = labels[slices(np.maximum(voxel - reach, 0), voxel + reach + 1)] == label
+    low = np.maximum(voxel - reach, 0)
+    own = labels[slices(low, voxel + reach + 1)] == label
+    if own.any() and (mask := live.mask(label)):
+        # Crumbs along a single ray, which has passed through a neighbour, do not count.
+        pieces = scipy.ndimage.label(mask.voxels > inner)[0]
+        largest = np.bincount(pieces[pieces > 0]).argmax()
+        own[own] = pieces[tuple((np.argwhere(own) + low - mask.low).T)] == largest
     if kind == "inside":
-        return bool(labels[tuple(voxel)] == label and own.sum() > 1)
+        return bool(own[tuple(voxel - low)] and own.sum() > 1)
     return bool(own.any() and (not own.all() or own.size < np.prod(2 * reach + 1)))

@@ -37,7 +37,7 @@ class Nesting:
         objects = np.interp(scores, COUNTED, (0, 1))
         within = shares * objects[inner]
         covered = np.bincount(outer, within / ratios ** (3 - flat), count).clip(max=1)
-        held = np.bincount(outer, within * (ratios > MUCH_WIDER), count)
+        held = np.bincount(outer, within * (ratios > MUCH_WIDER), count).astype(float)
         order = np.argsort(radii)
         ends = np.searchsorted(radii[order], [radii / PEERS, radii * PEERS])
         peers = np.diff(np.r_[0, objects[order].cumsum()][ends], axis=0)[0]

@@ -45,7 +45,7 @@ def beside(volume: ImageVolume, block: Box, objects: Candidates, taken: Floats) 
     copies = np.repeat(objects, len(ring))
     middles = copies["shape"][:, 0] = ellipsoids.placed(objects["shape"], ring).reshape(-1, 3)
     indices = middles / volume.scale + 0.5
-    free = ((indices > block[0]) & (indices < block[1])).all(1)
+    free = np.asarray(((indices > block[0]) & (indices < block[1])).all(1))
     free[ellipsoids.holding(taken, middles, flat)[1]] = False
     copies = copies[free]
     points = ellipsoids.placed(copies["shape"], 0.4 * ellipsoids.probes(flat)[:8])
