@@ -283,7 +283,8 @@ def test_the_gap_holds_around_an_accepted_object(pair):
 @pytest.mark.parametrize("kind", ["boundary", "inside"])
 def test_marks_of_two_neighbours_that_cross_are_named(pair, kind):
     if kind == "boundary":  # Learned outlines can pass each other, and then both marks do hold.
-        pair.settings = pq.Settings(costs="classic")
+        pair = pq.Annotation(balls((50, 70), [(25, 25), (25, 44)]), pq.Settings(costs="classic"))
+        pair.add([(25, 25), (25, 44)])
     pair.mark(1, (25, 39), kind)
     pair.mark(2, (25, 30), kind)
     assert pair.result.table.unmet_marks.tolist() == [1, 1]
