@@ -16,7 +16,10 @@ PIXEL = 0.4  # In µm.
 
 
 def cells(shape, count, ratio, seed):
-    """Return DAPI and GFP, the nuclei, and each cell's GFP in its nucleus over that around it."""
+    """Return DAPI and GFP, the nuclei, and each cell's GFP in its nucleus over that around it.
+
+    Those are the ratios that the true outlines give. Blur makes them differ from `ratio`.
+    """
     random = np.random.default_rng(seed)
     labels = samples.nuclei(shape, count, radius=22, seed=seed).labels
     nuclei = np.zeros_like(labels)
@@ -27,7 +30,9 @@ def cells(shape, count, ratio, seed):
     level = np.append(0, random.uniform(0.7, 1, count))
     green = level[labels] * np.append(1, ratios)[nuclei]
     light = ndimage.gaussian_filter(np.stack([1.0 * (nuclei > 0), green]), (0, 0.8, 0.8))
-    return random.poisson(3 + 300 * light).astype(np.uint16), nuclei, ratios
+    image, ids = random.poisson(3 + 300 * light).astype(np.uint16), np.arange(1, count + 1)
+    inner, wall = (ndimage.mean(image[1], part, ids) for part in (nuclei, labels - nuclei))
+    return image, nuclei, inner / wall
 
 
 def write(path, image, channel_names=None):

@@ -92,7 +92,7 @@ def test_nucleus_to_cytoplasm_ratios_of_a_folder(screen, dialog, tmp_path):
         own = table[table["image"] == name]
         cells = ndimage.map_coordinates(nuclei, own[["y", "x"]].T, order=0)
         assert sorted(cells) == [1, 2, 3, 4, 5]
-        np.testing.assert_allclose(own["inner_to_wall_GFP"], ratios[cells - 1], rtol=0.15)
+        np.testing.assert_allclose(own["inner_to_wall_GFP"], ratios[cells - 1], rtol=0.1)
 
     open_result(screen, "treated")
     np.testing.assert_array_equal(screen.labels, tifffile.imread(out / "treated_labels.tif"))
