@@ -204,6 +204,9 @@ def make_plan(
     if taste and settings.channel is None and len(taste.channel) == volume.channels > 1:
         settings = replace(settings, channel=taste.channel)
     sample, taught = no_candidates(volume), bool((taste and wanted.radius) or wanted.sign)
+    if taste and taste.network and not (taste.hinted or asked.radius):
+        # A taught network knows its objects. Told their usual size, it would split larger ones.
+        wanted = replace(wanted, radius=None)
     if asked.surfaces == 1 and asked.appearance in SIGNS:
         wanted = replace(wanted, sign=SIGNS[asked.appearance])
     if taught or not learned_estimates.has_channels(volume, settings):
