@@ -7,9 +7,10 @@ import pytest
 from scipy import ndimage
 from skimage import data
 from skimage.segmentation import expand_labels
-from slg.scoring import f1, mean_iou
+from slg.scoring import f1, ious, mean_iou
 
 import napari_pqpbo as pq
+from napari_pqpbo.samples import nuclei
 
 CENTRES = np.array([(40, 40), (42, 82), (38, 124), (78, 60), (80, 102), (118, 80)], float)
 
@@ -44,9 +45,9 @@ def test_a_colony_gives_way_to_its_rods():
 
 
 def test_a_well_gives_way_to_the_nuclei_in_it():
-    nuclei = discs(9, (300, 300), CENTRES + 70)
+    truth = discs(9, (300, 300), CENTRES + 70)
     well = discs(140, (300, 300), np.array([(150, 150)]))
-    assert f1(pq.find_objects(noisy(well + (nuclei > 0))).labels, nuclei) > 0.85
+    assert f1(pq.find_objects(noisy(well + (truth > 0))).labels, truth) > 0.85
 
 
 @pytest.mark.parametrize(("appearance", "sign"), [("bright", 1), ("dark", -1)])
@@ -77,6 +78,14 @@ def test_a_second_channel_tells_where_a_cell_ends():
         )
 
     assert alone(image, settings=first, channel_axis=0) > alone(image[0]) + 0.1
+
+
+def test_a_nucleus_that_nearly_fills_its_cell_is_the_inner_part():
+    sample = nuclei((96, 112), 6, seed=1)
+    image = np.stack([100.0 * (expand_labels(sample.labels, 5) > 0), sample.image])
+    settings = pq.Settings(surfaces=2, channel=0, inner_channel=1)
+    result = pq.segment(image, sample.centres, settings, channel_axis=0)
+    assert ious(result.inner_labels, sample.labels).min() > 0.8
 
 
 TWO_OUTLINES = {

@@ -105,7 +105,7 @@ def test_accepting_changes_no_outline(screen):
 
 def test_small_things_act_as_expected(screen, flat):
     screen.open(flat.image, flat.centres[:2])
-    before, free = screen.labels.copy(), flat.centres[2].round()
+    free = flat.centres[2].round()
     screen.run("brush")
     screen.drag(free, free + 2)
     assert (screen.accepted, screen.labels[tuple(free.astype(int))]) == ([3], 3)
@@ -116,6 +116,7 @@ def test_small_things_act_as_expected(screen, flat):
     assert screen.accepted == [1]
     assert (len(screen["centres"].data), "star" in screen["marks"].symbol.astype(str)) == (1, True)
 
+    before = screen.labels.copy()
     screen.viewer.layers.remove("labels")
     screen.wait()
     screen.press(screen.widget.buttons["undo"])

@@ -27,6 +27,7 @@ ALIKE = 0.7  # Channels that correlate so well show the same thing.
 # The confidence by which one channel must beat those that are alike, and Fisher's mix both.
 SINGLE_MARGIN, FISHER_MARGIN = 0.1, 0.15
 UNION_MARGIN = 0.04
+SAME_OUTLINE = 0.8  # An IoU.
 # A channel is added for an object that it shows surely, and that the others hardly show.
 SHOWN, UNSHOWN = 0.65, 0.3
 
@@ -72,7 +73,7 @@ def with_channels(
         changed: dict[str, Any] = {name: tuple(mix)}
         part = Part.INNER if name == "inner_channel" else parts(settings)[0]
         tried = replace(settings, **changed)
-        if tried.channel is None:
+        if part == Part.INNER:
             tried = replace(tried, channel=tried.inner_channel)
         seen = glance(volume, clicks, tried, 2, threads, progress, part)
         if part == Part.INNER:  # Of two good channels, its own is that in which it is the object.
@@ -88,11 +89,19 @@ def with_channels(
         inner = taste.inner_channel if taste and settings.surfaces == 2 else None
         if settings.inner_channel is None and inner and len(inner) == volume.channels:
             settings = replace(settings, inner_channel=inner)
-        if settings.surfaces == 2 and settings.inner_channel is None:
+        if choosing_inner := settings.surfaces == 2 and settings.inner_channel is None:
             mix = _best_mix(volume, partial(look, "inner_channel"))
             settings = replace(settings, inner_channel=tuple(mix))
         if settings.channel is None:
             settings = replace(settings, channel=tuple(_best_mix(volume, partial(look, "channel"))))
+        if choosing_inner:
+            outer, own = (
+                glance(volume, clicks, settings, 2, threads, progress, part).shapes
+                for part in parts(settings)
+            )
+            # One colour of a picture may show the whole cell again, and not its nucleus alone.
+            if np.median(ellipsoids.agreement(own, outer, volume.flat)) > SAME_OUTLINE:
+                settings = replace(settings, inner_channel=settings.channel)
     return settings
 
 

@@ -61,4 +61,8 @@ def target(
     if part == Part.INNER:  # A rim around the whole also tells of the inner part, as myelin does.
         filled = HINTS[settings.inner_appearance][0]
     mix, evidence = (volume.gain * each for each in mixes(volume, settings, part))
+    if part == Part.INNER and not mix @ mixes(volume, settings, Part.OUTER)[0]:
+        # In a stain of its own it is the only object. Shown the cell too, the network
+        # may take a large nucleus for that.
+        part, evidence = Part.ONLY, np.empty(0)
     return _native.Target(mix, evidence, filled, rim, radius, own, part)
