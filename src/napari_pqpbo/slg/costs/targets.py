@@ -38,8 +38,8 @@ def parts(settings: Settings) -> list[Part]:
 def mixes(volume: ImageVolume, settings: Settings, part: Part) -> tuple[Floats, Floats]:
     """Return the weights of the channels that show a part, and of those that are its evidence.
 
-    The outer and the inner channel are each other's evidence. Otherwise it is the sum of the
-    channels that are left out, or else the last one. With nothing to add, it is empty.
+    The outer and the inner channel are each other's evidence, but see `target`. Otherwise it is the
+    sum of the channels that are left out, or else the last one. With nothing to add, it is empty.
     """
     mix = other = weights(settings.channel, volume, "channel")
     if settings.inner_channel is not None:

@@ -115,9 +115,16 @@ class Search:
             again = np.flatnonzero(~self._sized(ellipsoids.radii(seen.shapes, self._volume.flat)))
             balls = ellipsoids.balls(points[again], self._radius or 1, self._volume.flat)
             shapes, hopeful = np.concatenate([shapes, balls]), np.r_[hopeful, again]
-        seen = self._look(shapes[:, 0], shapes, found, part_of(progress, 0.5, 1))
-        rows = self._new(seen, found, HOPELESS[1])
-        return described(self._volume, seen.shapes[rows], seen[rows]), hopeful[rows]
+        new, rows = self._refined(shapes, found, found, part_of(progress, 0.5, 1))
+        return new, hopeful[rows]
+
+    def _refined(
+        self, shapes: Floats, found: Candidates, known: Candidates, progress: Progress | None
+    ) -> tuple[Candidates, ellipsoids.Rows]:
+        """The candidates after a fine round that are not yet `known`, and the row of each."""
+        seen = self._look(shapes[:, 0], shapes, found, progress)
+        rows = self._new(seen, known, HOPELESS[1])
+        return described(self._volume, seen.shapes[rows], seen[rows]), rows
 
     def _grown(
         self, block: Box, found: Candidates, new: Candidates, progress: Progress | None
@@ -169,17 +176,13 @@ class Search:
         halves = ellipsoids.halves(found["shape"][pairs & (found["radius"] < 2.5 * radius)], flat)
         sure = found[(found["score"] > SURE) & ~pairs]
         halves = np.delete(halves, ellipsoids.holding(sure["shape"], halves[:, 0], flat)[1], axis=0)
-        seen = self._look(halves[:, 0], halves, found, progress)
-        seen = seen[self._new(seen, found, HOPELESS[1])]
-        return described(self._volume, seen.shapes, seen)
+        return self._refined(halves, found, found, progress)[0]
 
     def _settled(self, found: Candidates, progress: Progress | None) -> Candidates:
         """After one more round for the doubtful, now that their neighbours are known."""
         done = found[found["score"] > SETTLED]
         shapes = found["shape"][found["score"] <= SETTLED]
-        seen = self._look(shapes[:, 0], shapes, found, progress)
-        seen = seen[self._new(seen, done, HOPELESS[1])]
-        again = described(self._volume, seen.shapes, seen)
+        again = self._refined(shapes, found, done, progress)[0]
         return evident(np.concatenate([done, again]), self._volume)
 
     def _look(
