@@ -1,4 +1,4 @@
-// The trainer that learns from a user's examples.
+// The network's trainer.
 #include <pybind11/stl.h>
 
 #include "bindings/columns.hpp"
@@ -22,6 +22,12 @@ Lesson make_lesson(const Array<std::int16_t>& features, const AnyFloats& target,
                    float object_weight) {
   return {values_of(features), values_of(target), values_of(shares), power, outline_weight, object,
           object_weight};
+}
+
+std::unique_ptr<Trainer> make_trainer(const NamedArrays& named, float memory, float decay,
+                                      float judge_rate, float verdict_rate) {
+  return std::make_unique<Trainer>(matrices_of(named),
+                                   Regime{memory, decay, judge_rate, verdict_rate});
 }
 
 // Each array is flat.
@@ -55,8 +61,8 @@ void train(Trainer& trainer, const std::vector<Batch>& batches, const std::vecto
 void bind_learning(py::module_& module) {
   py::class_<Lesson, std::shared_ptr<Lesson>>(module, "Lesson").def(py::init(&make_lesson));
   py::class_<Trainer>(module, "Trainer")
-      .def(py::init(
-          [](const NamedArrays& named) { return std::make_unique<Trainer>(matrices_of(named)); }))
+      .def(py::init(&make_trainer), py::arg("arrays"), py::arg("memory"), py::arg("decay"),
+           py::arg("judge_rate"), py::arg("verdict_rate"))
       .def("arrays", &arrays)
       .def("gradient", &gradient)
       .def("train", &train);

@@ -1,5 +1,4 @@
 // What the network is to make of one fan, and the gradient of the loss at its outputs.
-// `loss_of` in training/train.py is the same loss.
 #pragma once
 
 #include <cstdint>

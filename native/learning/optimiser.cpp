@@ -7,9 +7,7 @@ namespace pqpbo::learning {
 namespace {
 
 constexpr float kLargestWeight = 7.9f;  // The file of weights holds no more.
-// The judge learns faster than in training, since it is all that the frozen verdict reads.
-constexpr float kJudgeRate = 4;
-constexpr float kMuonMemory = 0.9f, kAdamMemory = 0.9f, kSquareMemory = 0.98f;
+constexpr float kAdamRate = 0.5f, kAdamMemory = 0.9f, kSquareMemory = 0.98f;
 
 // Brings all singular values of `scratch.move` near 1, by Newton-Schulz steps.
 void orthogonalise(int rows, int columns, Optimiser::Scratch& scratch) {
@@ -41,19 +39,18 @@ void orthogonalise(int rows, int columns, Optimiser::Scratch& scratch) {
 
 void Optimiser::move(Weights& weights, const Parameter& parameter, const Floats& gradients,
                      float scale, float rate, int step, Scratch& scratch) {
-  // The search was fitted to what the layer before the verdict means, so the verdict stays as it
-  // is.
-  if (parameter.name.starts_with("verdict")) return;
   const int size = parameter.size();
   const float* gradient = &gradients[parameter.offset];
   float *momentum = &momenta_[parameter.offset], *square = &squares_[parameter.offset];
   float* move = matrix_in(scratch.move, parameter.rows, parameter.columns).first;
+  float kept = 1;
   if (parameter.rows > 1 && parameter.offset < weights.edge.weights.offset) {
     for (int k = 0; k < size; ++k) {
-      momentum[k] += (1 - kMuonMemory) * (scale * gradient[k] - momentum[k]);
-      move[k] = (1 - kMuonMemory) * scale * gradient[k] + kMuonMemory * momentum[k];
+      momentum[k] += (1 - regime_.memory) * (scale * gradient[k] - momentum[k]);
+      move[k] = (1 - regime_.memory) * scale * gradient[k] + regime_.memory * momentum[k];
     }
     orthogonalise(parameter.rows, parameter.columns, scratch);
+    kept -= rate * regime_.decay;
     rate *= 0.2f * std::sqrt(static_cast<float>(std::max(parameter.rows, parameter.columns)));
   } else {
     const auto filled = [&](float memory) {
@@ -66,11 +63,14 @@ void Optimiser::move(Weights& weights, const Parameter& parameter, const Floats&
       square[k] += (1 - kSquareMemory) * (own * own - square[k]);
       move[k] = momentum[k] / (std::sqrt(square[k] / of_squares) + 1e-8f);
     }
-    rate *= (parameter.name.starts_with("judge") ? kJudgeRate : 0.5f) / filled(kAdamMemory);
+    rate *= parameter.name.starts_with("judge")     ? regime_.judge_rate
+            : parameter.name.starts_with("verdict") ? regime_.verdict_rate
+                                                    : kAdamRate;
+    rate /= filled(kAdamMemory);
   }
   const View values = parameter.in(weights.values.data());
   for (int k = 0; k < size; ++k) {
-    const float moved = values.first[k] - rate * scratch.move[k];
+    const float moved = kept * values.first[k] - rate * scratch.move[k];
     values.first[k] = std::min(kLargestWeight, std::max(-kLargestWeight, moved));
   }
   if (parameter.rows > 1) transpose(values, parameter.transposed_in(weights.transposed.data()));

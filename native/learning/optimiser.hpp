@@ -1,15 +1,21 @@
-// Muon for the inner matrices (Jordan et al., 2024), and Adam for the rest: the optimiser that made
-// the shipped weights, in training/optimiser.py, but with no decay.
+// Muon for the inner matrices (Jordan et al., 2024), and Adam for the rest.
 #pragma once
 
 #include "learning/weights.hpp"
 
 namespace pqpbo::learning {
 
+// What differs between a long training and the few steps on a user's examples.
+struct Regime {
+  float memory;                    // Muon's: the share of its momentum that a step keeps.
+  float decay;                     // Of the inner matrices, as a multiple of the rate.
+  float judge_rate, verdict_rate;  // Of the last two layers, as multiples of the rate.
+};
+
 class Optimiser {
  public:
-  explicit Optimiser(const Weights& weights)
-      : momenta_(weights.values.size()), squares_(weights.values.size()) {}
+  Optimiser(const Weights& weights, Regime regime)
+      : regime_(regime), momenta_(weights.values.size()), squares_(weights.values.size()) {}
 
   struct Scratch {
     Floats move, next, transposed, square, series;
@@ -21,6 +27,7 @@ class Optimiser {
             float rate, int step, Scratch& scratch);
 
  private:
+  Regime regime_;
   Floats momenta_, squares_;
 };
 

@@ -1,4 +1,5 @@
-// Trains the whole ray network on a user's examples. slg/learning/ makes the lessons.
+// Trains the whole ray network. slg/learning/ makes the lessons from a user's examples, and
+// training/ those for the shipped weights.
 #pragma once
 
 #include <memory>
@@ -14,7 +15,7 @@ using Batch = std::vector<std::shared_ptr<Lesson>>;
 class Trainer {
  public:
   // Throws std::invalid_argument unless the arrays make a network that takes all inputs.
-  explicit Trainer(const Arrays& arrays) : weights_(arrays), optimiser_(weights_) {}
+  Trainer(const Arrays& arrays, Regime regime) : weights_(arrays), optimiser_(weights_, regime) {}
 
   const Weights& weights() const { return weights_; }
 

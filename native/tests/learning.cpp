@@ -75,7 +75,8 @@ void steps_do_not_depend_on_the_threads() {
     for (auto& value : lesson.features) value = static_cast<std::int16_t>(between(-400, 400));
     batch.push_back(std::make_shared<Lesson>(lesson));
   }
-  Trainer one(arrays), three(arrays);
+  const Regime regime{0.9f, 0.04f, 1, 1};
+  Trainer one(arrays, regime), three(arrays, regime);
   for (int step = 0; step < 3; ++step) {
     one.step(batch, 0.01f, 1, Monitor());
     three.step(batch, 0.01f, 3, Monitor());

@@ -1,41 +1,57 @@
-"""The trainer behind `learn`, against torch."""
+"""The native network and its trainer, against the same in torch."""
 
 import numpy as np
 import pytest
 
-torch = pytest.importorskip("torch", reason="training needs the extra `train`")
+pytest.importorskip("torch", reason="the reference needs the extra `train`")
 
-from napari_pqpbo import _native  # noqa: E402
-from training import optimiser  # noqa: E402
-from training.export import export, restore  # noqa: E402
-from training.network import INPUTS, RAYS, Design, Network  # noqa: E402
-from training.train import loss_of  # noqa: E402
+from torch_network import Reference
+
+from napari_pqpbo import _native
+from napari_pqpbo.slg.costs.learned import shipped_network, shipped_weights
+from training.examples import clicks_in
+from training.generator import generate
+from training.network import INPUTS, RAYS, Design, untrained
+from training.noise import Random
+
+REGIME = {"decay": 0.3, "judge_rate": 2, "verdict_rate": 0}
 
 
 @pytest.fixture
-def networks(tmp_path):
+def networks():
     """The same weights in torch and in the trainer. Not all widths are whole pairs of vectors."""
-    torch.set_num_threads(1)
-    torch.manual_seed(0)
-    export(Network(Design(32, 48, (1, 2, 2))), tmp_path / "network.npz")
-    with np.load(tmp_path / "network.npz") as arrays:
-        yield restore(tmp_path / "network.npz"), _native.Trainer(dict(arrays))
+    random = Random(0)
+    arrays = untrained(Design(32, 48, 1, 2, 2), random)
+    for name in filter(lambda name: name.endswith("bias"), arrays):
+        arrays[name][:] = random.integers(-400, 400, len(arrays[name]))
+    yield Reference(arrays), _native.Trainer(arrays, memory=0.9, **REGIME)
     _native.limit_instruction_set(2)
 
 
 def lesson(ndim, real=1, taught=1, spread=1, seed=0):
-    """A made-up fan, as torch and as the trainer take it."""
+    """The arguments for a made-up one."""
     random, rays = np.random.default_rng(seed), RAYS[ndim]
     features = random.normal(0, 256 * spread, (8, rays, INPUTS)).clip(-32e3, 32e3).astype(np.int16)
-    target = random.uniform(8, 24, rays).astype(np.float32)
-    shares = random.uniform(0, 0.1 / rays, (2, rays, 32)).cumsum(2).cumsum(0).astype(np.float32)
-    facts = np.float32([0.2, real, taught, 0])
-    fans = {"features": features, "target": target, "shares": shares, "facts": facts}
-    known = (target, shares) if real else ((), ())
-    return (
-        {name: torch.from_numpy(each[None]) for name, each in fans.items()},
-        _native.Lesson(features, *known, 0.2, taught, real, 1),
-    )
+    target = random.uniform(8, 24, rays)
+    shares = random.uniform(0, 0.1 / rays, (2, rays, 32)).cumsum(2).cumsum(0)
+    return features, *((target, shares) if real else ((), ())), 0.2, taught, real, 1
+
+
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_the_shipped_network_runs_as_in_torch(ndim):
+    random, reference = Random(ndim), Reference(shipped_weights())
+    examples = clicks_in(lambda: generate(random, ndim), 3, random)
+    for _ in range(6):
+        features = examples.take(pool=6).features(random)
+        edge, verdict, _ = (each.detach() for each in reference.run(features))
+        chances, *verdicts = shipped_network().run(features, ndim == 2)
+        np.testing.assert_allclose(chances, edge.exp(), atol=0.03)
+        np.testing.assert_allclose(verdicts, verdict.sigmoid(), atol=0.01)
+        _native.use_portable_code(True)
+        try:
+            np.testing.assert_array_equal(shipped_network().run(features, ndim == 2)[0], chances)
+        finally:
+            _native.use_portable_code(False)
 
 
 @pytest.mark.parametrize("instruction_set", [0, 1, 2])
@@ -50,30 +66,25 @@ def lesson(ndim, real=1, taught=1, spread=1, seed=0):
     ],
 )
 def test_the_gradients_are_torchs(networks, kind, instruction_set):
-    (network, trainer), (fans, native) = networks, lesson(**kind)
+    reference, trainer = networks
     _native.limit_instruction_set(instruction_set)
-    loss_of(network, fans)[0].backward()
-    found = trainer.gradient(native)
-    assert set(found) == set(network.state_dict())
-    for name, weights in network.named_parameters():
-        true = weights.grad.numpy().ravel()
+    reference.loss(*lesson(**kind)).backward()
+    found = trainer.gradient(_native.Lesson(*lesson(**kind)))
+    assert set(found) == set(reference.weights)
+    for name, weights in reference.weights.items():
+        true = 0 if weights.grad is None else weights.grad.numpy().ravel()
         assert np.linalg.norm(found[name] - true) <= 2e-3 * np.linalg.norm(true), name
 
 
-def test_the_steps_are_torchs_but_for_the_last_two_layers(networks, monkeypatch):
-    (network, trainer), rate = networks, 0.2
-    monkeypatch.setattr(optimiser, "DECAY", 0)
-    start, muon = trainer.arrays(), optimiser.Muon(network, torch.tensor(rate))
-    batch = [lesson(2, seed=seed) for seed in range(5)]
-    sum(loss_of(network, fans)[0] for fans, _ in batch).backward()
-    muon.step(len(batch))
-    trainer.train([[native for _, native in batch]], [rate], 2)
-    found, speeds = trainer.arrays(), {"judge": 8, "verdict": 0}
-    for name, weights in network.named_parameters():
-        true = (weights.detach().numpy().ravel() * 4096 - start[name]) * speeds.get(
-            name.split(".")[0], 1
-        )
-        assert np.linalg.norm(found[name] - start[name] - true) <= 0.01 * np.linalg.norm(true), name
+def test_a_step_is_torchs(networks):
+    (reference, trainer), rate = networks, 0.2
+    start, batch = trainer.arrays(), [lesson(2, seed=seed) for seed in range(5)]
+    sum(reference.loss(*each) for each in batch).backward()
+    trainer.train([[_native.Lesson(*each) for each in batch]], [rate], 2)
+    for name in reference.weights:
+        true = rate * 4096 * reference.first_move(name, **REGIME).numpy().ravel()
+        moved = start[name] - trainer.arrays()[name]
+        assert np.linalg.norm(moved - true) <= 0.01 * np.linalg.norm(true), name
 
 
 def test_a_lesson_for_other_rays_is_refused(networks):

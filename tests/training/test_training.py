@@ -1,4 +1,4 @@
-"""The trainer, and the native network against the one that it trains."""
+"""The programs that fit the shipped numbers."""
 
 import json
 import subprocess
@@ -9,50 +9,27 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-torch = pytest.importorskip("torch", reason="training needs the extra `train`")
-
-from napari_pqpbo import _native  # noqa: E402
-from napari_pqpbo.samples import nuclei  # noqa: E402
-from napari_pqpbo.slg.costs.learned import shipped_network  # noqa: E402
-from training import proposals  # noqa: E402
-from training.examples import clicks_in  # noqa: E402
-from training.export import restore  # noqa: E402
-from training.generator import generate  # noqa: E402
-from training.labelled import Labelled, read_set  # noqa: E402
-from training.noise import Random  # noqa: E402
-
-SHIPPED = files("napari_pqpbo.slg.costs") / "network.npz"
+from napari_pqpbo import _native
+from napari_pqpbo.samples import nuclei
+from training import proposals
+from training.labelled import Labelled, read_set
+from training.noise import Random
 
 
-@pytest.mark.parametrize("ndim", [2, 3])
-def test_the_native_network_is_the_trained_one(ndim):
-    random, network = Random(ndim), restore(SHIPPED)
-    assert len(SHIPPED.read_bytes()) < 700_000
-    examples = clicks_in(lambda: generate(random, ndim), 3, random)
-    for _ in range(6):
-        features = examples.take(pool=6).features(random)
-        with torch.no_grad():
-            edge, verdict, _ = network(torch.from_numpy(features[:, :, None]))
-        chances, *verdicts = shipped_network().run(features, ndim == 2)
-        np.testing.assert_allclose(chances, edge[0].exp(), atol=0.03)
-        np.testing.assert_allclose(verdicts, verdict[0].sigmoid(), atol=0.01)
-        _native.use_portable_code(True)
-        try:
-            np.testing.assert_array_equal(shipped_network().run(features, ndim == 2)[0], chances)
-        finally:
-            _native.use_portable_code(False)
+def test_the_shipped_weights_are_small():
+    assert len((files("napari_pqpbo.slg.costs") / "network.npz").read_bytes()) < 700_000
 
 
-def test_the_command_trains_the_same_weights_twice(tmp_path):
-    def trained(name, seed):
-        flags = f"--steps 3 --batch 4 --workers 0 --design 16 16 1 1 1 --seed {seed}".split()
+def test_the_command_trains_the_same_weights_on_any_threads(tmp_path):
+    def trained(name, threads):
+        flags = f"--steps 3 --design 16 16 1 1 1 --threads {threads}".split()
         command = [sys.executable, "-m", "training", tmp_path / name, *flags]
         subprocess.run(command, check=True, cwd=Path(__file__).parents[2])
         with np.load(tmp_path / name) as arrays:
             assert _native.Network(dict(arrays)).rays(True) == 32
             return arrays["first.weight"]
 
-    np.testing.assert_array_equal(trained("a.npz", 1), trained("b.npz", 1))
+    np.testing.assert_array_equal(trained("a.npz", 1), trained("b.npz", 2))
 
 
 def test_a_set_that_is_not_for_training_is_refused(tmp_path):

@@ -71,9 +71,12 @@ class Click:
         axes = np.multiply(self.fan.axes, np.array([zoom if self.scene.ndim == 2 else 1, 1, 1]))
         return replace(self, fan=_native.Fan(self.fan.centre, axes / zoom, True), zoom=zoom)
 
-    @property
-    def outline_is_taught(self) -> bool:
-        return self.label > 0 and not (self.split and self.round)
+    def lesson(self, features: NDArray[np.int16]) -> _native.Lesson:
+        """What the network is to make of these features: the true outline, or no object."""
+        if not self.label:
+            return _native.Lesson(features, (), (), 0, 0, 0, 1)
+        truth, taught = self.truth, not (self.split and self.round)
+        return _native.Lesson(features, truth.target, truth.shares, truth.power, taught, 1, 1)
 
     @cached_property
     def truth(self) -> Truth:

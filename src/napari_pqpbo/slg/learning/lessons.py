@@ -135,15 +135,10 @@ class Lessons:
     def _lesson(
         self, scene: PatchScene, click: Click, features: NDArray[np.int16]
     ) -> _native.Lesson | None:
-        if click.label:
-            if scene.key(click.label) in self._left_out:
-                return None
-            truth = click.truth
-            return _native.Lesson(
-                features, truth.target, truth.shares, truth.power, click.outline_is_taught, 1, 1
-            )
-        if click.unwanted or scene.patch.complete:
-            return _native.Lesson(features, (), (), 0, 0, 0, 1)
+        if click.label and scene.key(click.label) in self._left_out:
+            return None
+        if click.label or click.unwanted or scene.patch.complete:
+            return click.lesson(features)
         # Nothing is known of this place. With no lesson, the network would take everything for an
         # object, so it is held to what it said before.
         before = self._start.run(features, scene.ndim == 2)[2]

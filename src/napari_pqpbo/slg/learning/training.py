@@ -16,6 +16,9 @@ Arrays = dict[str, NDArray[np.int16]]
 INPUTS = 80  # kInputs in native/columns/costs/network/features.hpp.
 BATCH = 12
 RATE = 8e-4  # Higher follows the examples more closely, and their flaws too.
+# The search was fitted to what the judge's layer means, so the verdict that reads it stays as it
+# is, and the judge learns the faster.
+REGIME = {"memory": 0.9, "decay": 0.0, "judge_rate": 4.0, "verdict_rate": 0.0}
 WARM_UP = 8  # Steps.
 # So many steps are taken at a time, for which so many new fans are laid. Laying one takes longer
 # than training on it, so each is used again while it is among the latest.
@@ -29,6 +32,11 @@ def trainable(arrays: Arrays) -> Arrays:
     return arrays | {"first.weight": wider, "version": np.array([2], np.int16)}
 
 
+def arrays_of(trainer: _native.Trainer, start: Arrays) -> Arrays:
+    """The trainer's weights, in the shapes of those that it started from."""
+    return {name: each.reshape(start[name].shape) for name, each in trainer.arrays().items()}
+
+
 def trained(
     start: Arrays,
     lessons: Lessons,
@@ -38,7 +46,7 @@ def trained(
     progress: Progress | None,
 ) -> Arrays:
     """Return the weights after so many steps. They do not depend on the number of threads."""
-    trainer, network = _native.Trainer(start), _native.Network(start)
+    trainer, network = _native.Trainer(start, **REGIME), _native.Network(start)
     numbers = np.arange(steps)
     rates = RATE * np.minimum((numbers + 1) / WARM_UP, np.minimum(1, 1.5 - 1.5 * numbers / steps))
     latest = deque((lessons.next(network) for _ in range(NEW_FANS)), LATEST_FANS)
@@ -57,6 +65,6 @@ def trained(
             if first + STEPS_AT_ONCE < steps:
                 latest.extend(lessons.next(network) for _ in range(NEW_FANS))
             training.result()
-            arrays = {k: each.reshape(start[k].shape) for k, each in trainer.arrays().items()}
+            arrays = arrays_of(trainer, start)
             network = _native.Network(arrays)
     return arrays
