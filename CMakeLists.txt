@@ -51,10 +51,14 @@ check_cxx_source_compiles("
   #if defined(__x86_64__) || defined(_M_X64)
   int main() {}
   #endif" PQPBO_X86)
+# With this pass, GCC copies every sum of the network's products at every step.
+set_source_files_properties(native/columns/costs/network/layer_kernels.simd.cpp
+                            PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-pre>)
 if(PQPBO_X86)
   file(GLOB_RECURSE simd_sources CONFIGURE_DEPENDS native/*.simd.cpp)
   set(avx2_flags "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
-  set(avx512_flags "$<IF:$<BOOL:${MSVC}>,/arch:AVX512,-mavx512f;-mfma>")
+  set(avx512_parts -mavx512f -mavx512bw -mavx512cd -mavx512dq -mavx512vnni)
+  set(avx512_flags "$<IF:$<BOOL:${MSVC}>,/arch:AVX512,${avx512_parts};-mfma>")
   foreach(set avx2 avx512)
     add_library(${set} OBJECT ${simd_sources})
     target_include_directories(${set} PRIVATE native)
@@ -62,6 +66,9 @@ if(PQPBO_X86)
     target_compile_definitions(${set} PRIVATE PQPBO_SIMD=${set})
     target_sources(pqpbo PRIVATE $<TARGET_OBJECTS:${set}>)
   endforeach()
+  # GCC 12 warns of its own AVX-512 headers.
+  target_compile_options(avx512 PRIVATE
+                         "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")
 endif()
 
 if(SKBUILD)

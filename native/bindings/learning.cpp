@@ -66,9 +66,6 @@ void bind_learning(py::module_& module) {
       .def("arrays", &arrays)
       .def("gradient", &gradient)
       .def("train", &train);
-  // 0 for SSE2 or NEON, 1 for AVX2, and 2 for AVX-512.
-  module.def("limit_instruction_set",
-             [](int widest) { limit_instruction_set(static_cast<InstructionSet>(widest)); });
 }
 
 }  // namespace pqpbo::bindings

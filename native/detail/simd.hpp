@@ -1,44 +1,56 @@
 // Inner loops are written once, over xsimd, in files named *.simd.cpp. The build compiles those for
 // each instruction set, each time into the namespace that PQPBO_SIMD names, and the processor's
-// best is chosen at run time.
+// best is chosen at run time. Apart from the trainer's, they give the same bits on every set: the
+// build forbids fused multiply-add and the reordering of floating-point sums.
 //
-// Such a file must call no inline function but its own and xsimd's. The linker keeps one copy of
-// each, and might keep the one with instructions that this processor lacks.
+// Such a file must call no inline function but its own, xsimd's and those of vectors.hpp: not even
+// std::min, or a container's. The linker keeps one copy of each, and might keep the one with
+// instructions that this processor lacks. So kernels take pointers and plain structs.
 #pragma once
 
 #ifndef PQPBO_SIMD
 #define PQPBO_SIMD baseline  // SSE2, or NEON.
 #endif
 
-// PQPBO_SIMD_DECLARE(int f();) declares f for each instruction set. PQPBO_SIMD_BEST(f) is the best.
+// PQPBO_SIMD_DECLARE(int f();) declares f for each instruction set. PQPBO_SIMD_FOR(set, f) is one
+// of those, and PQPBO_SIMD_BEST(f) the best.
 #if defined(__x86_64__) || defined(_M_X64)
-#define PQPBO_SIMD_DECLARE(declaration) \
-  namespace baseline {                  \
-  declaration                           \
-  }                                     \
-  namespace avx2 {                      \
-  declaration                           \
-  }                                     \
-  namespace avx512 {                    \
-  declaration                           \
+#define PQPBO_X86 1
+#define PQPBO_SIMD_DECLARE(...) \
+  namespace baseline {          \
+  __VA_ARGS__                   \
+  }                             \
+  namespace avx2 {              \
+  __VA_ARGS__                   \
+  }                             \
+  namespace avx512 {            \
+  __VA_ARGS__                   \
   }
-#define PQPBO_SIMD_BEST(name)                                       \
-  (best_instruction_set() == InstructionSet::kAvx512 ? avx512::name \
-   : best_instruction_set() == InstructionSet::kAvx2 ? avx2::name   \
-                                                     : baseline::name)
+#define PQPBO_SIMD_FOR(set, name)                  \
+  ((set) == InstructionSet::kAvx512 ? avx512::name \
+   : (set) == InstructionSet::kAvx2 ? avx2::name   \
+                                    : baseline::name)
 #else
-#define PQPBO_SIMD_DECLARE(declaration) \
-  namespace baseline {                  \
-  declaration                           \
+#define PQPBO_X86 0
+#define PQPBO_SIMD_DECLARE(...) \
+  namespace baseline {          \
+  __VA_ARGS__                   \
   }
-#define PQPBO_SIMD_BEST(name) baseline::name
+#define PQPBO_SIMD_FOR(set, name) ((void)(set), baseline::name)
 #endif
+#define PQPBO_SIMD_BEST(name) PQPBO_SIMD_FOR(best_instruction_set(), name)
 
 namespace pqpbo {
 
+// AVX2 comes with FMA, and AVX-512 with BW, CD, DQ and VNNI.
 enum class InstructionSet { kBaseline, kAvx2, kAvx512 };
 
+constexpr int kMostFloats = 16;  // In one vector of any set.
+
 InstructionSet best_instruction_set();
+
+// The name of the best, for people.
+const char* instruction_set_name();
 
 // Lets tests and benchmarks run what a lesser processor would.
 void limit_instruction_set(InstructionSet widest);

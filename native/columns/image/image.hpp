@@ -87,6 +87,26 @@ struct Mask {
 
 enum class Type { kU8, kI8, kU16, kI16, kU32, kI32, kU64, kI64, kF32, kF64 };
 
+// Returns visit(a zero of that type).
+template <class Visit>
+auto with_type(Type type, Visit&& visit) {
+  // clang-format off
+  switch (type) {
+    case Type::kU8: return visit(std::uint8_t{});
+    case Type::kI8: return visit(std::int8_t{});
+    case Type::kU16: return visit(std::uint16_t{});
+    case Type::kI16: return visit(std::int16_t{});
+    case Type::kU32: return visit(std::uint32_t{});
+    case Type::kI32: return visit(std::int32_t{});
+    case Type::kU64: return visit(std::uint64_t{});
+    case Type::kI64: return visit(std::int64_t{});
+    case Type::kF32: return visit(float{});
+    case Type::kF64: break;
+  }
+  // clang-format on
+  return visit(double{});
+}
+
 // Memory that holds at least one region of an image.
 struct View {
   const std::byte* data = nullptr;  // Channel 0 of the voxel `first`.

@@ -4,7 +4,7 @@
 #include <limits>
 #include <map>
 
-#include "detail/vectorised.hpp"
+#include "detail/rank.hpp"
 
 namespace pqpbo::columns {
 namespace {
@@ -13,10 +13,8 @@ constexpr double kNothing = std::numeric_limits<double>::quiet_NaN();
 constexpr double kMostVoxels = 2.5e6;  // Under a coarse fan. More reads more of a lazy volume.
 
 // A cell's points: along the ray in steps, and across it two ways. No two share a row or a column.
-constexpr int kPoints = 8;
-constexpr std::array<int, kPoints> kAcross = {-3, 5, -7, 1, 7, -5, 3, -1};
-constexpr std::array<int, kPoints> kAside = {5, -1, -3, -7, 3, 1, 7, -5};
-constexpr int kRayPoints = kPoints * kFanSteps;
+constexpr std::array<int, kCellPoints> kAcross = {-3, 5, -7, 1, 7, -5, 3, -1};
+constexpr std::array<int, kCellPoints> kAside = {5, -1, -3, -7, 3, 1, 7, -5};
 // In radians, to each side. Wider averages out more noise, and blurs slanting outlines.
 constexpr double kHalfWidth[2] = {0.085, 0.13};
 
@@ -25,38 +23,12 @@ constexpr double kOutlying = 0.02;  // The share of cells at each end that do no
 constexpr double kUsual = 0.1, kGlare = 6;
 constexpr double kPaddingGap = 1;  // Padding lies so many ranges of the data away from it.
 
-template <class Visit>
-void with_type(Type type, Visit&& visit) {
-  switch (type) {
-    case Type::kU8:
-      return visit(std::uint8_t{});
-    case Type::kI8:
-      return visit(std::int8_t{});
-    case Type::kU16:
-      return visit(std::uint16_t{});
-    case Type::kI16:
-      return visit(std::int16_t{});
-    case Type::kU32:
-      return visit(std::uint32_t{});
-    case Type::kI32:
-      return visit(std::int32_t{});
-    case Type::kU64:
-      return visit(std::uint64_t{});
-    case Type::kI64:
-      return visit(std::int64_t{});
-    case Type::kF32:
-      return visit(float{});
-    case Type::kF64:
-      return visit(double{});
-  }
-}
-
 // The values that have `share` of all below them, and as many above. Reorders them.
 std::pair<double, double> range_of(std::vector<double>& values, double share) {
   const auto skipped = static_cast<std::ptrdiff_t>(share * static_cast<double>(values.size()));
   const auto low = values.begin() + skipped, high = values.end() - 1 - skipped;
-  std::nth_element(values.begin(), low, values.end());
-  if (low != high) std::nth_element(low + 1, high, values.end());
+  put_in_place(values.begin(), low, values.end());
+  if (low != high) put_in_place(low + 1, high, values.end());
   return {*low, *high};
 }
 
@@ -65,61 +37,25 @@ std::pair<double, double> wider_range_of(std::vector<double>& values, double sha
   const auto count = static_cast<double>(values.size());
   const auto skipped = static_cast<std::ptrdiff_t>(share * count);
   const auto apart = static_cast<std::ptrdiff_t>(usual * count) + 1;
-  std::nth_element(values.begin(), values.begin() + skipped, values.begin() + apart);
-  std::nth_element(values.end() - apart, values.end() - 1 - skipped, values.end());
+  put_in_place(values.begin(), values.begin() + skipped, values.begin() + apart);
+  put_in_place(values.end() - apart, values.end() - 1 - skipped, values.end());
   return {values[skipped], values.end()[-1 - skipped]};
 }
 
-template <class Value>
-using Run = std::array<Value, kFanSteps>;
-
-// Where some points along a line lie among the voxels. Each stage is a loop that can be vectorised.
-struct Places {
-  std::array<Run<double>, 3> part;  // Of the way to the next voxel, along each axis.
-  std::array<Run<int>, 3> before;   // The voxel.
-  Run<double> beyond;               // How far the point lies outside the region.
-  int count;                        // From here on, all do.
-
-  Places(Vec start, Vec stride, const Run<double>& radii, const Region& region, int first_axis) {
-    beyond.fill(0);
-    for (int axis = first_axis; axis < 3; ++axis) {
-      const double low = region.low[axis], last = region.high[axis] - 1;
-      const double from = start[axis], along = stride[axis];
-      for (int k = 0; k < kFanSteps; ++k) {
-        const double index = from + along * radii[k];
-        const double inside = std::min(last, std::max(low, index));
-        beyond[k] = std::max(beyond[k], std::abs(index - inside));
-        before[axis][k] = static_cast<int>(inside);
-        part[axis][k] = inside - before[axis][k];
+// The radii of a ray's points, as [point][step].
+const double* point_radii(bool coarse) {
+  static const auto tables = [] {
+    std::array<std::array<double, kRayPoints>, 2> both;
+    for (const bool which : {false, true}) {
+      for (int k = 0; k < kRayPoints; ++k) {
+        const float step = (static_cast<float>(k) + 0.5f) / kCellPoints - 0.5f;
+        both[which][k % kCellPoints * kFanSteps + k / kCellPoints] =
+            Fan{{}, {}, which}.radius(step);
       }
     }
-    for (count = kFanSteps; count > 0 && !(beyond[count - 1] <= 0.5);) --count;
-  }
-};
-
-// The voxels around each place. One that has no weight is replaced by its neighbour.
-template <class Value, int kAxes>
-void gather(const View& view, std::ptrdiff_t channel, const Places& places,
-            std::array<Run<Value>, 1 << kAxes>& corners) {
-  const auto [dz, dy, dx, unused] = view.strides;
-  const auto [z0, y0, x0] = view.first;
-  const std::byte* const data = view.data + channel;
-  for (int k = 0, count = places.count; k < count; ++k) {
-    const auto next = [&](int axis, std::ptrdiff_t stride) {
-      return stride & -static_cast<std::ptrdiff_t>(places.part[axis][k] > 0);
-    };
-    const std::byte* at = data + (places.before[1][k] - y0) * dy + (places.before[2][k] - x0) * dx;
-    const std::ptrdiff_t y = next(1, dy), x = next(2, dx);
-    const auto plane = [&](int first) {
-      std::memcpy(&corners[first][k], at, sizeof(Value));
-      std::memcpy(&corners[first + 1][k], at + x, sizeof(Value));
-      std::memcpy(&corners[first + 2][k], at + y, sizeof(Value));
-      std::memcpy(&corners[first + 3][k], at + y + x, sizeof(Value));
-    };
-    if constexpr (kAxes == 3) at += (places.before[0][k] - z0) * dz;
-    plane(0);
-    if constexpr (kAxes == 3) at += next(0, dz), plane(4);
-  }
+    return both;
+  }();
+  return tables[coarse].data();
 }
 
 }  // namespace
@@ -158,9 +94,7 @@ bool CellReader::is_void(Vec point) const {
     if (index[axis] < region_.low[axis] || index[axis] >= region_.high[axis]) return false;
     at += (index[axis] - view_.first[axis]) * view_.strides[axis];
   }
-  double value = 0;
-  with_type(view_.type, [&](auto zero) { value = voxel<decltype(zero)>(at); });
-  return std::isnan(value);
+  return std::isnan(with_type(view_.type, [&](auto zero) { return voxel<decltype(zero)>(at); }));
 }
 
 void CellReader::open(const Image& image, const Rays& rays, const Fan& fan, double reach) {
@@ -189,76 +123,42 @@ double CellReader::voxel(const std::byte* at) const {
 }
 
 void CellReader::read_points(const Rays& rays, const Fan& fan) {
-  with_type(view_.type, [&](auto zero) {
-    using Value = decltype(zero);
-    vectorised([&] {
-      rays.flat() ? read_points_as<Value, 2>(rays, fan) : read_points_as<Value, 3>(rays, fan);
-    });
-  });
-}
-
-template <class Value, int kAxes>
-void CellReader::read_points_as(const Rays& rays, const Fan& fan) {
-  constexpr int kCorners = 1 << kAxes;
-  constexpr bool kFlat = kAxes == 2;
-  std::array<Run<double>, kPoints> radii;
-  for (int point = 0; point < kPoints; ++point) {
-    for (int k = 0; k < kFanSteps; ++k) {
-      radii[point][k] =
-          fan.radius((static_cast<float>(k * kPoints + point) + 0.5f) / kPoints - 0.5f);
-    }
-  }
+  const bool flat = rays.flat();
   const Mat to_index = inverse(diagonal(grid_.spacing)), axes = to_index * fan.axes;
-  const Vec start = to_index * fan.centre;
-  const double padding = cells_.padding;
-  points_.resize(static_cast<std::size_t>(rays.size()) * kRayPoints);
-  std::array<Run<Value>, kCorners> voxels{};
-  std::array<Run<double>, kCorners> sums;
-  std::int64_t voids = 0;
-  for (int line = 0; line < rays.size() * kPoints; ++line) {
-    const int ray = line / kPoints, point = line % kPoints;
-    const Vec side =
-        rays.side(ray, 0) * kAcross[point] + rays.side(ray, 1) * (kFlat ? 0 : kAside[point]);
-    const Places places(start, axes * unit(rays[ray] + side * (kHalfWidth[!kFlat] / 7)),
-                        radii[point], region_, kFlat);
-    for (const auto& [offset, weight] : channels_) {
-      gather<Value, kAxes>(view_, offset, places, voxels);
-      const bool first = &weight == &channels_[0].weight;
-      for (int corner = 0; corner < kCorners; ++corner) {
-        for (int k = 0; k < kFanSteps; ++k) {
-          sums[corner][k] =
-              (first ? 0 : sums[corner][k]) + weight * static_cast<double>(voxels[corner][k]);
-        }
-      }
-    }
-    if (channels_.empty()) sums = {};
-    if (!std::isnan(padding)) {
-      for (Run<double>& corner : sums) std::ranges::replace(corner, padding, kNothing);
-    }
-    double* __restrict out = &points_[static_cast<std::size_t>(line) * kFanSteps];
-    for (int k = 0; k < kFanSteps; ++k) {
-      // This form of a blend leaves equal values exactly as they are.
-      const auto blend = [&](double a, double b, int axis) {
-        return a + (b - a) * places.part[axis][k];
-      };
-      const auto plane = [&](int at) {
-        return blend(blend(sums[at][k], sums[at + 1][k], 2),
-                     blend(sums[at + 2][k], sums[at + 3][k], 2), 1);
-      };
-      const double value = kFlat ? plane(0) : blend(plane(0), plane(kCorners - 4), 0);
-      const bool within = places.beyond[k] <= 0.5, finite = value - value == 0;
-      voids += within & !finite;
-      out[k] = (within & finite) ? value : kNothing;
-    }
+  Voxels voxels{view_.data,
+                view_.type,
+                flat,
+                {},
+                {},
+                {},
+                channels_.data(),
+                static_cast<int>(channels_.size()),
+                cells_.padding};
+  for (int axis = flat; axis < 3; ++axis) {
+    voxels.data += (region_.low[axis] - view_.first[axis]) * view_.strides[axis];
+    voxels.low[axis] = region_.low[axis], voxels.last[axis] = region_.high[axis] - 1;
+    voxels.strides[axis] = view_.strides[axis];
   }
-  cells_.has_voids |= voids > 0;
+  RayLines lines{{}, {}, point_radii(fan.coarse)};
+  std::ranges::copy((to_index * fan.centre).v, lines.start);
+  points_.resize(static_cast<std::size_t>(rays.size()) * kRayPoints);
+  const CellKernels& kernels = PQPBO_SIMD_BEST(kCellKernels);
+  for (int ray = 0; ray < rays.size(); ++ray) {
+    for (int point = 0; point < kCellPoints; ++point) {
+      const Vec side =
+          rays.side(ray, 0) * kAcross[point] + rays.side(ray, 1) * (flat ? 0 : kAside[point]);
+      const Vec stride = axes * unit(rays[ray] + side * (kHalfWidth[!flat] / 7));
+      for (int axis = 0; axis < 3; ++axis) lines.strides[point][axis] = stride[axis];
+    }
+    cells_.has_voids |= kernels.read_ray(voxels, lines, &points_[ray * kRayPoints]);
+  }
 }
 
 // Registration and stitching frame an image with one value, often far from all others. It is told
 // from a flat background in that rays end in it, the middle is not in it, and the rest is noisy.
 double CellReader::find_padding(int rays) const {
   const auto all_points = [](const double* cell, auto&& test) {
-    for (int point = 0; point < kPoints; ++point) {
+    for (int point = 0; point < kCellPoints; ++point) {
       if (!test(cell[point * kFanSteps])) return false;
     }
     return true;
@@ -291,11 +191,15 @@ double CellReader::find_padding(int rays) const {
 
 // Empty if the fan is blank. Hot pixels and glare do not count, so that they do not dim all else.
 std::pair<double, double> CellReader::range() {
-  ranked_.clear();
-  for (auto ray = points_.begin(); ray != points_.end(); ray += kRayPoints) {
-    std::copy_if(ray, ray + kFanSteps, std::back_inserter(ranked_),
-                 [](double x) { return !std::isnan(x); });
+  ranked_.resize(points_.size() / kCellPoints);
+  std::size_t count = 0;
+  for (std::size_t first = 0; first < points_.size(); first += kRayPoints) {
+    for (const double value : std::span(&points_[first], kFanSteps)) {
+      ranked_[count] = value;
+      count += !std::isnan(value);
+    }
   }
+  ranked_.resize(count);
   if (ranked_.empty()) return {};
   const auto [usual_low, usual_high] = range_of(ranked_, kUsual);
   const auto [low, high] = wider_range_of(ranked_, kOutlying, kUsual);
@@ -306,38 +210,16 @@ std::pair<double, double> CellReader::range() {
 }
 
 void CellReader::summarise() {
-  const std::size_t count = points_.size() / kPoints;
+  const std::size_t count = points_.size() / kCellPoints;
   const auto ends = range();
   const double low = ends.first, span = ends.second - low;
   const double scale = span > 0 && std::isfinite(span) ? 1 / span : 0;
   for (auto* each : {&cells_.value, &cells_.texture, &cells_.seen}) each->resize(count);
-  vectorised([&] {
-    for (std::size_t first = 0; first < count; first += kFanSteps) {
-      const double* points = &points_[first * kPoints];
-      std::array<float, kRayPoints> levels;
-      for (int k = 0; k < kRayPoints; ++k)
-        levels[k] = static_cast<float>((points[k] - low) * scale);
-      std::array<float, kRayPoints> on;
-      for (int k = 0; k < kRayPoints; ++k) {
-        on[k] = levels[k] == levels[k] ? 1.0f : 0.0f;
-        levels[k] = on[k] * std::min(1.5f, std::max(-0.5f, levels[k]));
-      }
-      Run<float> seen{}, mean{}, spread{};
-      for (int at = 0; at < kRayPoints; at += kFanSteps) {
-        for (int k = 0; k < kFanSteps; ++k) seen[k] += on[at + k], mean[k] += levels[at + k];
-      }
-      for (int k = 0; k < kFanSteps; ++k) mean[k] *= 1 / std::max(seen[k], 1.0f);
-      for (int at = 0; at < kRayPoints; at += kFanSteps) {
-        for (int k = 0; k < kFanSteps; ++k)
-          spread[k] += on[at + k] * std::abs(levels[at + k] - mean[k]);
-      }
-      for (int k = 0; k < kFanSteps; ++k)
-        spread[k] *= 1 / std::max(seen[k], 1.0f), seen[k] /= kPoints;
-      std::ranges::copy(mean, &cells_.value[first]);
-      std::ranges::copy(spread, &cells_.texture[first]);
-      std::ranges::copy(seen, &cells_.seen[first]);
-    }
-  });
+  const CellKernels& kernels = PQPBO_SIMD_BEST(kCellKernels);
+  for (std::size_t first = 0; first < count; first += kFanSteps) {
+    kernels.summarise_ray(&points_[first * kCellPoints], low, scale, &cells_.value[first],
+                          &cells_.texture[first], &cells_.seen[first]);
+  }
 }
 
 }  // namespace pqpbo::columns

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "columns/costs/network/fan.hpp"
+#include "columns/costs/network/cell_kernels.hpp"
 
 namespace pqpbo::columns {
 
@@ -32,19 +32,13 @@ class CellReader {
  private:
   void open(const Image& image, const Rays& rays, const Fan& fan, double reach);
   void read_points(const Rays& rays, const Fan& fan);
-  template <class Value, int kAxes>
-  void read_points_as(const Rays& rays, const Fan& fan);
   template <class Value>
   double voxel(const std::byte* at) const;
   double find_padding(int rays) const;
   std::pair<double, double> range();
   void summarise();
 
-  struct Channel {
-    std::ptrdiff_t offset;
-    double weight;
-  };
-  std::vector<Channel> channels_;
+  std::vector<Voxels::Channel> channels_;
   Grid grid_;
   Region region_;
   View view_;

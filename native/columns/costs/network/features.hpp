@@ -6,19 +6,11 @@
 #include <span>
 
 #include "columns/costs/network/cells.hpp"
+#include "columns/costs/network/feature_kernels.hpp"
 #include "columns/costs/network/layers.hpp"
 #include "columns/seed.hpp"
 
 namespace pqpbo::columns {
-
-// The network takes so many steps of a ray at once, as a segment.
-constexpr int kSegmentSteps = 4, kSegments = kFanSteps / kSegmentSteps;
-constexpr int kStepFeatures = 10, kSegmentFeatures = 20;
-
-// Version 1 of the inputs describes one channel and one outline. Version 2 adds the evidence of a
-// second channel and which of two outlines is wanted, so a network takes the first so many.
-constexpr int kFirstInputs = kSegmentSteps * kStepFeatures + kSegmentFeatures;
-constexpr int kInputs = kFirstInputs + kSegmentSteps * 4 + 4;
 
 // Which outline of an object is wanted: its only one, or one of two, such as a cell and its
 // nucleus.

@@ -7,9 +7,9 @@
 #include <initializer_list>
 #include <vector>
 
-namespace pqpbo::columns {
+#include "columns/costs/network/layer_kernels.hpp"
 
-constexpr int kActivationUnit = 256, kWeightBits = 12, kShareBits = 15;
+namespace pqpbo::columns {
 
 // A C-ordered array of weights. A bias has one column.
 struct Matrix {
@@ -19,17 +19,9 @@ struct Matrix {
   std::int16_t at(int row, int column) const { return values[row * columns + column]; }
 };
 
-// Rows of activations, `stride` apart.
-struct Rows {
-  const std::int16_t* first = nullptr;
-  int stride = 0;
-};
-
 // Multiplies rows by a matrix of weights, which has a row for each output.
 class Linear {
  public:
-  static constexpr int kTileRows = 4, kTileOutputs = 16;
-
   Linear() = default;
   Linear(const Matrix& weights, const Matrix* bias);  // The inputs must be even in number.
 
@@ -42,7 +34,7 @@ class Linear {
 
  private:
   int inputs_ = 0;
-  std::vector<std::int16_t> weights_;  // [tile][pair of inputs][output in the tile][2]
+  std::vector<WeightPairs> weights_;
   std::vector<std::int32_t> bias_;
 };
 
@@ -54,15 +46,11 @@ class Average {
 
   int rows() const { return static_cast<int>(ends_.size()); }
 
-  // Adds to `out`, whose rows hold `width` activations: a multiple of Linear::kTileOutputs.
-  void add(Rows in, int width, std::int16_t* out) const;
+  // out = the averages + `add`, which may be `out`. `width` is a multiple of kTileOutputs.
+  void apply(Rows in, int width, std::int16_t* out, Rows add = {}) const;
 
  private:
-  struct Term {
-    int row;
-    std::int16_t share;
-  };
-  std::vector<Term> terms_;
+  std::vector<Shares::Term> terms_;
   std::vector<int> ends_;
 };
 

@@ -2,8 +2,6 @@
 
 #include <stdexcept>
 
-#include "detail/vectorised.hpp"
-
 namespace pqpbo::columns {
 namespace {
 
@@ -38,33 +36,21 @@ struct Arrays {
   }
 };
 
-// Room for some segments, with a segment of zeros before and after them.
-std::int16_t* between_zeros(std::vector<std::int16_t>& memory, int segments, int size) {
-  memory.assign(static_cast<std::size_t>(segments + 2) * size, 0);
-  return memory.data() + size;
-}
-
-std::vector<float> dense(const std::array<Matrix, 2>& layer, const std::vector<float>& in) {
-  const auto& [weights, bias] = layer;
-  std::vector<float> out(bias.values.begin(), bias.values.end());
-  for (int k = 0; k < weights.columns; ++k) {
-    for (int row = 0; row < weights.rows; ++row) out[row] += weights.at(row, k) * in[k];
-  }
-  for (float& value : out) value /= 1 << kWeightBits;
-  return out;
-}
-
+// `logits` are [segment][ray][step], with rows `stride` apart.
 void soft_maximum(const std::int16_t* logits, int rays, int stride, float* chances) {
+  for (int ray = 0; ray < rays; ++ray) {
+    std::array<std::int16_t, kFanSteps> row;
+    for (int s = 0; s < kSegments; ++s)
+      std::copy_n(logits + (s * rays + ray) * stride, kSegmentSteps, &row[s * kSegmentSteps]);
+    std::int16_t most = row[0];
+    for (const std::int16_t logit : row) most = std::max(most, logit);
+    for (int step = 0; step < kFanSteps; ++step) {
+      const float below = static_cast<float>(row[step] - most) / kActivationUnit;
+      chances[ray * kFanSteps + step] = std::max(below, -30.0f);
+    }
+  }
+  for (int k = 0; k < rays * kFanSteps; ++k) chances[k] = portable_exp(chances[k]);
   for (int ray = 0; ray < rays; ++ray, chances += kFanSteps) {
-    std::array<int, kFanSteps> row;
-    for (int step = 0; step < kFanSteps; ++step) {
-      row[step] = logits[(step / kSegmentSteps * rays + ray) * stride + step % kSegmentSteps];
-    }
-    const int most = std::ranges::max(row);
-    for (int step = 0; step < kFanSteps; ++step) {
-      const int below = std::max(row[step] - most, -30 * kActivationUnit);
-      chances[step] = portable_exp(static_cast<float>(below) / kActivationUnit);
-    }
     float total = 0;
     for (int step = 0; step < kFanSteps; ++step) total += chances[step];
     for (int step = 0; step < kFanSteps; ++step) chances[step] /= total;
@@ -73,10 +59,27 @@ void soft_maximum(const std::int16_t* logits, int rays, int stride, float* chanc
 
 }  // namespace
 
+Network::Dense::Dense(const Matrix& from, const Matrix& offsets)
+    : bias(offsets.values.begin(), offsets.values.end()) {
+  for (int k = 0; k < from.columns; ++k) {
+    for (int row = 0; row < from.rows; ++row) weights.push_back(from.at(row, k));
+  }
+}
+
+std::vector<float> Network::Dense::operator()(const std::vector<float>& in) const {
+  std::vector<float> out = bias;
+  const float* weight = weights.data();
+  for (const float input : in) {
+    for (float& sum : out) sum += *weight++ * input;
+  }
+  for (float& value : out) value /= 1 << kWeightBits;
+  return out;
+}
+
 Network::Network(const std::map<std::string, Matrix>& all) {
   const Arrays arrays{all};
-  const int width = arrays.rows("first.weight", Linear::kTileOutputs, kWidest);
-  const int wide = arrays.rows("down.weight", Linear::kTileOutputs, kWidest);
+  const int width = arrays.rows("first.weight", kTileOutputs, kWidest);
+  const int wide = arrays.rows("down.weight", kTileOutputs, kWidest);
   const auto blocks = [&](const std::string& part, int size) {
     std::vector<Block> found;
     do {
@@ -101,13 +104,29 @@ Network::Network(const std::map<std::string, Matrix>& all) {
   verdict_ = {arrays.matrix("verdict.weight", 2, hidden), arrays.matrix("verdict.bias", 2, 1)};
   for (const int solid : {0, 1}) {
     const std::string name = solid ? "3d." : "2d.";
-    const int fine = arrays.rows(name + "beside", Linear::kTileRows, kMostRays);
-    const int few = arrays.rows(name + "pool", Linear::kTileRows, kMostRays);
+    const int fine = arrays.rows(name + "beside", kTileRows, kMostRays);
+    const int few = arrays.rows(name + "pool", kTileRows, kMostRays);
     mixing_[solid] = {Average(arrays.matrix(name + "beside", fine, fine)),
                       Average(arrays.matrix(name + "pool", few, fine)),
                       Average(arrays.matrix(name + "pooled_beside", few, few)),
                       Average(arrays.matrix(name + "spread", fine, few))};
   }
+}
+
+// The inputs that version 2 added are all zero for one outline in one channel, and then cost
+// nothing.
+void Network::run_first(const std::vector<std::int16_t>& features, std::int16_t* h) const {
+  constexpr int kAdded = kInputs - kFirstInputs;
+  static_assert(kInputs == 4 * kAdded);
+  const int rows = static_cast<int>(features.size() / kInputs);
+  const auto part = [&](int k) { return Rows{&features[k * kAdded], kInputs}; };
+  if (!takes_all_inputs()) return first_.apply({part(0)}, rows, h);
+  std::int16_t any = 0;
+  for (int row = 0; row < rows && !any; ++row) {
+    for (int k = kFirstInputs; k < kInputs; ++k) any |= features[row * kInputs + k];
+  }
+  if (any) return first_.apply({part(0)}, rows, h);
+  first_.apply({part(0), part(1), part(2), {}}, rows, h);
 }
 
 void Network::run_block(const Block& block, const Average& beside, int segments, std::int16_t* h,
@@ -116,29 +135,31 @@ void Network::run_block(const Block& block, const Average& beside, int segments,
   pass.shells.resize((segments + 1) * width);
   pass.far.resize(segments * width);
   pass.hidden.resize(segments * size);
+  pass.beside.resize(size);
   std::int16_t *shells = pass.shells.data(), *whole = shells + segments * width;
   for (int s = 0; s < segments; ++s) mean_row(h + s * size, rays, width, shells + s * width);
   mean_row(shells, segments, width, whole);
   block.far.apply({{shells, width}, {whole, 0}}, segments, pass.far.data());
   for (int s = 0; s < segments; ++s) {
     const std::int16_t* own = h + s * size;
-    pass.beside.assign(size, 0);
-    beside.add({own, width}, width, pass.beside.data());
-    block.near.apply(
-        {{own, width}, {own - size, width}, {own + size, width}, {pass.beside.data(), width}}, rays,
-        &pass.hidden[s * size], {&pass.far[s * width], 0}, true);
+    const Rows inner{s > 0 ? own - size : nullptr, width};
+    const Rows outer{s + 1 < segments ? own + size : nullptr, width};
+    beside.apply({own, width}, width, pass.beside.data());
+    block.near.apply({{own, width}, inner, outer, {pass.beside.data(), width}}, rays,
+                     &pass.hidden[s * size], {&pass.far[s * width], 0}, true);
   }
   block.out.apply({{pass.hidden.data(), width}}, segments * rays, h, {h, width});
 }
 
 void Network::run_pooled(const Mixing& mixing, std::int16_t* h, Pass& pass) const {
   const int few = mixing.pool.rows(), wide = down_.outputs(), size = mixing.beside.rows() * width();
-  std::int16_t* g = between_zeros(pass.pooled, kPooledSegments, few * wide);
+  pass.pooled.resize(kPooledSegments * few * wide);
+  pass.beside.resize(2 * few * width());
+  std::int16_t* g = pass.pooled.data();
   for (int s = 0; s < kPooledSegments; ++s) {
-    pass.beside.assign(2 * few * width(), 0);
     std::int16_t *inner = pass.beside.data(), *outer = inner + few * width();
-    mixing.pool.add({h + 2 * s * size, width()}, width(), inner);
-    mixing.pool.add({h + (2 * s + 1) * size, width()}, width(), outer);
+    mixing.pool.apply({h + 2 * s * size, width()}, width(), inner);
+    mixing.pool.apply({h + (2 * s + 1) * size, width()}, width(), outer);
     down_.apply({{inner, width()}, {outer, width()}}, few, g + s * few * wide);
   }
   for (const Block& block : pooled_)
@@ -149,7 +170,7 @@ void Network::run_pooled(const Mixing& mixing, std::int16_t* h, Pass& pass) cons
   up_.apply({{g, wide}}, kPooledSegments * few, pass.hidden.data());
   for (int s = 0; s < kSegments; ++s) {
     const std::int16_t* half = &pass.hidden[(s / 2 * 2 * few + s % 2) * width()];
-    mixing.spread.add({half, 2 * width()}, width(), h + s * size);
+    mixing.spread.apply({half, 2 * width()}, width(), h + s * size, {h + s * size, width()});
   }
 }
 
@@ -177,9 +198,9 @@ void Network::judge(const std::int16_t* h, int rays, Pass& pass) const {
   }
   for (const float mean : pass.pooled_mean) summary.push_back(mean / kActivationUnit);
   summary.insert(summary.end(), {spread, root_spread});
-  pass.appearance = dense(judge_, summary);
+  pass.appearance = judge_(summary);
   for (float& value : pass.appearance) value = std::max(value, 0.0f);
-  const std::vector<float> logits = dense(verdict_, pass.appearance);
+  const std::vector<float> logits = verdict_(pass.appearance);
   pass.iou = 1 / (1 + portable_exp(-logits[0]));
   pass.object = 1 / (1 + portable_exp(-logits[1]));
 }
@@ -190,18 +211,17 @@ void Network::run(Pass& pass, bool flat) const {
   if (std::ssize(pass.features) != rows * kInputs) {
     throw std::invalid_argument("the features do not suit the network's rays");
   }
-  std::int16_t* h = between_zeros(pass.fine, kSegments, count * width());
-  first_.apply({{pass.features.data(), kInputs}}, rows, h);
+  pass.fine.resize(rows * width());
+  std::int16_t* h = pass.fine.data();
+  run_first(pass.features, h);
   for (const Block& block : early_) run_block(block, mixing.beside, kSegments, h, pass);
   run_pooled(mixing, h, pass);
   for (const Block& block : late_) run_block(block, mixing.beside, kSegments, h, pass);
   pass.hidden.resize(rows * edge_.outputs());
   edge_.apply({{h, width()}}, rows, pass.hidden.data());
   pass.chances.resize(count * kFanSteps);
-  vectorised([&] {
-    soft_maximum(pass.hidden.data(), count, edge_.outputs(), pass.chances.data());
-    judge(h, count, pass);
-  });
+  soft_maximum(pass.hidden.data(), count, edge_.outputs(), pass.chances.data());
+  judge(h, count, pass);
 }
 
 }  // namespace pqpbo::columns

@@ -16,7 +16,7 @@ class Network {
 
   int rays(bool flat) const { return mixing_[!flat].beside.rows(); }
   int width() const { return first_.outputs(); }
-  int appearance_width() const { return judge_[0].rows; }
+  int appearance_width() const { return static_cast<int>(judge_.bias.size()); }
 
   // Whether it takes version 2 of the inputs: a second channel, and which of two outlines to give.
   bool takes_all_inputs() const { return inputs_ == kInputs; }
@@ -40,6 +40,16 @@ class Network {
     Average beside, pool, pooled_beside, spread;
   };
 
+  // A layer in floats.
+  struct Dense {
+    std::vector<float> weights, bias;  // The weights are [input][output].
+
+    Dense() = default;
+    Dense(const Matrix& from, const Matrix& offsets);
+    std::vector<float> operator()(const std::vector<float>& in) const;
+  };
+
+  void run_first(const std::vector<std::int16_t>& features, std::int16_t* h) const;
   static void run_block(const Block& block, const Average& beside, int segments, std::int16_t* h,
                         Pass& pass);
   void run_pooled(const Mixing& mixing, std::int16_t* h, Pass& pass) const;
@@ -48,8 +58,8 @@ class Network {
   int inputs_;
   Linear first_, down_, up_, edge_;
   std::vector<Block> early_, pooled_, late_;
-  std::array<Matrix, 2> judge_, verdict_;  // Weights and bias.
-  std::array<Mixing, 2> mixing_;           // On the circle, and on the sphere.
+  Dense judge_, verdict_;
+  std::array<Mixing, 2> mixing_;  // On the circle, and on the sphere.
 };
 
 }  // namespace pqpbo::columns

@@ -1,7 +1,5 @@
 #include "columns/costs/network/prediction.hpp"
 
-#include "detail/vectorised.hpp"
-
 namespace pqpbo::columns {
 namespace {
 
@@ -14,6 +12,7 @@ Prediction::Prediction(const Fan& looked, const Network::Pass& pass, bool voids)
     : fan(looked), iou(pass.iou), object(pass.object), has_voids(voids) {
   Quantiles levels;
   for (std::size_t k = 0; k < levels.size(); ++k) levels[k] = 1 / (1 + portable_exp(-kOdds[k]));
+  rays.reserve(pass.chances.size() / kFanSteps);
   for (std::size_t first = 0; first < pass.chances.size(); first += kFanSteps) {
     const float* chance = &pass.chances[first];
     Quantiles& ray = rays.emplace_back();
@@ -22,8 +21,11 @@ Prediction::Prediction(const Fan& looked, const Network::Pass& pass, bool voids)
     for (std::size_t k = 0; k < levels.size(); ++k) {
       while (step + 1 < kFanSteps && below + chance[step] < levels[k]) below += chance[step++];
       const float part = std::min((levels[k] - below) / chance[step], 1.0f);
-      ray[k] = fan.radius(static_cast<float>(step) + part - 0.5f);
+      ray[k] = static_cast<float>(step) + part - 0.5f;
     }
+  }
+  for (Quantiles& ray : rays) {
+    for (float& quantile : ray) quantile = looked.radius(quantile);
   }
 }
 
@@ -52,36 +54,31 @@ inline void Prediction::price_ray(const Rays& fan_rays, Vec stride, int count, f
     for (std::size_t k = 0; k < heights.size(); ++k) heights[k] += share * ray[k];
   }
   const float tail = kTail * static_cast<float>(step) * weight, middle = heights[kMedian];
-  for (int s = 0; s < count; ++s) {
-    costs[s] = kOdds[0] * weight + tail * (static_cast<float>(s) + 0.5f - middle);
+  std::array<Ramp, kOdds.size() - 1> ramps;
+  for (std::size_t k = 0; k < ramps.size(); ++k) {
+    ramps[k] = {heights[k] - 0.5f, 1 / (heights[k + 1] - heights[k] + 1e-3f),
+                (kOdds[k + 1] - kOdds[k]) * weight};
   }
-  for (std::size_t k = 1; k < heights.size(); ++k) {
-    const float from = heights[k - 1] - 0.5f, rise = (kOdds[k] - kOdds[k - 1]) * weight;
-    const float slope = 1 / (heights[k] - heights[k - 1] + 1e-3f);
-    for (int s = 0; s < count; ++s) {
-      costs[s] += rise * std::min(1.0f, std::max(0.0f, (static_cast<float>(s) - from) * slope));
-    }
-  }
+  PQPBO_SIMD_BEST(kFeatureKernels)
+      .price_steps(kOdds[0] * weight, tail, middle, ramps.data(), int{ramps.size()}, count, costs);
 }
 
 void Prediction::price(const Rays& fan_rays, const Lattice& lattice, float weight,
                        float* costs) const {
   const Mat to_fan = inverse(fan.axes);
   const int steps = lattice.steps();
-  vectorised([&] {
-    for (int column = 0; column < lattice.columns(); ++column, costs += steps) {
-      if (lattice.origin(0) == fan.centre) {
-        price_ray(fan_rays, to_fan * lattice.stride(0, column), steps, weight, costs);
-        continue;
-      }
-      // A cell's columns start in its nucleus, so each of their nodes has a line of its own.
-      for (int s = 0; s < steps; ++s) {
-        Vec offset = to_fan * (lattice.point(column, s + 0.5) - fan.centre);
-        if (norm(offset) < 1e-3) offset = vec(0, 0, 1e-3);
-        price_ray(fan_rays, offset * 2, 1, weight, costs + s);
-      }
+  for (int column = 0; column < lattice.columns(); ++column, costs += steps) {
+    if (lattice.origin(0) == fan.centre) {
+      price_ray(fan_rays, to_fan * lattice.stride(0, column), steps, weight, costs);
+      continue;
     }
-  });
+    // A cell's columns start in its nucleus, so each of their nodes has a line of its own.
+    for (int s = 0; s < steps; ++s) {
+      Vec offset = to_fan * (lattice.point(column, s + 0.5) - fan.centre);
+      if (norm(offset) < 1e-3) offset = vec(0, 0, 1e-3);
+      price_ray(fan_rays, offset * 2, 1, weight, costs + s);
+    }
+  }
 }
 
 }  // namespace pqpbo::columns
