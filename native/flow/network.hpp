@@ -31,22 +31,20 @@ class Network {
 
   // The most memory that a graph and its solvers take.
   static std::size_t bytes(std::size_t nodes, std::size_t arcs) {
-    const std::size_t fallback = kExact ? Pseudoflow<Graph>::bytes_per_node() : 0;
-    return Graph::bytes(nodes, arcs) + nodes * (SearchTrees<Graph>::bytes_per_node() + fallback);
+    return Graph::bytes(nodes, arcs) +
+           nodes * (SearchTrees<Graph>::bytes_per_node() + Pseudoflow<Graph>::bytes_per_node());
   }
 
   // Makes room for the solvers. The graph has its own.
   void allocate(std::size_t nodes) {
     trees.allocate(nodes);
-    if constexpr (kExact) pseudoflow_.allocate(nodes);
+    pseudoflow_.allocate(nodes);
   }
 
   // Solves a region from its present residual graph, starting with the given method.
   void solve(std::span<const Range> region, Method method, Front<Cap>& front,
              const Monitor& monitor) {
-    if constexpr (kExact) {
-      if (method == Method::kPseudoflow) pseudoflow_.solve(graph, region, front.flow, monitor);
-    }
+    if (method == Method::kPseudoflow) pseudoflow_.solve(graph, region, front.flow, monitor);
     if (method == Method::kSearchTrees) {
       for (const Range range : region) settle_neighbours(graph.view(), range, front.flow, monitor);
     }
@@ -58,8 +56,7 @@ class Network {
   void resume(std::span<const Range> region, Front<Cap>& front, const Monitor& monitor) {
     std::uint64_t arcs = 0;
     for (const Range range : region) arcs += graph.arc_count(range);
-    const std::uint64_t budget = kExact ? kStepsPerArc * arcs : ~std::uint64_t{0};
-    if (trees.solve(graph.view(), front, budget, monitor)) return;
+    if (trees.solve(graph.view(), front, kStepsPerArc * arcs, monitor)) return;
     solve(region, Method::kPseudoflow, front, monitor);
   }
 
@@ -93,7 +90,7 @@ class Network {
         join(interface, front);
         bridges += interfaces[interface].cost;
       }
-      if (kExact && bridges * kNodesPerBridge > nodes) {
+      if (bridges * kNodesPerBridge > nodes) {
         solve(region, Method::kPseudoflow, front, monitor);
       } else {
         resume(region, front, monitor);
@@ -104,8 +101,6 @@ class Network {
   }
 
  private:
-  // Pseudoflow would round small excesses away by adding huge ones to them.
-  static constexpr bool kExact = !std::is_floating_point_v<Cap>;
   // The search trees' budget: trades time lost where they stall against needless restarts.
   static constexpr std::uint64_t kStepsPerArc = 8;
   // With fewer, a merge changes so much that pseudoflow is quicker than mending the trees.

@@ -6,6 +6,10 @@
 // The nodes form a forest in which only roots hold an excess or a deficit. Deficits have label 0,
 // no residual arc descends by more than one label, and labels never fall from a root to its
 // leaves. A tree above an empty label can reach no deficit, and is retired.
+//
+// With floats, a huge excess rounds away the small ones on its way. But unless deficits absorb it,
+// it can return to those nodes, which are then on the source side whatever they held. So errors
+// are relative to the flow, and not to the largest capacity.
 #pragma once
 
 #include <span>

@@ -88,10 +88,11 @@ def test_many_blocks_equal_pymaxflow_also_after_changes(shape, layout, dtype):
     twins.change_and_check(lambda count: twins.random.choice(pairs, count)[:, ::-1])
 
 
-def test_long_paths_equal_pymaxflow():
+@pytest.mark.parametrize("dtype", ["int32", "float64"])
+def test_long_paths_equal_pymaxflow(dtype):
     """Here the search trees stall, and pseudoflow takes over."""
     for shape in ((150, 150), (150 * 150,)):
-        twins = Twins(shape, "int32")
+        twins = Twins(shape, dtype)
         twins.add_edges(neighbours((150, 150)), most=1000)
         twins.add_terminals(np.arange(twins.nodes))
         twins.check()
@@ -138,6 +139,28 @@ def test_small_float_flows_survive_beside_hard_constraints():
     g.add_terminal_edges([0, 2], [1e30, 0], [0, 1e30])
     g.add_edges([0, 1], [1, 2], [1e30, 0.25], 0)
     assert (g.solve(), g.source_side.tolist()) == (0.25, [True, True, False])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_small_float_flows_survive_hard_constraints_in_pseudoflow(seed):
+    """Long hard chains stall the search trees. Exact integers are the oracle."""
+    random, ids = np.random.default_rng(seed), np.arange(2400).reshape(4, 600)
+    terminals, soft = random.integers(9, size=(2, ids.size)), random.integers(40, size=(2, 900))
+    terminals[0, ids[:2]] += 4
+    terminals[1, ids[2:]] += 4
+    ends = random.integers(ids.size, size=(2, 900))
+    # Some edges of the chains are hard, and none of those leads from a source to a sink.
+    is_hard, ways = random.random((2, 4, 599)) < 0.99, random.integers(3000, size=(2, 4, 599))
+    answers = []
+    for dtype, hard in (("int64", 2**50), ("float64", 1e30)):
+        g = MaxFlow(ids.size, dtype)
+        g.add_edges(ids[:, :-1], ids[:, 1:], *np.where(is_hard, hard, ways))
+        g.add_edges(*ends, *soft)
+        g.add_terminal_edges(ids.ravel(), *terminals)
+        g.add_terminal_edges(ids[0, ::200], hard, 0)
+        g.add_terminal_edges(ids[3, -1], 0, hard)
+        answers.append((g.solve(), g.source_side.tolist()))
+    assert answers[0] == answers[1]
 
 
 @pytest.mark.parametrize("shape", [0, (0, 5), (1, 1, 1)])
