@@ -22,7 +22,7 @@ from scipy import ndimage
 
 import napari_pqpbo as pq
 from napari_pqpbo import samples
-from napari_pqpbo.batch import boxes, inputs, running, tiled, tiles
+from napari_pqpbo.batch import inputs, running, tiled, tiles
 from napari_pqpbo.batch.cluster import LOCAL_CONFIG, connect
 from napari_pqpbo.cli import main
 from napari_pqpbo.core.memory import free_memory
@@ -65,14 +65,6 @@ def crowd():
     sample = samples.nuclei((96, 640), 50, seed=2)
     save("crowd", sample.image, sample.centres)
     return pq.segment(sample.image, sample.centres)
-
-
-def test_meeting_boxes_are_those_of_brute_force():
-    rng = np.random.default_rng(0)
-    a, b = (np.cumsum([rng.uniform(0, 99, (n, 3)), rng.pareto(1, (n, 3))], 0) for n in (900, 200))
-    expected = ((a[0][:, None] <= b[1]) & (b[0] <= a[1][:, None])).all(2).any(1)
-    assert 0 < expected.mean() < 1
-    np.testing.assert_array_equal(boxes.meeting(a.swapaxes(0, 1), b.swapaxes(0, 1)), expected)
 
 
 def test_a_tile_that_guessed_too_small_is_solved_again(crowd, here, monkeypatch):

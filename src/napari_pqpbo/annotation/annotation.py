@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any, Self, get_args
 
 import numpy as np
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 from napari_pqpbo.annotation import checks, drawing, finding, imports, learning, marking, storage
 from napari_pqpbo.annotation.checks import Ids
 from napari_pqpbo.annotation.frames import Frames
-from napari_pqpbo.annotation.history import History, Setup
+from napari_pqpbo.annotation.history import Deleted, History, Setup
 from napari_pqpbo.annotation.live import read_only
 from napari_pqpbo.annotation.result import result_of
 from napari_pqpbo.annotation.search_region import SearchRegion
@@ -23,7 +22,7 @@ from napari_pqpbo.annotation.witnesses import Witnesses
 from napari_pqpbo.annotation.workspace import Workspace
 from napari_pqpbo.core.progress import Progress, check_progress, part_of
 from napari_pqpbo.core.volume import Floats
-from napari_pqpbo.core.voxels import with_voxels
+from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.learning.learn import checked_complete, learn_from
 from napari_pqpbo.slg.lines import (
@@ -99,7 +98,7 @@ class Annotation:
 
         Each has the attributes `centre`, `radius`, `smoothness`, `marks` and `accepted`.
         """
-        return MappingProxyType(dict(sorted(self._work.items.items())))
+        return self._work.objects
 
     @property
     def labels(self) -> Labels:
@@ -187,7 +186,8 @@ class Annotation:
         blobs = [centre for label in ids if len(centre := history.items[label].centre) == 1]
         with self.step():
             self._work.apply(dict.fromkeys(ids))
-            history.deleted += tuple((self.frame, tuple(each[0].tolist())) for each in blobs)
+            spots = [(self.frame, tuple(each[0].tolist())) for each in blobs]
+            history.deleted = Deleted(spots, history.deleted)
 
     def mark(
         self, id: int | None, point: ArrayLike, kind: Kind, surface: Surface = "nearest"
@@ -279,9 +279,7 @@ class Annotation:
         ids = sorted(checks.known(self._work.items, ids))
         if len(ids) < 2:
             raise ValueError("merging needs at least two objects")
-        union = None
-        for mask in filter(None, map(self._work.mask, ids)):
-            union = with_voxels(union, mask.indices(), mask.voxels[mask.voxels > 0])
+        union = Mask.joined([*filter(None, self._work.masks(ids).values())])
         tube = Item(self._work.items[ids[0]].centre) if self.settings.shape == "tube" else None
         merged = drawing.holding(tube, union, self._work.volume)
         self._work.fix({**dict.fromkeys(ids), ids[0]: merged})
@@ -298,7 +296,7 @@ class Annotation:
         ['stored']
         """
         work, items = self._work, self._work.items
-        masks = {k: work.mask(k) for k in checks.known(items, ids) if not items[k].accepted}
+        masks = work.masks(k for k in checks.known(items, ids) if not items[k].accepted)
         if empty := [label for label, mask in masks.items() if mask is None]:
             raise ValueError(f"there are no voxels to accept in {name_rows(empty, 'object')}")
         work.fix({k: drawing.holding(items[k], masks[k], work.volume, drawn=False) for k in masks})

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.annotation.locations import Locations, around_points, near
 from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.lines import checked_lines, checked_point, name_rows
 from napari_pqpbo.slg.objects import Item, Items, spot
@@ -59,11 +60,9 @@ def require_own_spot(others: Items, path: Floats) -> None:
 
 def require_free(items: Items, points: Floats, volume: ImageVolume) -> None:
     """Raise ValueError if any of the points lies in an accepted object."""
-    masks = {label: item._mask for label, item in items.items() if item._mask}
-    voxels = volume.voxels(points)
-    low, high = voxels.min(0).tolist(), voxels.max(0).tolist()
-    for label, mask in masks.items():
-        near = all(a <= b for a, b in zip((*mask.low, *low), (*high, *mask.high), strict=True))
-        if near and (rows := np.flatnonzero(mask.at(voxels))).size:
+    places, voxels = Locations(items, volume.ndim), volume.voxels(points)
+    for row, close in near(places.boxes, around_points(voxels)):
+        mask = items[label := int(places.ids[row])]._mask
+        if mask and (rows := close[mask.at(voxels[close]) > 0]).size:
             what = "the centre" if len(points) == 1 else f"{name_rows(rows)} of centres"
             raise ValueError(f"accepted object {label} holds {what}; release or split it first")

@@ -1,18 +1,17 @@
 """Edits that give objects fixed voxels: the brush, and another tool's labels."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from operator import lt
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_pqpbo.annotation.live import LiveLabels
+from napari_pqpbo.annotation.locations import Locations, around_points, boxes_of, grouped, near
 from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.core.voxels import Mask, with_voxels
 from napari_pqpbo.slg.learning.examples import label_parts
-from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import LARGEST_ID, Edits, Item, Items
 
 
@@ -34,19 +33,28 @@ def holding(
 
 def covered(items: Items, masks: Iterable[Mask], volume: ImageVolume) -> set[int]:
     """The unaccepted objects whose centre lies in one of the masks."""
-    ids = np.array([label for label, item in items.items() if not item.accepted], np.int64)
-    middles = Lines.of([items[label].centre for label in ids], volume.ndim).middles()
-    voxels = volume.voxels(middles)
-    return {label for mask in masks for label in ids[mask.at(voxels) > 0].tolist()}
+    places, masks = Locations(items, volume.ndim), list(masks)
+    ids, voxels = places.ids[~places.accepted], volume.voxels(places.middles[~places.accepted])
+    held: set[int] = set()
+    for row, close in near(boxes_of(masks, volume.ndim), around_points(voxels)):
+        held.update(ids[close[masks[row].at(voxels[close]) > 0]].tolist())
+    return held
 
 
-def without(mask: Mask | None, others: Iterable[Mask]) -> Mask | None:
-    """Return the mask less the voxels of the others."""
-    for other in others:
-        if mask and all(map(lt, (*mask.low, *other.low), (*other.high, *mask.high))):
-            indices = mask.indices()
-            mask = with_voxels(mask, indices[other.at(indices) > 0], 0)
-    return mask
+def without(masks: Mapping[int, Mask | None], others: Sequence[Mask]) -> dict[int, Mask | None]:
+    """Return each mask less the voxels of the others, or None if none are left."""
+    left, filled = dict(masks), [(label, mask) for label, mask in masks.items() if mask]
+    if not (filled and others):
+        return left
+    ndim = len(others[0].low)
+    for row, close in near(boxes_of([mask for _, mask in filled], ndim), boxes_of(others, ndim)):
+        label, mask = filled[row]
+        indices = mask.indices()
+        taken = np.zeros(len(indices), bool)
+        for other in close:
+            taken |= others[other].at(indices) > 0
+        left[label] = with_voxels(mask, indices[taken], 0)
+    return left
 
 
 def brushed(live: LiveLabels, voxels: NDArray[np.intp], ids: Any) -> Edits:
@@ -68,31 +76,24 @@ def brushed(live: LiveLabels, voxels: NDArray[np.intp], ids: Any) -> Edits:
     before = live.at(voxels)
     touched = {*np.unique(ids).tolist(), *np.unique(before[ids == 0]).tolist()}
     touched |= {label for label in np.unique(before).tolist() if label and items[label].accepted}
+    moving, none = before != ids, np.zeros(0, np.intp)
+    voxels, lost, gained = voxels[moving], grouped(before[moving]), grouped(ids[moving])
     edits: Edits = {}
     for label in sorted(touched - {0}):
         mask = (items[label]._mask or live.mask(label)) if label in items else None
-        mask = with_voxels(mask, voxels[(before == label) & (ids != label)], 0)
-        mask = with_voxels(mask, voxels[(before != label) & (ids == label)], 1)
+        mask = with_voxels(mask, voxels[lost.get(label, none)], 0)
+        mask = with_voxels(mask, voxels[gained.get(label, none)], 1)
         edits[label] = holding(items.get(label), mask, volume)
-    losers = {
-        label: item for label, item in items.items() if label not in edits and len(item.centre) == 1
-    }
-    for label in covered(
-        losers, [item._mask for item in edits.values() if item and item._mask], volume
-    ):
-        rest = with_voxels(live.mask(label), voxels[before == label], 0)
-        edits[label] = items[label]._moved(rest.middle(volume.spacing)) if rest else None
+    for label in covered(items, [x._mask for x in edits.values() if x and x._mask], volume):
+        if label not in edits and len(items[label].centre) == 1:
+            rest = with_voxels(live.mask(label), voxels[lost.get(label, none)], 0)
+            edits[label] = items[label]._moved(rest.middle(volume.spacing)) if rest else None
     return edits
 
 
 def adopted(labels: Any, items: Items, volume: ImageVolume) -> dict[int, Mask]:
     """The objects of a label image by their label, less the voxels of accepted objects."""
     fixed = [item._mask for item in items.values() if item._mask is not None]
-    lows = np.array([mask.low for mask in fixed]).reshape(-1, volume.ndim)
-    highs = np.array([mask.high for mask in fixed]).reshape(-1, volume.ndim)
-    masks = {}
-    for label, low, voxels in label_parts(labels, volume, "labels"):
-        near = np.flatnonzero(((lows < np.add(low, voxels.shape)) & (highs > low)).all(1))
-        if mask := without(Mask.trimmed(low, voxels), (fixed[index] for index in near)):
-            masks[label] = mask
-    return masks
+    parts = label_parts(labels, volume, "labels")
+    masks = without({label: Mask.trimmed(low, voxels) for label, low, voxels in parts}, fixed)
+    return {label: mask for label, mask in masks.items() if mask}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from napari_pqpbo.annotation.frames import Frames
 from napari_pqpbo.annotation.history import Setup
+from napari_pqpbo.annotation.locations import Locations
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import Items
@@ -48,8 +49,12 @@ def _clicks(requested: Settings, frame: int, items: Items) -> tuple[Key, Lines]:
     Objects that a search added count only if the frame's first object came from that search.
     Otherwise a search would change the estimates, and with them the user's outlines.
     """
-    first_search = items[min(items)]._search
-    paths = [item.centre for item in items.values() if item._search <= first_search]
-    lines = Lines.of(paths, paths[0].shape[1])
+    first = items[min(items)]
+    places = Locations(items, ndim := first.centre.shape[1])
+    counting = places.searches <= first._search
+    if (places.point_counts == 1).all():
+        lines = Lines.clicks(places.middles[counting])
+    else:
+        lines = Lines.of([items[label].centre for label in places.ids[counting].tolist()], ndim)
     deciding = costs.chosen(requested).deciding_clicks(lines)
     return (frame, with_table_of(requested), hashlib.sha256(deciding.tobytes()).digest()), lines

@@ -1,7 +1,7 @@
 """The state of an annotation, and the steps that undo and redo move it by."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
@@ -10,7 +10,23 @@ from itertools import count
 from napari_pqpbo.slg.objects import LARGEST_ID, Edits, Item, Items
 from napari_pqpbo.slg.settings import Settings
 
-Deleted = tuple[tuple[int, tuple[float, ...]], ...]  # The frame and the centre of deleted blobs.
+Spot = tuple[int, tuple[float, ...]]  # A frame, and a point in it.
+
+
+class Deleted:
+    """Where the deleted blobs had their centres, in order. It never changes.
+
+    It refers to the `earlier` ones and does not copy them, since every step holds its own.
+    """
+
+    def __init__(self, spots: Iterable[Spot] = (), earlier: "Deleted | None" = None) -> None:
+        self._spots, self._earlier = tuple(spots), earlier
+
+    def __iter__(self) -> Iterator[Spot]:
+        chain = [self]
+        while (earlier := chain[-1]._earlier) is not None:
+            chain.append(earlier)
+        return (spot for each in reversed(chain) for spot in each._spots)
 
 
 @dataclass(frozen=True)
@@ -39,7 +55,7 @@ class History:
         self.setup = setup
         self.frames: dict[int, Items] = defaultdict(dict)
         self.frame = 0
-        self.deleted: Deleted = ()
+        self.deleted = Deleted()
         self.next_id = 1  # Undo leaves this alone, so that an id is never used twice.
         self.tracks: dict[int, int] = {}  # The id that each label of another tool has here.
         self.revision = 0  # Stands for the present state: undo brings an earlier number back.
@@ -73,7 +89,7 @@ class History:
         if not step.edits and step.setup == self.setup:
             self.revision = step.revision
         elif not self._open:
-            self.done.append(step)
+            self.done.append(self._packed(step))
             self.undone.clear()
 
     def apply(self, edits: Edits, setup: Setup) -> None:
@@ -92,7 +108,7 @@ class History:
             raise RuntimeError("undo and redo cannot be part of a step")
         if not source:
             return False
-        target.append(self._restore(source.pop()))
+        target.append(self._packed(self._restore(source.pop())))
         return True
 
     def rewrite(self, setups: Callable[[Setup], Setup], items: Callable[[Item], Item]) -> None:
@@ -106,6 +122,15 @@ class History:
         for each in everything:
             each.update({label: items(item) for label, item in each.items() if item})
         self.revision = next(self._revisions)
+
+    def _packed(self, step: _Step) -> _Step:
+        """Compress the voxels that only the step still needs: each stroke leaves a whole mask."""
+        for frame, edits in step.edits.items():
+            for label, before in edits.items():
+                now = self.frames[frame].get(label)
+                if before and before._mask and not (now and now._mask is before._mask):
+                    before._mask.pack()
+        return step
 
     def _restore(self, step: _Step) -> _Step:
         shown = next(reversed(step.edits), step.frame)

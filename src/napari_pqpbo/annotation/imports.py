@@ -44,7 +44,7 @@ def numbered(
     A label keeps its number unless an object has that. If the labels are `tracked`, one that came
     into another frame before is the same object, and gets the id that it got then.
     """
-    held = {label for items in history.frames.values() for label in items}
+    held = set[int]().union(*history.frames.values())
     earlier = {label: id for label, id in history.tracks.items() if tracked and id in held}
     for frame, own in labels.items():
         for label in own:

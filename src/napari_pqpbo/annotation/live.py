@@ -99,6 +99,11 @@ class LiveLabels:
         """Boxes that hold all objects."""
         return [slices(*each) for each in self._covering(list(self.extents.values()))]
 
+    def boxes(self, ids: Iterable[int]) -> NDArray[np.int64]:
+        """Return (objects, 2, ndim): the `extents` of some objects."""
+        parts = [np.empty((0, self._ndim), np.int64), *map(self.extents.__getitem__, ids)]
+        return np.concatenate(parts).reshape(-1, 2, self._ndim)
+
     def records(self, ids: Labels) -> Records:
         """Return the facts on some objects, by rising id, as they are shown."""
         records, labels = self.solver.records(ids), ids.tolist()
@@ -153,9 +158,10 @@ class LiveLabels:
 
     def _solve(self, items: Items, afresh: bool, progress: Progress | None) -> list[Corners]:
         """Solve for these items without painting, and return the boxes that need painting."""
-        gone = self.items.keys() - items.keys()
+        differing = {label for label, _ in self.items.items() ^ items.items()}
+        gone = {label for label in differing if label not in items}
         held = {} if afresh else self.items
-        others = {label: item for label, item in items.items() if held.get(label) is not item}
+        others = items if afresh else {label: items[label] for label in differing - gone}
         edits: Edits = {
             label: item for label, item in others.items() if not item._solves_as(held.get(label))
         }
@@ -217,11 +223,9 @@ class LiveLabels:
         """
         (low, high), painting = corners, self._paint_solved(corners)
         labels, inner = painting.labels, painting.inner
-        near = [
-            k
-            for k in self._standing
-            if (self.extents[k][0] < high).all() and (self.extents[k][1] > low).all()
-        ]
+        standing = np.fromiter(self._standing, np.int64)
+        boxes = self.boxes(self._standing)
+        near = standing[((boxes[:, 0] < high) & (boxes[:, 1] > low)).all(1)].tolist()
         self._note(near)  # Their voxels may stay, and yet become or cease to be the solved ones.
         stale = np.isin(labels, near) if near else False
         labels[stale] = 0

@@ -2,8 +2,10 @@
 
 import numpy as np
 import scipy  # Its modules are slow to import, and load when they are first used.
+from numpy.typing import ArrayLike
 
 from napari_pqpbo.annotation.live import LiveLabels
+from napari_pqpbo.annotation.locations import Locations
 from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.core.voxels import slices
 from napari_pqpbo.slg.objects import Kind, Surface
@@ -13,27 +15,47 @@ def meant_for(
     live: LiveLabels, label: int | None, point: Floats, kind: Kind, surface: Surface
 ) -> tuple[int, bool]:
     """Return the object that a mark is most likely meant for, and whether for its inner surface."""
-    volume, settings = live.solver.volume, live.solver.settings
+    volume = live.solver.volume
     voxel = tuple(volume.voxels(point[None])[0])
     owner = int(live.labels[voxel])
     if kind == "outside" and owner and label in (None, owner):
         label = owner
         # In the wall, it would say nothing new of the inner surface.
         surface = "outer" if surface == "nearest" and not _in_inner(live, voxel) else surface
-    outlines = live.solver.outlines(np.array([label] if label else sorted(live.items), np.int32))
-    if not len(outlines.labels):
-        if label:  # It is accepted, which the caller refuses.
+    # A point that is inside one object already is being claimed for another, unless it is for the
+    # inner surface.
+    claimed = owner if kind == "inside" and not label else 0
+    if label:
+        if live.items[label].accepted:  # The caller refuses that.
             return label, False
+        return _nearest(live, [label], point, surface, claimed)[1:]
+    places = Locations(live.items, volume.ndim)
+    if not (ids := places.ids[~places.accepted]).size:
         raise ValueError("there is no object to correct, other than accepted ones")
+    # No outline is nearer than its box, so the outline in the nearest box rules out most others.
+    boxes = live.boxes(ids.tolist())
+    beyond = np.maximum(boxes[:, 0] - 1 - point, point - boxes[:, 1]).clip(0)
+    least = np.linalg.norm(beyond * volume.spacing, axis=1)
+    bound = _nearest(live, [ids[least.argmin()]], point, surface, claimed)[0]
+    return _nearest(live, ids[least <= max(bound, least.min())], point, surface, claimed)[1:]
+
+
+def _nearest(
+    live: LiveLabels, ids: ArrayLike, point: Floats, surface: Surface, claimed: int
+) -> tuple[float, int, bool]:
+    """Return the distance of the nearest of some outlines, its object, and whether it is inner.
+
+    The outer surface of the object that the point is `claimed` from counts as a radius further.
+    """
+    volume, settings = live.solver.volume, live.solver.settings
+    outlines = live.solver.outlines(np.sort(np.array(ids, np.int32)))
     surfaces = {"nearest": range(settings.surfaces), "outer": [0], "inner": [1]}[surface]
     offsets = np.array([outlines.tips(each) for each in surfaces])[..., -len(point) :] - point
     distances = np.linalg.norm(offsets * volume.spacing, axis=3).min(2)
-    # A point that is inside one object already is being claimed for another, unless it is for the
-    # inner surface.
-    claimed = np.outer(np.equal(surfaces, 0), outlines.labels == owner) & (kind == "inside")
-    distances += claimed * (0 if label else settings.radius or 0)
+    further = np.outer(np.equal(surfaces, 0), outlines.labels == claimed)
+    distances += further * (settings.radius or 0)
     nearest, station = np.unravel_index(distances.argmin(), distances.shape)
-    return int(outlines.labels[station]), surfaces[nearest] == 1
+    return float(distances.min()), int(outlines.labels[station]), surfaces[nearest] == 1
 
 
 def unmet_marks(live: LiveLabels, label: int) -> list[str]:

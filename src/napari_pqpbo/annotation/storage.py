@@ -15,7 +15,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pqpbo.annotation.frames import Frames
-from napari_pqpbo.annotation.history import History, Setup
+from napari_pqpbo.annotation.history import Deleted, History, Setup
 from napari_pqpbo.annotation.witnesses import Witnesses
 from napari_pqpbo.core.memory import require_memory
 from napari_pqpbo.core.stored import check_header, replacing
@@ -111,7 +111,7 @@ def write(
         "frame": history.frame,
         "next_id": history.next_id,
         "objects": objects,
-        "deleted": history.deleted,
+        "deleted": list(history.deleted),
     }
     text = json.dumps(index, allow_nan=False)
     with replacing(Path(path)) as draft:
@@ -159,7 +159,7 @@ def _read(path: AnyPath, frames: Frames) -> tuple[Contents, "StoredImage"]:
         history.frame, history.next_id = index.frame, index.next_id
         if index.deleted:
             checked_points([point for _, point in index.deleted], volume, "the deleted objects")
-        history.deleted = tuple((frame, tuple(point)) for frame, point in index.deleted)
+        history.deleted = Deleted((frame, tuple(point)) for frame, point in index.deleted)
         boxes = [stored.mask or stored.shown for stored in index.objects]
         sizes = [math.prod(each.shape) for each in boxes if each]
         require_memory(2.0 * sum(sizes), "its objects' voxels", "close other programs")

@@ -15,7 +15,7 @@ from napari_pqpbo.annotation import checks, depth, drawing, imports, learning
 from napari_pqpbo.annotation.annotation import Annotation
 from napari_pqpbo.annotation.estimates import Estimates
 from napari_pqpbo.annotation.frames import Frames
-from napari_pqpbo.annotation.history import Setup
+from napari_pqpbo.annotation.history import Deleted, Setup
 from napari_pqpbo.annotation.result import Row, part_of_result, rows_of
 from napari_pqpbo.annotation.search_region import SearchRegion
 from napari_pqpbo.core.calibration import Calibration
@@ -201,11 +201,11 @@ class ViewedAnnotation(Annotation):
         if mask is None:
             raise ValueError("accepted objects hold all of that outline; release them first")
         parts = drawing.covered(items, [mask], self._work.volume)
-        for part in filter(None, map(self._work.mask, {id, *parts})):
+        for part in filter(None, self._work.masks({id, *parts}).values()):
             left = part if erased is None else with_voxels(part, erased, 0)
             if left is not None:
                 mask = with_voxels(mask, np.argwhere(left.voxels == 2) + left.low, 2)
-        gains = drawing.without(self._work.mask(id), filter(None, [mask])) is None
+        gains = drawing.without(self._work.masks([id]), [mask] if mask else [])[id] is None
         self._work.fix(
             {**dict.fromkeys(parts), id: drawing.holding(items[id], mask, self._work.volume)}, gains
         )
@@ -274,7 +274,7 @@ class ViewedAnnotation(Annotation):
         """Remove every object of the frame. Unlike `remove`, it lets a search find them again."""
         with self.step():
             self._work.apply(dict.fromkeys(self._work.items))
-            self._history.deleted = tuple(d for d in self._history.deleted if d[0] != self.frame)
+            self._history.deleted = Deleted(d for d in self._history.deleted if d[0] != self.frame)
 
     def find_within(
         self, where: Slices | list[Floats] | None, strictness: float, progress: Progress | None

@@ -1,10 +1,11 @@
 """The state behind an `Annotation`: its history, its estimates, its solution and its file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from napari_pqpbo.core.progress import Progress, thread_count
 from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg import costs
-from napari_pqpbo.slg.objects import Edits, Items, Kept
+from napari_pqpbo.slg.objects import Edits, Item, Items, Kept
 from napari_pqpbo.slg.settings import Settings
 
 
@@ -37,6 +38,7 @@ class Workspace:
             requested, items = self.history.setup.requested, self.history.frames[used[0]]
             self.estimates.remember(requested, used[0], items, contents.estimated)
         self._recent: tuple[tuple[int, int], Settings] | None = None  # By revision and frame.
+        self._objects: tuple[tuple[int, int], Mapping[int, Item]] | None = None  # Likewise.
         self._live = LiveLabels(self.volume, self.threads)
         self.loaded = dict(contents.shown)  # Frames of the file that have not been solved yet.
         self._saved = dict(contents.shown)  # Each frame as it was last saved.
@@ -56,6 +58,14 @@ class Workspace:
     @property
     def items(self) -> Items:
         return self.history.items
+
+    @property
+    def objects(self) -> Mapping[int, Item]:
+        """A read-only copy of the `items`, by rising id."""
+        key = self.history.revision, self.frame
+        if self._objects is None or self._objects[0] != key:
+            self._objects = key, MappingProxyType(dict(sorted(self.items.items())))
+        return self._objects[1]
 
     @property
     def volume(self) -> ImageVolume:
@@ -136,16 +146,18 @@ class Workspace:
             if not (edits and items) or (gains and self.settings.gap):
                 return
             fixed = [item._mask for item in edits.values() if item and item._mask]
-            keeping: Edits = {
-                label: replace(
-                    items[label], _kept=Kept(drawing.without(kept.mask, fixed), kept.solution)
-                )
-                for label, kept in live.keep(self.volume, self.settings, items).items()
-            }
-            self.apply(keeping)
+            kept = live.keep(self.volume, self.settings, items)
+            left = drawing.without({label: each.mask for label, each in kept.items()}, fixed)
+            self.apply({k: replace(items[k], _kept=Kept(left[k], kept[k].solution)) for k in kept})
 
     def mask(self, id: int) -> Mask | None:
-        return self.items[id]._mask or self.solved().mask(id)
+        return self.masks([id])[id]
+
+    def masks(self, ids: Iterable[int]) -> dict[int, Mask | None]:
+        """Return the voxels of each object. It solves only if one is not accepted."""
+        fixed = {label: self.items[label]._mask for label in ids}
+        live = self._live if all(fixed.values()) else self.solved()
+        return {label: mask or live.mask(label) for label, mask in fixed.items()}
 
     def go_to(self, frame: int) -> None:
         if not isinstance(frame, Integral) or not 0 <= frame < self.frames.count:

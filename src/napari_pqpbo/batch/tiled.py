@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from napari_pqpbo.batch import tiles
-from napari_pqpbo.batch.boxes import union
 from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.batch.items import Item
 from napari_pqpbo.batch.outlining import renumbered, specimen_in, table_of, with_found
 from napari_pqpbo.batch.outputs import write_frame_centres, write_record
 from napari_pqpbo.batch.running import Job, Task
 from napari_pqpbo.batch.tiles import Arrays
+from napari_pqpbo.core.boxes import union
 from napari_pqpbo.core.masks import without_labels
 from napari_pqpbo.core.stored import delete, draft_of, replacing, together
 from napari_pqpbo.core.volume import Box, Floats, grid

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.batch.boxes import grown, meeting, union
+from napari_pqpbo.core.boxes import grown, meeting, union
 from napari_pqpbo.core.pieces import CACHE
 from napari_pqpbo.core.volume import Box, Floats, ImageVolume
 from napari_pqpbo.slg.frame_solver import FrameSolver

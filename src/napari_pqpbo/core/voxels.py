@@ -1,7 +1,8 @@
 """One object's voxels, held in the smallest box around them."""
 
+import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Slices = tuple[slice, ...]  # A part of an array, with as many axes as the array.
+
+LEAST_PACKED = 2**10  # In voxels. Packing a smaller mask saves less than its object takes anyway.
 
 
 def slices(low: Any, high: Any) -> Slices:
@@ -22,12 +25,16 @@ def middle_voxel(indices: NDArray[np.intp], spacing: Floats) -> Floats:
     return np.array(indices[nearest : nearest + 1], np.float64)
 
 
-@dataclass(frozen=True, eq=False)
 class Mask:
-    """An object's voxels, in the smallest box that holds them: 1 inside, 2 in its inner part."""
+    """An object's voxels, in the smallest box that holds them: 1 inside, 2 in its inner part.
 
-    low: tuple[int, ...]
-    voxels: NDArray[np.uint8]
+    It never changes, so the history can share it.
+    """
+
+    def __init__(self, low: tuple[int, ...], voxels: NDArray[np.uint8]) -> None:
+        self.low, self._shape = low, voxels.shape
+        self.high: tuple[int, ...] = tuple(map(add, low, voxels.shape))
+        self._stored: NDArray[np.uint8] | bytes = voxels
 
     @classmethod
     def trimmed(cls, low: Sequence[int], voxels: NDArray[Any]) -> "Mask | None":
@@ -46,9 +53,25 @@ class Mask:
         parts = [each[slices(*corners)] == label for each in surfaces if each is not None]
         return cls.trimmed(corners[0].tolist(), np.asarray(np.sum(parts, axis=0, dtype=np.uint8)))
 
+    @classmethod
+    def joined(cls, masks: Sequence["Mask"]) -> "Mask | None":
+        """Return all the voxels of some masks. Where they overlap, the last counts."""
+        if not masks:
+            return None
+        indices = np.concatenate([mask.indices() for mask in masks])
+        return with_voxels(None, indices, np.concatenate([x.voxels[x.voxels > 0] for x in masks]))
+
     @property
-    def high(self) -> tuple[int, ...]:
-        return tuple(start + size for start, size in zip(self.low, self.voxels.shape, strict=True))
+    def voxels(self) -> NDArray[np.uint8]:
+        if isinstance(stored := self._stored, bytes):
+            stored = np.frombuffer(zlib.decompress(stored), np.uint8).reshape(self._shape)
+            self._stored = stored
+        return stored
+
+    def pack(self) -> None:
+        """Hold the voxels compressed, until they are next read."""
+        if not isinstance(stored := self._stored, bytes) and stored.size >= LEAST_PACKED:
+            self._stored = zlib.compress(np.ascontiguousarray(stored, np.uint8).data, 1)
 
     def equals(self, other: "Mask | None") -> bool:
         return (

@@ -1,5 +1,6 @@
 """What is known of objects before they are solved: one by one, and as columns for many."""
 
+from array import array
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, get_args
@@ -73,6 +74,14 @@ class Item:
     @cached_property
     def _spot(self) -> bytes:
         return spot(self.centre)
+
+    @cached_property
+    def _place(self) -> bytes:
+        """Its row of the table that `Locations` in annotation/locations.py reads, as float64."""
+        count, mask = len(self.centre), self._mask
+        middle = self.centre[count // 2].tolist()
+        box = [*mask.low, *(end - 1 for end in mask.high)] if mask else [np.nan] * 2 * len(middle)
+        return array("d", [self._search, count, *middle, *box]).tobytes()
 
     def _moved(self, centre: Floats) -> "Item":
         """Return a copy with another centre. It lacks the search's ellipsoid, if there was one."""
