@@ -55,12 +55,14 @@ check_cxx_source_compiles("
 set_source_files_properties(native/columns/costs/network/layer_kernels.simd.cpp
                             PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-pre>)
 if(PQPBO_X86)
-  file(GLOB_RECURSE simd_sources CONFIGURE_DEPENDS native/*.simd.cpp)
+  file(GLOB_RECURSE avx2_sources CONFIGURE_DEPENDS native/*.simd.cpp)
+  file(GLOB avx512_sources CONFIGURE_DEPENDS native/columns/costs/network/*.simd.cpp
+       native/learning/*.simd.cpp)
   set(avx2_flags "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
   set(avx512_parts -mavx512f -mavx512bw -mavx512cd -mavx512dq -mavx512vnni)
   set(avx512_flags "$<IF:$<BOOL:${MSVC}>,/arch:AVX512,${avx512_parts};-mfma>")
   foreach(set avx2 avx512)
-    add_library(${set} OBJECT ${simd_sources})
+    add_library(${set} OBJECT ${${set}_sources})
     target_include_directories(${set} PRIVATE native)
     target_compile_options(${set} PRIVATE "${${set}_flags}")
     target_compile_definitions(${set} PRIVATE PQPBO_SIMD=${set})

@@ -5,7 +5,6 @@
 
 #include "bindings/arrays.hpp"
 #include "bindings/columns.hpp"
-#include "detail/vectorised.hpp"
 
 namespace pqpbo::bindings {
 namespace {
@@ -158,8 +157,6 @@ void bind_column_inputs(py::module_& module) {
                 {static_cast<Mark::Kind>(kind), point_at(point, 0), inner});
           },
           py::arg("index"), py::arg("kind"), py::arg("point"), py::arg("inner") = false);
-
-  module.def("use_portable_code", [](bool only) { portable_only = only; });
 }
 
 }  // namespace pqpbo::bindings

@@ -12,8 +12,9 @@
 #define PQPBO_SIMD baseline  // SSE2, or NEON.
 #endif
 
-// PQPBO_SIMD_DECLARE(int f();) declares f for each instruction set. PQPBO_SIMD_FOR(set, f) is one
-// of those, and PQPBO_SIMD_BEST(f) the best.
+// PQPBO_SIMD_DECLARE(int f();) declares f for each instruction set, and PQPBO_SIMD_BEST(f) is the
+// best. Only the network's files, in columns/costs/network/ and learning/, are built for AVX-512.
+// All others have short rows, and take PQPBO_SIMD_UP_TO_AVX2(f).
 #if defined(__x86_64__) || defined(_M_X64)
 #define PQPBO_X86 1
 #define PQPBO_SIMD_DECLARE(...) \
@@ -26,19 +27,19 @@
   namespace avx512 {            \
   __VA_ARGS__                   \
   }
-#define PQPBO_SIMD_FOR(set, name)                  \
-  ((set) == InstructionSet::kAvx512 ? avx512::name \
-   : (set) == InstructionSet::kAvx2 ? avx2::name   \
-                                    : baseline::name)
+#define PQPBO_SIMD_UP_TO_AVX2(name) \
+  (best_instruction_set() == InstructionSet::kBaseline ? baseline::name : avx2::name)
+#define PQPBO_SIMD_BEST(name) \
+  (best_instruction_set() == InstructionSet::kAvx512 ? avx512::name : PQPBO_SIMD_UP_TO_AVX2(name))
 #else
 #define PQPBO_X86 0
 #define PQPBO_SIMD_DECLARE(...) \
   namespace baseline {          \
   __VA_ARGS__                   \
   }
-#define PQPBO_SIMD_FOR(set, name) ((void)(set), baseline::name)
+#define PQPBO_SIMD_UP_TO_AVX2(name) baseline::name
+#define PQPBO_SIMD_BEST(name) baseline::name
 #endif
-#define PQPBO_SIMD_BEST(name) PQPBO_SIMD_FOR(best_instruction_set(), name)
 
 namespace pqpbo {
 

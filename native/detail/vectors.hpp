@@ -114,6 +114,21 @@ inline Shorts share_of(Shorts values, Shorts shares) {
 #endif
 }
 
+// A bit for each lane, the first lowest.
+inline unsigned bits_of(Shorts::batch_bool_type lanes) {
+#if XSIMD_WITH_AVX512BW
+  return lanes.data;
+#elif XSIMD_WITH_AVX2
+  const __m128i low = _mm256_castsi256_si128(lanes), high = _mm256_extracti128_si256(lanes, 1);
+  return static_cast<unsigned>(_mm_movemask_epi8(_mm_packs_epi16(low, high)));
+#elif XSIMD_WITH_SSE2
+  return static_cast<unsigned>(_mm_movemask_epi8(_mm_packs_epi16(lanes, _mm_setzero_si128())));
+#else
+  static constexpr std::uint16_t kBits[] = {1, 2, 4, 8, 16, 32, 64, 128};
+  return vaddvq_u16(vandq_u16(lanes, vld1q_u16(kBits)));
+#endif
+}
+
 // Sums that wrap around. Lane n gathers a[2n] * b[2n] + a[2n + 1] * b[2n + 1].
 struct PairSums {
 #if XSIMD_WITH_SSE2

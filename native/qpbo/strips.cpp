@@ -3,8 +3,6 @@
 #include <atomic>
 #include <cstring>
 
-#include "detail/vectorised.hpp"
-
 namespace pqpbo::qpbo {
 namespace {
 
@@ -36,7 +34,6 @@ bool batch_continues(const IntTerm* term, bool unary) {
   const auto* words = reinterpret_cast<const std::uint32_t*>(term);
   const std::uint32_t costs_matter = unary ? 0 : ~0u;
   std::uint32_t wrong = 0;
-  PQPBO_LANES
   for (int k = 0; k < kBatch * kWords; ++k) {
     wrong |= (words[k + kWords] - words[k] - kRise[k]) & (costs_matter | (0 - kRise[k]));
   }
@@ -46,16 +43,14 @@ bool batch_continues(const IntTerm* term, bool unary) {
 std::vector<Strip> strips_of(std::span<const IntTerm> terms) {
   std::vector<Strip> strips;
   const auto size = static_cast<std::uint32_t>(terms.size());
-  vectorised([&] {
-    for (std::uint32_t first = 0, end = 1; first < size; first = end++) {
-      const IntTerm term = terms[first];
-      while (end + kBatch <= size && batch_continues(&terms[end - 1], term.i == term.j)) {
-        end += kBatch;
-      }
-      while (end < size && continues(term, end - first, terms[end])) ++end;
-      strips.push_back({term, first, end - first});
+  for (std::uint32_t first = 0, end = 1; first < size; first = end++) {
+    const IntTerm term = terms[first];
+    while (end + kBatch <= size && batch_continues(&terms[end - 1], term.i == term.j)) {
+      end += kBatch;
     }
-  });
+    while (end < size && continues(term, end - first, terms[end])) ++end;
+    strips.push_back({term, first, end - first});
+  }
   return strips;
 }
 

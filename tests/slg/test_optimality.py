@@ -7,7 +7,6 @@ import pytest
 from peers import solve_with_thinqpbo
 
 import napari_pqpbo as pq
-from napari_pqpbo import _native
 from napari_pqpbo.samples import nerve_bundle, nuclei
 
 
@@ -94,14 +93,9 @@ def test_without_exclusion_the_energy_is_submodular_and_solved():
 @pytest.mark.parametrize(
     "sample", [nuclei((96, 96), 14), nuclei((20, 48, 48), 8), nerve_bundle((12, 48, 48), 5)]
 )
-def test_threads_and_instruction_sets_change_nothing(sample):
+def test_threads_change_nothing(sample):
     settings = replace(sample.settings, gap=2)
     results = [pq.segment(sample.image, sample.centres, settings, threads=n) for n in (1, 2, 7)]
-    _native.use_portable_code(True)
-    try:
-        results.append(pq.segment(sample.image, sample.centres, settings))
-    finally:
-        _native.use_portable_code(False)
     for other in results[1:]:
         np.testing.assert_array_equal(other.labels, results[0].labels)
         np.testing.assert_array_equal(other.unlabeled, results[0].unlabeled)

@@ -47,11 +47,6 @@ def test_the_shipped_network_runs_as_in_torch(ndim):
         chances, *verdicts = shipped_network().run(features, ndim == 2)
         np.testing.assert_allclose(chances, edge.exp(), atol=0.03)
         np.testing.assert_allclose(verdicts, verdict.sigmoid(), atol=0.01)
-        _native.use_portable_code(True)
-        try:
-            np.testing.assert_array_equal(shipped_network().run(features, ndim == 2)[0], chances)
-        finally:
-            _native.use_portable_code(False)
 
 
 @pytest.mark.parametrize("instruction_set", [0, 1, 2])

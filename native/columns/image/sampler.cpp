@@ -4,8 +4,6 @@
 #include <type_traits>
 #include <utility>
 
-#include "detail/vectorised.hpp"
-
 namespace pqpbo::columns {
 namespace {
 
@@ -13,13 +11,11 @@ constexpr int kStationsPerRead = 16;  // Of a tube: longer runs waste more of a 
 constexpr int kMostTaps = 6;
 constexpr double kVoxelsPerTap = 1.5;  // Along a ray. Further apart, a thin rim can be missed.
 constexpr double kAside = 0.35;        // Taps lie at most this share of the way to the next ray.
-constexpr int kLanes = 8, kBatch = 256;
 constexpr int kRows = 6, kRowLength = 12;  // The voxels that show the noise.
-constexpr int kRanked = 48;                // Samples that show the range,
-constexpr int kOutliers = 2;               // of which so many at each end are ignored.
-constexpr int kTail = 6;                   // Up to so many are, if they lie
-constexpr float kWidestRange = 20;         // this many times the range of the rest away.
-constexpr float kHeadroom = 0.6f;          // How far past that range a sample may lie.
+constexpr int kOutliers = 2;        // So many of the samples at each end of the range are ignored.
+constexpr int kTail = 6;            // Up to so many are, if they lie
+constexpr float kWidestRange = 20;  // this many times the range of the rest away.
+constexpr float kHeadroom = 0.6f;   // How far past that range a sample may lie.
 constexpr int kMostPasses = 4;
 
 // Splits a variance into three-tap filters, pass(distance, weight of each outer tap).
@@ -33,9 +29,13 @@ void for_each_pass(double variance, int longest, Pass&& pass) {
   }
 }
 
-inline void blend(const float* __restrict in, const float* __restrict a, const float* __restrict b,
-                  float weight, float* __restrict out, std::ptrdiff_t count) {
-  for (std::ptrdiff_t i = 0; i < count; ++i) out[i] = in[i] + weight * (a[i] + b[i] - 2 * in[i]);
+// The bytes of two voxels as one word, the first lowest. If `along` is a constant, they adjoin.
+template <std::size_t kBytes, class Along>
+std::int32_t load_pair(const std::byte* at, Along along) {
+  std::uint32_t first = 0, second = 0;
+  std::memcpy(&first, at, std::is_class_v<Along> ? 2 * kBytes : kBytes);
+  if constexpr (!std::is_class_v<Along>) std::memcpy(&second, at + along, kBytes);
+  return static_cast<std::int32_t>(first | second << 8 * kBytes);
 }
 
 }  // namespace
@@ -58,23 +58,19 @@ inline void Sampler::add_line(Vec start, Vec stride, int count) {
   for (int axis = region_.extent(0) == 1; axis < 3; ++axis) {
     const auto first = static_cast<float>(start[axis] * per_length_[axis] - region_.low[axis]);
     const auto move = static_cast<float>(stride[axis] * per_length_[axis]);
-    const auto last = static_cast<float>(region_.extent(axis) - 1);
-    const int last_before = std::max(region_.extent(axis) - 2, 0);
-    int* __restrict before = &before_[axis][count_];
-    float* __restrict beyond = &beyond_[axis][count_];
-    for (int i = 0, whole = (count + kLanes - 1) & -kLanes; i < whole; ++i) {
-      const float position = std::min(last, std::max(0.0f, first + move * static_cast<float>(i)));
-      before[i] = std::min(static_cast<int>(position), last_before);
-      beyond[i] = position - static_cast<float>(before[i]);
-    }
+    kernels_->place_line(first, move, region_.extent(axis) - 1, count, &before_[axis][count_],
+                         &beyond_[axis][count_]);
   }
   count_ += count;
 }
 
 template <class Value, bool kSolid>
 void Sampler::read_as(const Mix& mix, float weight, float* out) {
-  using Exact =
-      std::conditional_t<sizeof(Value) <= 2 || std::is_same_v<Value, float>, float, double>;
+  constexpr bool kPaired = sizeof(Value) <= 2,
+                 kFloatsHold = kPaired || std::is_same_v<Value, float>;
+  Corners& corners = *corners_;
+  corners.bits = kPaired ? 8 * sizeof(Value) : 0;
+  corners.is_signed = std::is_signed_v<Value>;
   const auto load = [](const std::byte* at) {
     Value value;
     std::memcpy(&value, at, sizeof value);
@@ -88,68 +84,51 @@ void Sampler::read_as(const Mix& mix, float weight, float* out) {
       reference_.push_back(static_cast<double>(load(data + (kSolid ? before_[0][0] * dz : 0) +
                                                     before_[1][0] * dy + before_[2][0] * dx)));
     }
-    const auto zero = static_cast<Exact>(reference_[channel]);
-    const auto factor = static_cast<Exact>(weight * mix[channel]);
-    for (int first = 0; first < count_ && factor != 0; first += kBatch) {
-      const int count = std::min(kBatch, count_ - first);
-      // Loads cannot be vectorised, so they have a loop to themselves.
-      Value corners[kSolid ? 4 : 2][2 * kBatch];
+    const double zero = reference_[channel], factor = weight * mix[channel];
+    if (kFloatsHold ? static_cast<float>(factor) == 0 : factor == 0) continue;
+    const auto as_float = [=](Value value) {
+      if constexpr (kFloatsHold) return static_cast<float>(value);
+      return static_cast<float>((static_cast<double>(value) - zero) * factor);
+    };
+    for (int first = 0; first < count_; first += kSampleBatch) {
+      const int count = std::min(kSampleBatch, count_ - first);
       const int *z = &before_[0][first], *y = &before_[1][first], *x = &before_[2][first];
+      // The loads are single, so they have a loop to themselves.
       const auto fetch = [&](auto along) {
         for (int i = 0; i < count; ++i) {
           const std::byte* at = data + (kSolid ? z[i] * dz : 0) + y[i] * dy + x[i] * along;
           for (int k = 0; k < (kSolid ? 4 : 2); ++k) {
             const std::byte* pair = at + k / 2 * dz + k % 2 * dy;
-            if constexpr (std::is_class_v<decltype(along)>) {
-              std::memcpy(&corners[k][2 * i], pair, 2 * sizeof(Value));
+            if constexpr (kPaired) {
+              corners.pairs[k][i] = load_pair<sizeof(Value)>(pair, along);
             } else {
-              corners[k][2 * i] = load(pair);
-              corners[k][2 * i + 1] = load(pair + along);
+              corners.values[2 * k][i] = as_float(load(pair));
+              corners.values[2 * k + 1][i] = as_float(load(pair + along));
             }
           }
         }
       };
-      dx == sizeof(Value) ? fetch(std::integral_constant<std::ptrdiff_t, sizeof(Value)>{})
-                          : fetch(dx);
-      vectorised([&corners, zero, factor, count, fz = &beyond_[0][first], fy = &beyond_[1][first],
-                  fx = &beyond_[2][first], target = out + first] {
-        float* __restrict sums = target;
-        for (int i = 0, end = count; i < end; ++i) {
-          const auto at = [&](int k) {
-            return static_cast<float>((static_cast<Exact>(corners[k / 2][2 * i + k % 2]) - zero) *
-                                      factor);
-          };
-          const auto line = [&](int k) { return at(k) + fx[i] * (at(k + 1) - at(k)); };
-          const auto plane = [&](int k) { return line(k) + fy[i] * (line(k + 2) - line(k)); };
-          float value = plane(0);
-          if constexpr (kSolid) value += fz[i] * (plane(4) - value);
-          sums[i] += value;
-        }
-      });
+      if (kPaired && dx == sizeof(Value)) {
+        fetch(std::integral_constant<std::ptrdiff_t, sizeof(Value)>{});
+      } else {
+        fetch(dx);
+      }
+      kernels_->interpolate(corners, {{&beyond_[0][first], &beyond_[1][first], &beyond_[2][first]},
+                                      kSolid,
+                                      kFloatsHold ? static_cast<float>(zero) : 0,
+                                      kFloatsHold ? static_cast<float>(factor) : 1,
+                                      count,
+                                      out + first});
     }
   }
 }
 
 // Adds the points' weighted values to `out`, and forgets the points.
 void Sampler::read(const Mix& mix, float weight, float* out) {
-  const auto as = [&]<class Value>(Value) {
+  with_type(view_.type, [&]<class Value>(Value) {
     region_.extent(0) > 1 ? read_as<Value, true>(mix, weight, out)
                           : read_as<Value, false>(mix, weight, out);
-  };
-  // clang-format off
-  switch (view_.type) {
-    case Type::kU8: as(std::uint8_t{}); break;
-    case Type::kI8: as(std::int8_t{}); break;
-    case Type::kU16: as(std::uint16_t{}); break;
-    case Type::kI16: as(std::int16_t{}); break;
-    case Type::kU32: as(std::uint32_t{}); break;
-    case Type::kI32: as(std::int32_t{}); break;
-    case Type::kU64: as(std::uint64_t{}); break;
-    case Type::kI64: as(std::int64_t{}); break;
-    case Type::kF32: as(float{}); break;
-    case Type::kF64: as(double{}); break;
-  }
-  // clang-format on
+  });
   count_ = 0;
 }
 
@@ -157,18 +136,16 @@ void Sampler::read(const Mix& mix, float weight, float* out) {
 void Sampler::read_station(const Mix& mix, const Lattice& lattice, int station, double apart,
                            int taps, float* out) {
   const Rays& rays = lattice.rays();
-  const int steps = lattice.steps(), per_read = std::max(2 * kBatch / steps, 1);
+  const int steps = lattice.steps(), per_read = std::max(2 * kSampleBatch / steps, 1);
   const Mat aside = lattice.reach(station).basis * apart;
   for (int first = 0; first < rays.size(); first += per_read) {
     for (int tap = 0; tap < taps; ++tap) {
-      vectorised([&] {
-        for (int ray = first; ray < std::min(first + per_read, rays.size()); ++ray) {
-          const Vec stride = lattice.stride(station, ray);
-          Vec start = lattice.origin(station) + stride * ((tap + 0.5) / taps);
-          if (taps > 1) start = start + aside * rays.side(ray, tap / 2) * (tap % 2 ? 1 : -1);
-          add_line(start, stride, steps);
-        }
-      });
+      for (int ray = first; ray < std::min(first + per_read, rays.size()); ++ray) {
+        const Vec stride = lattice.stride(station, ray);
+        Vec start = lattice.origin(station) + stride * ((tap + 0.5) / taps);
+        if (taps > 1) start = start + aside * rays.side(ray, tap / 2) * (tap % 2 ? 1 : -1);
+        add_line(start, stride, steps);
+      }
       read(mix, 1.0f / static_cast<float>(taps), out + static_cast<std::size_t>(first) * steps);
     }
   }
@@ -195,26 +172,18 @@ void Sampler::normalise(int steps, double radius, Profiles& profiles) {
   // All rays start in the same few voxels, so their first steps are left out.
   const int first = floor_within(0.3 * radius, 0, steps - 1),
             last = ceil_within(2 * radius, first + 1, steps);
-  std::array<float, kRanked> picks;
-  for (int k = 0; k < kRanked; ++k) {
-    const int step = first + k * 29 % kRanked * (last - first) / kRanked;
-    const float value = values[values.size() / steps * k / kRanked * steps + step];
+  std::array<float, kRankedSamples> picks;
+  for (int k = 0; k < kRankedSamples; ++k) {
+    const int step = first + k * 29 % kRankedSamples * (last - first) / kRankedSamples;
+    const float value = values[values.size() / steps * k / kRankedSamples * steps + step];
     picks[k] = std::min(1e37f, std::max(-1e37f, value));
   }
-  // Ranking by counting has no branches, and so beats sorting.
-  std::array<float, kRanked> sorted;
-  vectorised([&] {
-    for (int k = 0; k < kRanked; ++k) {
-      int rank = 0;
-      for (int j = 0; j < kRanked; ++j)
-        rank += (picks[j] < picks[k]) | ((picks[j] == picks[k]) & (j < k));
-      sorted[rank] = picks[k];
-    }
-  });
-  const float bulk = kWidestRange * (sorted[kRanked - 1 - kTail] - sorted[kTail]);
-  int lowest = kOutliers, highest = kRanked - 1 - kOutliers;
+  std::array<float, kRankedSamples> sorted;
+  kernels_->sort(picks.data(), sorted.data());
+  const float bulk = kWidestRange * (sorted[kRankedSamples - 1 - kTail] - sorted[kTail]);
+  int lowest = kOutliers, highest = kRankedSamples - 1 - kOutliers;
   while (bulk > 0 && sorted[kTail] - sorted[lowest] > bulk) ++lowest;
-  while (bulk > 0 && sorted[highest] - sorted[kRanked - 1 - kTail] > bulk) --highest;
+  while (bulk > 0 && sorted[highest] - sorted[kRankedSamples - 1 - kTail] > bulk) --highest;
   float low = sorted[lowest], high = sorted[highest];
   if (!(high > low)) {
     for (const float value : values) low = std::min(low, value), high = std::max(high, value);
@@ -222,13 +191,8 @@ void Sampler::normalise(int steps, double radius, Profiles& profiles) {
   const float scale = std::isnormal(high - low) ? 1 / (high - low) : 0;
   profiles.zero += low;
   profiles.unit = scale > 0 ? high - low : 0;
-  vectorised([&, low, scale] {
-    for (std::vector<float>* each : {&values, &rows_}) {
-      // In this order, even NaN ends within the limits.
-      for (float& value : *each)
-        value = std::min(1 + kHeadroom, std::max(-kHeadroom, (value - low) * scale));
-    }
-  });
+  for (std::vector<float>* each : {&values, &rows_})
+    kernels_->rescale(each->data(), std::ssize(*each), low, scale, -kHeadroom, 1 + kHeadroom);
   // Second differences ignore smooth slopes.
   float total = 0;
   for (auto row = rows_.begin(); row != rows_.end(); row += kRowLength) {
@@ -242,14 +206,12 @@ void Sampler::blur_along(std::vector<float>& values, int steps, double variance)
     const float* in = values.data();
     float* out = spare_.data();
     // All in one run, as if columns had no ends; then the samples near each end, with it repeated.
-    vectorised([&] {
-      blend(in + distance, in, in + 2 * distance, weight, out + distance,
-            std::ssize(values) - 2 * distance);
-    });
+    kernels_->blend_two(in + distance, in, in + 2 * distance, weight, out + distance,
+                        std::ssize(values) - 2 * distance);
     for (const float* end = in + values.size(); in != end; in += steps, out += steps) {
       for (int i = 0, j = steps - 1; i < distance; ++i, --j) {
-        blend(in + i, in, in + i + distance, weight, out + i, 1);
-        blend(in + j, in + j - distance, in + steps - 1, weight, out + j, 1);
+        out[i] = blended(in[i], in[0], in[i + distance], weight);
+        out[j] = blended(in[j], in[j - distance], in[steps - 1], weight);
       }
     }
     values.swap(spare_);
@@ -263,9 +225,7 @@ void Sampler::blur_across(std::vector<float>& values, const Lattice& lattice, co
   const double apart = rays.angle() * blur.radius;
   const double variance = (blur.across * blur.across - done) / (apart * apart);
   const auto each_station = [&](auto&& filter) {
-    vectorised([&] {
-      for (int k = 0; k < lattice.stations(); ++k) filter(k, &values[k * size], &spare_[k * size]);
-    });
+    for (int k = 0; k < lattice.stations(); ++k) filter(k, &values[k * size], &spare_[k * size]);
     values.swap(spare_);
   };
   if (!rays.flat()) {
@@ -275,20 +235,15 @@ void Sampler::blur_across(std::vector<float>& values, const Lattice& lattice, co
     for (int pass = 0; pass < passes; ++pass) {
       each_station([&](int, const float* in, float* out) {
         for (int ray = 0; ray < rays.size(); ++ray) {
-          const float* __restrict own = in + ray * steps;
-          float* __restrict sum = out + ray * steps;
           const float* near[6];
           for (int k = 0; k < 6; ++k) near[k] = in + rays.around(ray)[k] * steps;
-          for (int i = 0; i < steps; ++i) {
-            const float all =
-                near[0][i] + near[1][i] + near[2][i] + near[3][i] + near[4][i] + near[5][i];
-            sum[i] = own[i] + weight * (all - 6 * own[i]);
-          }
+          kernels_->blend_six(in + ray * steps, near, weight, out + ray * steps, steps);
         }
       });
     }
     return;
   }
+  const auto blend = kernels_->blend_two;
   for_each_pass(variance, rays.size() / 8, [&](int distance, float weight) {
     each_station([&, shift = distance * steps](int, const float* in, float* out) {
       blend(in, in + size - shift, in + shift, weight, out, shift);
@@ -318,10 +273,11 @@ void Sampler::sample(const Image& image, const Mix& mix, const Lattice& lattice,
   if (taps > 1) taps += taps % 2;  // They lie in pairs, to both sides of the ray.
   const double aside =
       taps > 1 ? std::min(blur.across, kAside * lattice.rays().angle() * blur.radius) : 0;
+  kernels_ = &PQPBO_SIMD_UP_TO_AVX2(kSampleKernels);
   profiles.values.assign(per_station * stations, 0);
   spare_.resize(profiles.values.size());
-  for (auto& each : before_) each.resize(2 * kBatch + steps + kLanes);
-  for (auto& each : beyond_) each.resize(2 * kBatch + steps + kLanes);
+  for (auto& each : before_) each.resize(2 * kSampleBatch + steps + kMostFloats);
+  for (auto& each : beyond_) each.resize(2 * kSampleBatch + steps + kMostFloats);
   rows_.clear();
   reference_.clear();
   count_ = 0;

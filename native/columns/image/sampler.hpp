@@ -6,6 +6,7 @@
 
 #include "columns/geometry/lattice.hpp"
 #include "columns/image/image.hpp"
+#include "columns/image/sample_kernels.hpp"
 #include "detail/monitor.hpp"
 
 namespace pqpbo::columns {
@@ -46,6 +47,8 @@ class Sampler {
   void blur_across(std::vector<float>& values, const Lattice& lattice, const Blur& blur,
                    double done);
 
+  const SampleKernels* kernels_ = nullptr;
+
   // The part of the image that is being read.
   View view_;
   Region region_;
@@ -57,6 +60,7 @@ class Sampler {
   std::array<std::vector<int>, 3> before_;
   std::array<std::vector<float>, 3> beyond_;
 
+  std::unique_ptr<Corners> corners_ = std::make_unique<Corners>();
   std::vector<float> rows_, spare_;
 };
 

@@ -1,9 +1,6 @@
 #include "columns/solve/diffusion.hpp"
 
 #include <bit>
-#include <span>
-
-#include "detail/vectorised.hpp"
 
 namespace pqpbo::columns {
 namespace {
@@ -21,64 +18,46 @@ std::uint64_t below(int count) { return count < 64 ? (std::uint64_t{1} << count)
 // Nodes below the floor gain, and those beyond the ceiling lose, more than any flow can change.
 void Diffusion::load(const Graph& graph, const Heights& ceiling, int first) {
   costs_.resize(graph.columns());
-  vectorised([&] {
-    for (int c = 0; c < graph.columns(); ++c) {
-      const Cost* costs = graph.column(c) + first;
-      const auto floor = static_cast<Cost>(graph.floor[c] - first);
-      const auto top = static_cast<Cost>(ceiling[c] - first);
-      Lanes lanes;
-      for (Cost k = 0; k < kLanes; ++k) {
-        const Cost least = k < top ? -kLargest : kLargest, most = k < floor ? -kLargest : kLargest;
-        lanes.at[k] = std::min(std::max(costs[k], least), most);
-      }
-      costs_[c] = lanes;
+  for (int c = 0; c < graph.columns(); ++c) {
+    const Cost* costs = graph.column(c) + first;
+    const auto floor = static_cast<Cost>(graph.floor[c] - first);
+    const auto top = static_cast<Cost>(ceiling[c] - first);
+    StepLanes lanes;
+    for (Cost k = 0; k < kStepLanes; ++k) {
+      const Cost least = k < top ? -kLargest : kLargest, most = k < floor ? -kLargest : kLargest;
+      lanes.at[k] = std::min(std::max(costs[k], least), most);
     }
-  });
+    costs_[c] = lanes;
+  }
 }
 
 void Diffusion::even_out(const Graph& graph) {
   flows_.assign(graph.edges.size(), {});
-  vectorised([&] {
-    const std::span edges(graph.edges);
-    const auto weight = static_cast<Cost>(graph.weight);
-    Lanes *const costs = costs_.data(), *const flows = flows_.data();
-    for (int sweep = 0; sweep < kSweeps; ++sweep) {
-      for (std::size_t edge = 0; edge < edges.size(); ++edge) {
-        Cost *a = costs[edges[edge][0]].at, *b = costs[edges[edge][1]].at, *flow = flows[edge].at;
-        PQPBO_LANES
-        for (int k = 0; k < kLanes; ++k) {
-          // Moving three quarters of the difference, and not half, needs fewer sweeps. More
-          // than all of it could overflow.
-          const auto difference = static_cast<Cost>(a[k] - b[k]);
-          const auto wanted = static_cast<Cost>(flow[k] + difference - (difference >> 2));
-          const Cost allowed = std::min(std::max<Cost>(wanted, -weight), weight);
-          const auto moved = static_cast<Cost>(allowed - flow[k]);
-          a[k] -= moved, b[k] += moved, flow[k] = allowed;
-        }
-      }
-    }
-  });
+  static_assert(sizeof(Edge) == 2 * sizeof(int));
+  const auto* edges = reinterpret_cast<const int*>(graph.edges.data());
+  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+    PQPBO_SIMD_UP_TO_AVX2(kSolveKernels)
+        .even_out(edges, flows_.size(), static_cast<Cost>(graph.weight), costs_.data(),
+                  flows_.data());
+  }
 }
 
 void Diffusion::read(const Graph& graph, int first) {
-  vectorised([&] {
-    const auto where = [shift = first - base_](const Lanes& lanes, auto holds) {
-      static constexpr std::uint16_t kBits[] = {1,   2,   4,    8,    16,   32,   64,    128,
-                                                256, 512, 1024, 2048, 4096, 8192, 16384, 32768};
-      std::uint16_t bits = 0;
-      PQPBO_LANES
-      for (int k = 0; k < kLanes; ++k) bits |= kBits[k] & -holds(lanes.at[k]);
-      return Steps{bits} << shift;
-    };
-    const auto most = static_cast<Cost>(graph.weight), least = static_cast<Cost>(-most);
-    for (std::size_t edge = 0; edge < flows_.size(); ++edge) {
-      open_[edge].onward |= where(flows_[edge], [=](Cost flow) { return flow > least; });
-      open_[edge].back |= where(flows_[edge], [=](Cost flow) { return flow < most; });
-    }
-    for (std::size_t c = 0; c < costs_.size(); ++c) {
-      inside_[c] |= where(costs_[c], [](Cost cost) { return cost < 0; });
-    }
-  });
+  const auto compare = [&](const std::vector<StepLanes>& rows, int level) {
+    bits_.resize(rows.size());
+    PQPBO_SIMD_UP_TO_AVX2(kSolveKernels)
+        .above(rows.data(), rows.size(), static_cast<Cost>(level), bits_.data());
+  };
+  const auto above = [&, shift = first - base_](std::size_t row) {
+    return Steps{bits_[row]} << shift;
+  };
+  const Steps all = below(kStepLanes) << (first - base_);
+  compare(flows_, -graph.weight);
+  for (std::size_t edge = 0; edge < flows_.size(); ++edge) open_[edge].onward |= above(edge);
+  compare(flows_, graph.weight - 1);
+  for (std::size_t edge = 0; edge < flows_.size(); ++edge) open_[edge].back |= all ^ above(edge);
+  compare(costs_, -1);
+  for (std::size_t c = 0; c < costs_.size(); ++c) inside_[c] |= all ^ above(c);
 }
 
 // Adds every free node that the reached ones pull inside, or else outside, with them.
@@ -109,10 +88,10 @@ void Diffusion::close(const Graph& graph, std::vector<Steps>& reached) {
 
 bool Diffusion::narrow(const Graph& graph, const std::vector<Signs>& signs, const Heights& ceiling,
                        Heights& low, Heights& high) {
-  if (graph.surfaces > 1 || graph.steps < kLanes || graph.weight > kHeaviest) return false;
+  if (graph.surfaces > 1 || graph.steps < kStepLanes || graph.weight > kHeaviest) return false;
   const int columns = graph.columns();
   int top = 0, uneven = 0;
-  base_ = graph.steps - kLanes;
+  base_ = graph.steps - kStepLanes;
   for (int c = 0; c < columns; ++c) {
     base_ = std::min<int>(base_, std::clamp(signs[c].gaining, graph.floor[c], ceiling[c]));
     top = std::max<int>(top, std::clamp(signs[c].losing, graph.floor[c], ceiling[c]));
@@ -122,8 +101,8 @@ bool Diffusion::narrow(const Graph& graph, const std::vector<Signs>& signs, cons
 
   open_.assign(graph.edges.size(), {});
   inside_.assign(columns, 0);
-  for (int step = base_; step < top; step += kLanes) {
-    const int first = std::min(step, graph.steps - kLanes);
+  for (int step = base_; step < top; step += kStepLanes) {
+    const int first = std::min(step, graph.steps - kStepLanes);
     load(graph, ceiling, first);
     even_out(graph);
     read(graph, first);

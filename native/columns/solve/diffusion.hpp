@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "columns/solve/graph.hpp"
+#include "columns/solve/kernels.hpp"
 
 namespace pqpbo::columns {
 
@@ -23,10 +24,6 @@ class Diffusion {
               Heights& low, Heights& high);
 
  private:
-  static constexpr int kLanes = 16;
-  struct alignas(sizeof(Cost) * kLanes) Lanes {
-    Cost at[kLanes];
-  };
   using Steps = std::uint64_t;  // A bit for each, from `base_` on.
 
   struct Open {
@@ -41,7 +38,8 @@ class Diffusion {
   void close(const Graph& graph, std::vector<Steps>& reached);
 
   int base_ = 0;
-  std::vector<Lanes> costs_, flows_;  // Of each column, and along each edge.
+  std::vector<StepLanes> costs_, flows_;  // Of each column, and along each edge.
+  std::vector<std::uint16_t> bits_;
   std::vector<Open> open_;
   std::vector<Steps> free_, inside_, outside_;
   std::vector<int> due_;  // The last sweep that must look at each column.

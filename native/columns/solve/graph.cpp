@@ -3,8 +3,6 @@
 #include <cstdlib>
 #include <numeric>
 
-#include "detail/vectorised.hpp"
-
 namespace pqpbo::columns {
 namespace {
 
@@ -43,30 +41,29 @@ void Graph::set_costs(std::span<const float> node_costs, double smoothness) {
   costs.resize(static_cast<std::size_t>(columns()) * steps);
   for (float unit = kCostUnit;; unit /= 4) {
     weight = floor_within(smoothness * unit + 0.5, 0, std::numeric_limits<Cost>::max());
-    vectorised([&, count = costs.size(), in = node_costs.data(), out = costs.data()] {
-      for (std::size_t i = 0; i < count; ++i) {
-        const float cost = std::min(3e4f, std::max(-3e4f, in[i] * unit));
-        out[i] = static_cast<Cost>(static_cast<int>(cost + 32768.5f) - 32768);
-      }
-    });
+    const float* in = node_costs.data();
+    Cost* out = costs.data();
+    for (std::size_t i = 0, count = costs.size(); i < count; ++i) {
+      const float cost = std::min(3e4f, std::max(-3e4f, in[i] * unit));
+      out[i] = static_cast<Cost>(static_cast<int>(cost + 32768.5f) - 32768);
+    }
     if (hard_cost() <= kHardest) return;
   }
 }
 
 std::vector<Signs> Graph::signs() const {
   std::vector<Signs> all(columns());
-  vectorised([&, count = static_cast<Cost>(steps)] {
-    for (int c = 0; c < columns(); ++c) {
-      const Cost* own = column(c);
-      Cost gaining = count, losing = 0;
-      for (Cost step = 0; step < count; ++step) {
-        const auto gains = static_cast<Cost>(own[step] >> 15);  // All ones, or 0.
-        gaining = std::min<Cost>(gaining, step | (gains & 0x7fff));
-        losing = std::max<Cost>(losing, (step + 1) & gains);
-      }
-      all[c] = {gaining, losing};
+  const auto count = static_cast<Cost>(steps);
+  for (int c = 0; c < columns(); ++c) {
+    const Cost* own = column(c);
+    Cost gaining = count, losing = 0;
+    for (Cost step = 0; step < count; ++step) {
+      const auto gains = static_cast<Cost>(own[step] >> 15);  // All ones, or 0.
+      gaining = std::min<Cost>(gaining, step | (gains & 0x7fff));
+      losing = std::max<Cost>(losing, (step + 1) & gains);
     }
-  });
+    all[c] = {gaining, losing};
+  }
   return all;
 }
 
@@ -83,11 +80,13 @@ std::int64_t Graph::energy(std::span<const Height> heights) const {
 std::int64_t Graph::hard_cost() const {
   // Falling back to the floor mends any broken constraint, and costs less than this.
   std::int64_t total = 1;
-  vectorised([&] {
-    std::int64_t sum = 0;
-    for (const Cost cost : costs) sum += std::abs(cost);
+  constexpr std::size_t kRun = 1 << 15;  // So many add up in 32 bits, which is quicker.
+  for (std::size_t first = 0; first < costs.size(); first += kRun) {
+    std::int32_t sum = 0;
+    for (const Cost cost : std::span(costs).subspan(first, std::min(kRun, costs.size() - first)))
+      sum += static_cast<std::uint16_t>(std::max(cost, static_cast<Cost>(-cost)));
     total += sum;
-  });
+  }
   for_each_link([&](const Link& link) {
     total += std::int64_t{link.weight} * std::abs(floor[link.a] - floor[link.b]);
   });

@@ -2,33 +2,14 @@
 
 #include <cstdlib>
 
-#include "detail/vectorised.hpp"
+#include "columns/solve/kernels.hpp"
 
 namespace pqpbo::columns {
 namespace {
 
-// Above any path's cost, yet two of them add without overflow.
-constexpr std::int32_t kBarred = (1 << 30) - (1 << 26);
 constexpr int kLanes = 8;
 
 constexpr int kWarmUp = 8;  // One part in so many of the ring is run twice, to predict its closing.
-
-// One column further: best = own + the cheapest way from `before`. All rows are padded.
-inline void extend(const std::int32_t* __restrict before, const std::int32_t* __restrict own,
-                   std::int32_t* __restrict best, int width, int jump, int weight) {
-  width &= -kLanes;  // Tells the compiler that there is no remainder.
-  const auto moved = [&](int h, int move) {
-    return std::min(before[h - move], before[h + move]) + move * weight;
-  };
-  const int one = std::min(jump, 1), two = std::min(jump, 2);
-  for (int h = 0; h < width; ++h) best[h] = std::min({before[h], moved(h, one), moved(h, two)});
-  for (int move = 3; move <= jump; ++move) {
-    for (int h = 0; h < width; ++h) best[h] = std::min(best[h], moved(h, move));
-  }
-  // A barred height stays barred, however negative the costs that follow.
-  for (int h = 0; h < width; ++h)
-    best[h] = std::max(best[h], own[h]) < kBarred ? best[h] + own[h] : kBarred;
-}
 
 }  // namespace
 
@@ -36,15 +17,14 @@ inline void extend(const std::int32_t* __restrict before, const std::int32_t* __
 // keep the bound valid. These make both ends prefer what the columns on both sides prefer.
 void RingSolver::set_prices() {
   const int length = std::min(std::max(count_ / kWarmUp, 6), count_ - 1);
+  const auto extend = PQPBO_SIMD_UP_TO_AVX2(kSolveKernels).extend;
   prices_.assign(width_, 0);
   for (const int direction : {1, -1}) {
     std::fill_n(row(best_, 0), width_, 0);
-    vectorised([&] {
-      for (int k = 0; k <= length; ++k) {
-        const int index = (count_ + direction * (k - length)) % count_;
-        extend(row(best_, k), row(own_, index), row(best_, k + 1), width_, jump_, weight_);
-      }
-    });
+    for (int k = 0; k <= length; ++k) {
+      const int index = (count_ + direction * (k - length)) % count_;
+      extend(row(best_, k), row(own_, index), row(best_, k + 1), width_, jump_, weight_);
+    }
     for (int h = 0; h < width_; ++h) {
       const std::int32_t arrival = row(best_, length + 1)[h];
       if (arrival < kBarred) prices_[h] += direction * arrival / 2;
@@ -59,12 +39,11 @@ void RingSolver::set_prices() {
 RingSolver::Path RingSolver::best_path(int first, int last) {
   std::fill_n(row(best_, 0), width_, kBarred);
   std::copy(&prices_[first], &prices_[last] + 1, row(best_, 0) + first);
-  vectorised([&, count = count_] {
-    for (int index = 1; index <= count; ++index) {
-      extend(row(best_, index - 1), row(own_, index < count ? index : 0), row(best_, index), width_,
-             jump_, weight_);
-    }
-  });
+  const auto extend = PQPBO_SIMD_UP_TO_AVX2(kSolveKernels).extend;
+  for (int index = 1; index <= count_; ++index) {
+    extend(row(best_, index - 1), row(own_, index < count_ ? index : 0), row(best_, index), width_,
+           jump_, weight_);
+  }
   const std::int32_t* end = row(best_, count_);
   Path path{kBarred, first, last, Heights(count_ + 1)};
   int height = first;

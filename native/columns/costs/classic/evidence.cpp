@@ -1,7 +1,7 @@
 #include "columns/costs/classic/evidence.hpp"
 
+#include "columns/image/sample_kernels.hpp"
 #include "detail/rank.hpp"
-#include "detail/vectorised.hpp"
 
 namespace pqpbo::columns {
 namespace {
@@ -108,21 +108,17 @@ void Evidence::scale(int first, int count, const CostParameters& tuned, const fl
   const float contrast = std::max({inside - ground, blurred_noise, kLeastContrast});
   noise_ += std::min(profiles_.noise / contrast, 1.0f);
   const float clear = std::max(kClearDrop * contrast, kClearSigmas * blurred_noise);
-  vectorised([&] {
-    for (int ray = 0; ray < count; ++ray) {
-      if (std::min(guides[ray].exit, guides[ray].rival) > 1.2f * guides[ray].expected) {
-        ++free_;
-        supported_ += inside_[ray] - ground_[ray] > clear;
-      }
-      const float low = ground + tuned.local_ground * std::min(ground_[ray] - ground, contrast);
-      const float high = ground + contrast + tuned.local_inside * (inside_[ray] - inside);
-      const float per_level = 1 / std::max(high - low, kLeastLocal * contrast);
-      float* __restrict values = samples + ray * steps_;
-      for (int step = 0, steps = steps_; step < steps; ++step) {
-        values[step] = std::min(3.0f, std::max(-2.0f, (values[step] - low) * per_level));
-      }
+  const auto rescale = PQPBO_SIMD_UP_TO_AVX2(kSampleKernels).rescale;
+  for (int ray = 0; ray < count; ++ray) {
+    if (std::min(guides[ray].exit, guides[ray].rival) > 1.2f * guides[ray].expected) {
+      ++free_;
+      supported_ += inside_[ray] - ground_[ray] > clear;
     }
-  });
+    const float low = ground + tuned.local_ground * std::min(ground_[ray] - ground, contrast);
+    const float high = ground + contrast + tuned.local_inside * (inside_[ray] - inside);
+    const float per_level = 1 / std::max(high - low, kLeastLocal * contrast);
+    rescale(samples + ray * steps_, steps_, low, per_level, -2, 3);
+  }
 }
 
 void Evidence::gather(const Image& image, const ClassicSettings& settings, int surface,

@@ -3,20 +3,11 @@
 
 #include <span>
 
+#include "columns/costs/classic/price_kernels.hpp"
 #include "columns/costs/classic/settings.hpp"
 #include "columns/image/sampler.hpp"
 
 namespace pqpbo::columns {
-
-// Places along one column, in steps.
-struct Guide {
-  float expected;  // The surface of the sketch.
-  float hollow;    // The sketch's inner surface, for an outer one; otherwise 0.
-  float exit;      // The edge of the image.
-  float rival;     // From here on, a neighbour has the better claim.
-  float step;      // The length of a step, in voxels.
-  float axial;     // The cosine of the angle to the z axis.
-};
 
 // Reuse one for many surfaces: it keeps its memory.
 class Evidence {
@@ -62,24 +53,18 @@ inline int padded(int count) { return (count + 7) & -8; }
 class PaddedRow {
  public:
   // Values are limited to `most`. They are read up to padded(count).
-  void assign(const float* __restrict values, int count, float most) {
-    const int length = length_ = padded(count + 1);
-    row_.resize(3 * length + 16);
-    float* __restrict row = row_.data();
-    const float first = std::min(most, values[0]), last = std::min(most, values[count - 1]);
-    for (int i = 0; i < length; ++i) row[i] = first;
-    for (int i = 0; i < padded(count); ++i) row[length + i] = std::min(most, values[i]);
-    for (int i = 0; i < length + 16; ++i) row[length + count + i] = last;
+  void assign(const float* values, int count, float most) {
+    length_ = padded(count + 1);
+    row_.resize(3 * length_ + 16);
+    PQPBO_SIMD_UP_TO_AVX2(kPriceKernels).pad_row(values, count, most, length_, row_.data());
   }
 
   // The row moved by `offset`, as a function of i below padded(count + 1).
-  auto moved(float offset) const {
+  MovedRow moved(float offset) const {
     const auto limit = static_cast<float>(length_);
     const float position = std::min(limit, std::max(-limit, offset)) + limit;
     const int whole = static_cast<int>(position);
-    return [in = row_.data() + whole, part = position - static_cast<float>(whole)](int i) {
-      return in[i] + part * (in[i + 1] - in[i]);
-    };
+    return {row_.data() + whole, position - static_cast<float>(whole)};
   }
 
  private:

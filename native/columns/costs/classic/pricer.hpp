@@ -15,8 +15,6 @@ class Pricer {
 
  private:
   void find_earnings(const Guide& guide, const CostParameters& tuned, float shift);
-  void add_region(const Guide& guide, const CostParameters& tuned, float prior, float shift,
-                  const float* unclipped, float* costs);
 
   int steps_ = 0;
   PaddedRow row_;

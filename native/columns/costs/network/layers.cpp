@@ -1,15 +1,12 @@
 #include "columns/costs/network/layers.hpp"
 
-#include <algorithm>
-
 namespace pqpbo::columns {
 namespace {
 
 // A vector of AVX-512 holds two tiles.
 const LayerKernels& kernels_for(int width) {
-  const auto widest = width % (2 * kTileOutputs) ? InstructionSet::kAvx2 : InstructionSet::kAvx512;
-  const InstructionSet set = std::min(best_instruction_set(), widest);
-  return PQPBO_SIMD_FOR(set, kLayerKernels);
+  if (width % (2 * kTileOutputs) == 0) return PQPBO_SIMD_BEST(kLayerKernels);
+  return PQPBO_SIMD_UP_TO_AVX2(kLayerKernels);
 }
 
 }  // namespace
