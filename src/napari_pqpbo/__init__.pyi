@@ -1,7 +1,10 @@
 from .annotation import Annotation
 from .measuring.measure import measure
-from .pixelwise import Proposals, Region, ScribbleCut, alternatives, propose, scribble_cut
 from .pixelwise.boundaries import BoundaryCut, BoundaryGraph, segment_boundaries
+from .pixelwise.proposals.alternatives import alternatives
+from .pixelwise.proposals.propose import Proposals, propose
+from .pixelwise.region import Region
+from .pixelwise.scribble.cut import ScribbleCut, scribble_cut
 from .slg.finding.find import find_objects
 from .slg.learning.learn import learn
 from .slg.model import Model

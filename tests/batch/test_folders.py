@@ -13,6 +13,7 @@ import tifffile
 import zarr
 
 from napari_pqpbo import samples
+from napari_pqpbo.batch import inputs
 from napari_pqpbo.batch.folder import claimed
 from napari_pqpbo.cli import main
 
@@ -142,6 +143,18 @@ def test_an_object_has_its_number_in_the_whole_film(flags, centres):
     assert table["time"].tolist() == [30, 30]
     np.testing.assert_array_equal(tifffile.imread("l.tif"), labels)
     pd.testing.assert_frame_equal(pd.read_csv("t.csv"), table)
+
+
+def test_a_films_centres_are_read_once_and_again_when_they_change(monkeypatch):
+    read, reads = inputs.read_centres, []
+    monkeypatch.setattr(inputs, "read_centres", lambda *given: reads.append(1) or read(*given))
+    save("film.tif", np.stack([SAMPLE.image] * 4), axes="TYX")
+    for count in (6, 3):
+        labels = np.uint16(SAMPLE.labels * (SAMPLE.labels <= count))
+        save("seeds.tif", np.stack([labels] * 4), axes="TYX")
+        assert run("batch film.tif --centres seeds.tif -o out --overwrite") == 0
+        assert report()["objects"].tolist() == [count] * 4
+    assert len(reads) == 2
 
 
 def test_boundaries_need_their_channel(capsys):

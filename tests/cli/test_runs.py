@@ -72,6 +72,21 @@ def test_ctrl_c_during_the_imports_is_one_line():
     assert (done.returncode, done.stderr) == (130, b"interrupted\n")
 
 
+@pytest.mark.parametrize(
+    ("command", "needless"),
+    [
+        ("--help", "numpy"),
+        ("segment a.tif a.csv -o l.tif", "scipy.special scipy.linalg bs4 dask zarr napari"),
+    ],
+)
+def test_a_command_imports_only_what_it_needs(command, needless):
+    traced = [sys.executable, "-X", "importtime", *COMMAND[1:], *command.split()]
+    lines = subprocess.run(traced, capture_output=True, text=True, check=True).stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip() for line in lines}
+    assert "argparse" in imported
+    assert not imported & set(needless.split())
+
+
 def test_a_name_that_the_logs_encoding_lacks_is_spelled_out():
     command = [*COMMAND, "segment", "a.tif", "a.csv", "-o", "細胞.tif"]
     narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}

@@ -10,8 +10,8 @@ from napari_pqpbo import Settings
 from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.io.image import Image, reading_inner_image, with_inner_image
 from napari_pqpbo.io.images.read import read_image, scene_names
+from napari_pqpbo.io.results import overlay
 from napari_pqpbo.io.results.labels import write_labels
-from napari_pqpbo.io.results.overlay import write_overlay
 
 
 @pytest.mark.parametrize("name", ["l.tif", "l.ome.tif", "l.zarr"])
@@ -86,9 +86,21 @@ def test_several_axes_of_time_make_one_series():
 
 def test_an_overlay_colours_outlines_only(tmp_path):
     labels = np.pad(np.ones((50, 50), int), 25)
-    write_overlay(tmp_path / "o.png", Image(labels, "YX", (1, 1)), labels)
+    overlay.write_overlay(tmp_path / "o.png", Image(labels, "YX", (1, 1)), labels)
     coloured = np.ptp(iio.imread(tmp_path / "o.png"), axis=-1) > 0
     assert np.flatnonzero(coloured[500]).tolist() == [250, 749]
+
+
+@pytest.mark.parametrize("axes", ["YX", "YXC", "YXS"])
+def test_an_overlay_is_the_same_in_strips_of_any_height(tmp_path, monkeypatch, axes):
+    random, pictures = np.random.default_rng(0), []
+    labels = random.integers(4, size=(9, 100)).repeat(3, 0).repeat(4, 1)
+    image = Image(random.random((*labels.shape, 3)[: len(axes)]), axes, (1, 1))
+    for pixels in (10**6, 500):
+        monkeypatch.setattr(overlay, "STRIP_PIXELS", pixels)
+        overlay.write_overlay(tmp_path / "o.png", image, labels)
+        pictures.append(iio.imread(tmp_path / "o.png"))
+    np.testing.assert_array_equal(*pictures)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

@@ -170,6 +170,14 @@ def find_centres(given: Path | None) -> CentreFiles:
     return found
 
 
+def centres_like(file: Item, centres: CentreFiles) -> CentreFiles:
+    """Return those that may be of a file's scenes, so that its task need not carry them all."""
+    if not isinstance(centres, dict):
+        return centres
+    name = _comparable(file.name)
+    return {key: paths for key, paths in centres.items() if key.startswith(name)}
+
+
 def scenes_of(file: Item, centres: CentreFiles) -> list[Item | Exception]:
     """An item for each frame of each scene of a file; an error for a scene that is unusable."""
     items: list[Item | Exception] = []

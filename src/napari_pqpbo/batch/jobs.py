@@ -1,5 +1,6 @@
 """The work on one item, and picking it up where it stopped."""
 
+import threading
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pqpbo.batch.inputs import Film
 from napari_pqpbo.batch.items import Item
 from napari_pqpbo.batch.outlining import find_centres, from_boundaries, from_centres
 from napari_pqpbo.batch.report import RefusedError
@@ -16,6 +18,8 @@ from napari_pqpbo.io.images.ome_zarr import is_zarr
 from napari_pqpbo.io.settings_files import read_record
 
 ADVICE = "use another folder, or --overwrite"
+
+_last = threading.local()  # The film whose frame a worker did last, and what tells it from others.
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,24 @@ def _finished(item: Item) -> dict[str, Any] | None:
     return None
 
 
+def _film_of(item: Item) -> Film:
+    """Open an item's files, unless the last item was another frame of the same.
+
+    Opening a film reads the centres of all its frames, and often the headers of all its planes.
+    """
+    if item.frame is None:
+        vars(_last).clear()
+        return item.film()
+    key = item.path, item.centres, replace(item, frame=None).fingerprint()
+    if getattr(_last, "key", None) != key:
+        vars(_last).clear()  # Two might not fit in memory.
+        _last.film, _last.key = item.film(), key
+    film: Film = _last.film
+    return film
+
+
 def _whole(item: Item, threads: int) -> tuple[int, tuple[str, ...]]:
-    film, recipe = item.film(), item.recipe
+    film, recipe = _film_of(item), item.recipe
     frame = item.frame_of(film)
     frame = replace(frame, image=replace(frame.image, data=np.asarray(frame.image.data)))
     if recipe.boundaries is not None:

@@ -1,4 +1,4 @@
-"""The `pqpbo` command. Each subcommand is a module with `add_parser` and `run`."""
+"""The `pqpbo` command. Each subcommand is a module with `add_arguments` and `run`."""
 
 import io
 import os
@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with on_interrupt(_leave):
             from napari_pqpbo.cli.parser import parse
 
-        options = parse(sys.argv[1:] if arguments is None else arguments)
+            options = parse(sys.argv[1:] if arguments is None else arguments)
         return int(options.run(options) or 0)
     except (ValueError, TypeError, OSError, MemoryError) as error:
         print("error:", *(str(error) or type(error).__name__).splitlines(), file=sys.stderr)

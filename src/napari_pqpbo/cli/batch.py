@@ -15,12 +15,12 @@ from rich.progress import MofNCompleteColumn, Progress
 from napari_pqpbo.batch.cluster import check_installed, connect
 from napari_pqpbo.batch.folder import claimed, remove_drafts
 from napari_pqpbo.batch.inputs import Recipe
-from napari_pqpbo.batch.items import Item, find_centres, find_images, scenes_of
+from napari_pqpbo.batch.items import Item, centres_like, find_centres, find_images, scenes_of
 from napari_pqpbo.batch.jobs import Done, item_job
 from napari_pqpbo.batch.report import Report
 from napari_pqpbo.batch.running import Job, Runner, Task
 from napari_pqpbo.batch.summary import write_summary
-from napari_pqpbo.cli.common import NewParser, add_image_flags, recipe_from, warn
+from napari_pqpbo.cli.common import add_image_flags, recipe_from, warn
 from napari_pqpbo.cli.flags import add_settings, add_strictness, length
 from napari_pqpbo.cli.repeating import given_flags
 from napari_pqpbo.core.progress import thread_count
@@ -32,9 +32,7 @@ from napari_pqpbo.slg.lengths import LENGTHS
 SOME_FAILED = 1
 
 
-def add_parser(new: NewParser) -> argparse.ArgumentParser:
-    about = "segment folders, plates and time series, or a huge volume in tiles"
-    parser = new("batch", help=about, description=about.capitalize() + ".")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="images, plates, or folders of them")
     add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="a rerun resumes here")
@@ -65,7 +63,6 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
     add("--blur", type=length, metavar="LENGTH", help="half a wall's thickness")
     add("--min-size", type=float, metavar="VOXELS", help="smaller objects go to their neighbours")
     add_settings(parser)
-    return parser
 
 
 def run(options: argparse.Namespace) -> int:
@@ -187,7 +184,7 @@ def _recipe(options: argparse.Namespace) -> Recipe:
 
 
 def _listing(file: Item, centres: Any) -> Job[list[Item | Exception]]:
-    (items,) = yield [Task(partial(scenes_of, file, centres), 0)]
+    (items,) = yield [Task(partial(scenes_of, file, centres_like(file, centres)), 0)]
     return list(items)
 
 

@@ -14,7 +14,6 @@ from napari_pqpbo.batch.outlining import Outlined
 from napari_pqpbo.batch.outputs import Outputs
 from napari_pqpbo.cli.common import (
     LABEL_FORMATS,
-    NewParser,
     add_image,
     check_outputs,
     open_centres,
@@ -39,9 +38,7 @@ POINT_FILES = {
 }
 
 
-def add_parser(new: NewParser) -> argparse.ArgumentParser:
-    about = "find every object of a tissue from its boundaries, with no clicks"
-    parser = new("boundaries", help=about, description=about.capitalize() + ".")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_image(parser, inner=False)
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", type=Path, required=True, metavar="LABELS", help=LABEL_FORMATS)
@@ -62,7 +59,6 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
     add = parser.add_argument_group("clicks", "Files of points, as for segment.").add_argument
     for name, meaning in POINT_FILES.items():
         add(f"--{name}", type=Path, metavar="FILE", help=meaning)
-    return parser
 
 
 def run(options: argparse.Namespace) -> None:

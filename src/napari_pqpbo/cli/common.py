@@ -23,7 +23,6 @@ from napari_pqpbo.io.images.read import is_part_of, read_image, read_labels
 from napari_pqpbo.slg.finding.find import least_chance
 from napari_pqpbo.slg.lengths import LENGTHS
 
-NewParser = Callable[..., argparse.ArgumentParser]
 LABEL_FORMATS = ".tif, .ome.tif or .zarr; in 2D also .png, or .zip for an ImageJ ROI set"
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.batch.outputs import Outputs, inner_path
-from napari_pqpbo.cli.common import NewParser
 from napari_pqpbo.cli.segment import announce, outline
 from napari_pqpbo.core.stored import together
 from napari_pqpbo.io.image import Image
@@ -19,9 +18,7 @@ from napari_pqpbo.samples.catalogue import CATALOGUE, UNIT, clicks_of
 DEFAULT_FOLDER = Path("demo-output")
 
 
-def add_parser(new: NewParser) -> argparse.ArgumentParser:
-    about = "segment a generated sample: in napari, or into files if there is no screen"
-    parser = new("demo", help=about, description=about.capitalize() + ".")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sample", nargs="?", choices=CATALOGUE, default="nuclei-2d")
     parser.add_argument(
         "-o",
@@ -30,7 +27,6 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
         metavar="FOLDER",
         help=f"write files here and open no window; without a screen, {DEFAULT_FOLDER}",
     )
-    return parser
 
 
 def run(options: argparse.Namespace) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 from napari_pqpbo.batch.inputs import Film, Recipe
 from napari_pqpbo.batch.labelled import ANNOTATION, Pair, labelled_in, open_annotation
 from napari_pqpbo.cli.common import (
-    NewParser,
     add_image,
     check_outputs,
     labels_in_frame,
@@ -31,9 +30,7 @@ from napari_pqpbo.slg.settings import Settings
 WHAT_TO_OUTLINE = ("surfaces", "channel", "inner_channel", "appearance", "inner_appearance")
 
 
-def add_parser(new: NewParser) -> argparse.ArgumentParser:
-    about = "learn from outlined objects, for segment --model"
-    parser = new("learn", help=about, description=about.capitalize() + ".")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_image(parser)
     parser.add_argument(
         "examples",
@@ -62,7 +59,6 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
         "-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write"
     )
     add_settings(parser)
-    return parser
 
 
 def run(options: argparse.Namespace) -> None:

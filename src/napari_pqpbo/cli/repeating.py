@@ -51,8 +51,6 @@ def run_record(options: argparse.Namespace) -> dict[str, Any]:
 
 def recalled_flags(options: argparse.Namespace) -> list[str]:
     """Return the flags of the run whose record is the --settings, as far as they apply again."""
-    if not getattr(options, "settings", None):
-        return []
     record = read_record(options.settings)
     flags, centres = record.get("flags", {}), getattr(options, "centres", None)
     names: list[str] = []

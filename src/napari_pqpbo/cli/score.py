@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pqpbo.batch.labelled import by_role
-from napari_pqpbo.cli.common import NewParser, add_overwrite, check_outputs, labels_in_frame, warn
+from napari_pqpbo.cli.common import add_overwrite, check_outputs, labels_in_frame, warn
 from napari_pqpbo.core.masks import numbered
 from napari_pqpbo.core.scores import score
 from napari_pqpbo.io.images.ome_zarr import is_zarr
@@ -20,14 +20,11 @@ from napari_pqpbo.io.results.tables import check_table_path, write_table
 COUNTS = ["true", "found", "missed", "extra"]
 
 
-def add_parser(new: NewParser) -> argparse.ArgumentParser:
-    about = "compare labels with true ones, to check a model before you trust it"
-    parser = new("score", help=about, description=about.capitalize() + ".")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("labels", type=Path, metavar="LABELS", help="a file, or a batch's folder")
     parser.add_argument("truth", type=Path, metavar="TRUTH", help="a file, or a folder of them")
     parser.add_argument("--table", type=Path, metavar="FILE", help="also write the rows here")
     add_overwrite(parser)
-    return parser
 
 
 def run(options: argparse.Namespace) -> None:

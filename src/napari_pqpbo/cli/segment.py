@@ -11,7 +11,6 @@ from napari_pqpbo.batch.outlining import Outlined, find_centres, from_centres
 from napari_pqpbo.batch.outputs import Outputs, inner_path
 from napari_pqpbo.cli.common import (
     LABEL_FORMATS,
-    NewParser,
     add_image,
     check_outputs,
     recipe_from,
@@ -25,9 +24,7 @@ from napari_pqpbo.io.results.report import summary
 from napari_pqpbo.io.settings_files import read_settings, record_path
 
 
-def add_parser(new: NewParser) -> argparse.ArgumentParser:
-    about = "outline the objects of an image, given a centre in each or none"
-    parser = new("segment", help=about, description=about.capitalize() + ".")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_image(parser)
     # With nargs="?", argparse would not take the centres after a flag.
     parser.add_argument(
@@ -57,7 +54,6 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
     )
     add_strictness(parser)
     add_settings(parser)
-    return parser
 
 
 def run(options: argparse.Namespace) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_pqpbo.cli.common import NewParser, add_overwrite, check_outputs, working
+from napari_pqpbo.cli.common import add_overwrite, check_outputs, working
 from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.io.problem_files import FlowProblem, MulticutProblem, Qubo, read_problem
@@ -18,9 +18,7 @@ from napari_pqpbo.solvers.multicuts import MODES
 Answer = tuple[dict[str, object], NDArray[Any]]
 
 
-def add_parser(new: NewParser) -> argparse.ArgumentParser:
-    about = "solve a DIMACS max-flow, Biq Mac QUBO or MULTICUT file"
-    parser = new("solve", help=about, description="S" + about[1:] + ".")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="its first line tells its kind")
     parser.add_argument(
         "-o",
@@ -34,7 +32,6 @@ def add_parser(new: NewParser) -> argparse.ArgumentParser:
     parser.add_argument("--threads", type=int, metavar="N", help="by default, every core")
     add_device(parser)
     add_overwrite(parser)
-    return parser
 
 
 def add_device(parser: argparse._ActionsContainer) -> None:

@@ -11,10 +11,10 @@ from napari_pqpbo.io import limits
 
 def decode(raw: bytes) -> tuple[str, bool]:
     """Return the text, and whether it is no Unicode, so that its encoding had to be guessed."""
+    if raw.isascii():
+        return raw.decode(), False
     from bs4 import UnicodeDammit  # Slow to import.
 
-    if not raw:  # It would log that as a fault of decoding.
-        return "", False
     read = UnicodeDammit(raw, user_encodings=["utf-8", "windows-1252"])
     return read.unicode_markup or "", not (read.original_encoding or "utf").startswith("utf")
 

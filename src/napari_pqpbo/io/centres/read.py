@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.core.masks import with_zero_background
@@ -152,6 +151,7 @@ def _label_image(path: Path, image: Image | None) -> FilePoints:
 
 def _middles(labels: Any) -> Iterator[tuple[int, Floats]]:
     """Each object's centroid; or its deepest voxel, if it curves around the centroid."""
+    from scipy import ndimage  # These are slow to import.
     from skimage.measure import label
 
     values = np.unique(labels[labels != 0])

@@ -67,7 +67,7 @@ def read_tiff(path: Path, scene: int, level: int = 0) -> Stored:
         data, axes = _voxels(tiff, index, level), _axes_of(file, series)
         if joined:
             notes.append(f"its {len(chosen)} separate planes are taken for a stack (see --scene)")
-            data, axes, missing = _stack(path, chosen, series), "?" + axes, None
+            data, axes, missing = _stack(path, [file.series[k] for k in chosen]), "?" + axes, None
         described = [] if ome is None else list(ome.iter("Pixels"))
         number = scene if series.kind == "mmstack" else index
         pixels = described[min(number, len(described) - 1)] if described else None
@@ -231,14 +231,19 @@ def _voxels(tiff: _Tiff, index: int, level: int) -> Any:
     return Lazy(read, shape, series.dtype, array.chunks)
 
 
-def _stack(path: Path, chosen: list[int], first: Series) -> Lazy:
-    def read(key: Key) -> Any:
-        indices = np.array(chosen)[key[0]]
-        with tifffile.TiffFile(path) as file:
-            planes = [file.series[index].asarray()[key[1:]].copy() for index in indices.flat]
-        return planes if indices.ndim else planes[0]
+def _stack(path: Path, planes: list[Series]) -> Lazy:
+    # By its place in the file, since finding a plane by its number reads the headers of them all.
+    places, shape = np.array([each.keyframe.offset for each in planes]), planes[0].shape
 
-    return Lazy(read, (len(chosen), *first.shape), first.dtype, (1, *first.shape))
+    def read(key: Key) -> Any:
+        parts = []
+        with tifffile.TiffFile(path) as file:
+            for place in places[key[0]].flat:
+                file.filehandle.seek(int(place))
+                parts.append(tifffile.TiffPage(file, 0).asarray().reshape(shape)[key[1:]].copy())
+        return parts if isinstance(key[0], slice) else parts[0]
+
+    return Lazy(read, (len(planes), *shape), planes[0].dtype, (1, *shape))
 
 
 def _axes_of(file: tifffile.TiffFile, series: Series) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import imageio.v3 as iio
 import numpy as np
+import PIL.Image
 
 from napari_pqpbo.core.calibration import Calibration
 from napari_pqpbo.core.stored import replacing
@@ -55,7 +55,9 @@ def write_labels(path: Path, labels: Any, like: Calibration) -> None:
         write_rois(path, labels)
     elif suffix == ".png" and most <= np.iinfo(np.uint16).max:
         with replacing(path) as draft:
-            iio.imwrite(draft, labels.astype(np.uint16), pnginfo=png_mark(LABELS))
+            PIL.Image.fromarray(labels.astype(np.uint16)).save(
+                draft, "PNG", pnginfo=png_mark(LABELS)
+            )
     elif suffix != ".png" and (sparse or path.stem.lower().endswith(".ome")):
         write_ome_tiff(path, labels, np.uint32, like)
     elif suffix == ".png" or most > MOST_IN_FLOATS:

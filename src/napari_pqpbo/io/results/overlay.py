@@ -1,17 +1,16 @@
 """Pictures of outlines on their images."""
 
+import colorsys
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import imageio.v3 as iio
 import numpy as np
 import pandas as pd
 import PIL.Image
 from numpy.typing import NDArray
-from PIL import ImageDraw, ImageOps
-from skimage.color import hsv2rgb
 
 from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.io.image import Image
@@ -22,13 +21,16 @@ PICTURE_SIZE = 1000
 THUMBNAIL_SIZE = 480
 WIDEST_VIEW = 4096  # A thumbnail shows no more pixels of its image along an axis.
 SHEET_COLUMNS, SHEET_GAP, TITLE_HEIGHT = 4, 8, 28
+STRIP_PIXELS = 2**18  # A picture is drawn so many at a time, each of which takes about 50 bytes.
+MOST_SAMPLED = 2**20  # Pixels that set the contrast. Of a larger slice, a grid of them does.
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def label_colours(labels: NDArray[np.integer]) -> NDArray[np.floating]:
     """Red, green and blue for each label: black for 0, and unlike for labels close in number."""
-    hsv = np.stack([labels * GOLDEN_RATIO % 1, np.full(labels.shape, 0.75), labels > 0], axis=-1)
-    return np.asarray(hsv2rgb(hsv))
+    distinct, places = np.unique(labels, return_inverse=True)
+    colours = [colorsys.hsv_to_rgb(k * GOLDEN_RATIO % 1, 0.75, k > 0) for k in distinct.tolist()]
+    return np.reshape(colours, (-1, 3))[places]
 
 
 def outlines(labels: NDArray[np.integer]) -> NDArray[np.bool_]:
@@ -65,6 +67,8 @@ def write_thumbnail(path: Path, image: Image, surfaces: Sequence[Any], table: pd
 
 def write_contact_sheet(path: Path, thumbnails: Mapping[str, Path]) -> None:
     """Lay out thumbnails in rows, each under its title. One that is missing leaves a gap."""
+    from PIL import ImageDraw, ImageOps  # Slow to import.
+
     across = min(len(thumbnails), SHEET_COLUMNS)
     width, height = THUMBNAIL_SIZE + SHEET_GAP, THUMBNAIL_SIZE + SHEET_GAP + TITLE_HEIGHT
     sheet = PIL.Image.new(
@@ -76,28 +80,35 @@ def write_contact_sheet(path: Path, thumbnails: Mapping[str, Path]) -> None:
         with suppress(OSError), PIL.Image.open(file) as picture:
             cell.paste(ImageOps.contain(picture, (THUMBNAIL_SIZE,) * 2), (0, TITLE_HEIGHT))
         sheet.paste(cell, (place % across * width, place // across * height))
-    _write(path, np.asarray(sheet))
+    _write(path, sheet)
 
 
 def _picture(
     image: Image, view: Mapping[str, Any], planes: Sequence[NDArray[Any]], size: int
-) -> NDArray[np.uint8]:
+) -> PIL.Image.Image:
     """`view` indexes the axes of the image that it names, and `planes` are the labels there."""
-    pixels = np.asarray(image.data[tuple(view.get(a, slice(None)) for a in image.axes)], float)
+    pixels = np.asarray(image.data[tuple(view.get(a, slice(None)) for a in image.axes)])
     flat = image.axes.replace("Z", "")
-    if "C" in flat:
-        pixels = pixels.mean(flat.index("C"))
-    low, high = np.nanpercentile(pixels, [0.5, 99.8])
-    pixels = np.nan_to_num(np.clip((pixels - low) / (high - low or 1), 0, 1))
-    zoom = max(1, size // max(pixels.shape[:2]))
-    picture = np.atleast_3d(pixels).repeat(zoom, 0).repeat(zoom, 1) * np.ones(3)
-    for labels in planes:
-        large = labels.repeat(zoom, 0).repeat(zoom, 1)
-        outline = outlines(large)
-        picture[outline] = label_colours(large[outline])
-    return np.asarray(255 * picture, np.uint8)
+    channels = np.moveaxis(pixels, flat.index("C"), 0) if "C" in flat else pixels[None]
+    height, width = channels.shape[1:3]
+    step = math.ceil(math.sqrt(height * width / MOST_SAMPLED))
+    low, high = np.nanpercentile(channels[:, ::step, ::step].mean(0, float), [0.5, 99.8])
+    zoom = max(1, size // max(height, width))
+    picture, rows = PIL.Image.new("RGB", (zoom * width, zoom * height)), STRIP_PIXELS // width + 1
+    for top in range(0, height, rows):
+        shades = (channels[:, top : top + rows].mean(0, float) - low) / (high - low or 1)
+        shades = np.atleast_3d(255 * np.nan_to_num(shades.clip(0, 1))).astype(np.uint8)
+        strip = shades.repeat(zoom, 0).repeat(zoom, 1) * np.ones(3, np.uint8)
+        above = min(top, 1)  # An outline depends on the rows on both sides.
+        own = slice(zoom * above, zoom * above + len(strip))
+        for labels in planes:
+            large = labels[top - above : top + rows + 1].repeat(zoom, 0).repeat(zoom, 1)
+            outline = outlines(large)[own]
+            strip[outline] = 255 * label_colours(large[own][outline])
+        picture.paste(PIL.Image.fromarray(strip), (0, zoom * top))
+    return picture
 
 
-def _write(path: Path, picture: NDArray[np.uint8]) -> None:
+def _write(path: Path, picture: PIL.Image.Image) -> None:
     with replacing(path) as draft:
-        iio.imwrite(draft, picture, pnginfo=png_mark(OVERLAY), compress_level=2)
+        picture.save(draft, "PNG", pnginfo=png_mark(OVERLAY), compress_level=2)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from roifile import ROI_TYPE, ImagejRoi
-from scipy import ndimage
 
 from napari_pqpbo.core.stored import replacing
 from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.io.sparse import filled_parts
+from napari_pqpbo.measuring.blocks import Block
 
 MOVE, LINE, CLOSE = 0, 1, 4  # The steps of a composite outline.
 
@@ -23,13 +23,8 @@ def write_rois(path: Path, labels: NDArray[np.integer]) -> None:
 
     corners: dict[int, list[Any]] = defaultdict(list)
     for (rows, columns), part in filled_parts(labels):
-        values, dense = np.unique(np.append(part, 0), return_inverse=True)
-        for value, (y, x) in zip(
-            values[1:], ndimage.find_objects(dense[:-1].reshape(part.shape)), strict=True
-        ):
-            corners[int(value)] += list(
-                np.add([(y.start, x.start), (y.stop, x.stop)], (rows.start, columns.start))
-            )
+        for value, box in Block(part[None]).boxes():
+            corners[int(value)] += list(box[:, 1:] + (rows.start, columns.start))
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         for value, own in sorted(corners.items()):
             low = np.min(own, axis=0)

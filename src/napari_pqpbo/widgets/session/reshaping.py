@@ -9,7 +9,7 @@ from scipy.ndimage import distance_transform_edt
 from napari_pqpbo import ScribbleCut, alternatives
 from napari_pqpbo.annotation import ViewedAnnotation
 from napari_pqpbo.io.image import Image
-from napari_pqpbo.pixelwise import are_filled_blobs
+from napari_pqpbo.pixelwise.proposals.view import are_filled_blobs
 from napari_pqpbo.widgets.session.queue import Progress
 
 NEXT_SIZE = 1.06  # Another outline differs from the present one by at least this factor in size.
