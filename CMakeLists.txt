@@ -77,11 +77,14 @@ if(SKBUILD)
   file(GLOB binding_sources CONFIGURE_DEPENDS native/bindings/*.cpp)
   pybind11_add_module(_native NO_EXTRAS ${binding_sources})
   target_link_libraries(_native PRIVATE pqpbo)
+  set_source_files_properties(native/bindings/module.cpp PROPERTIES COMPILE_DEFINITIONS
+    PQPBO_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
   if(NOT MSVC)
     # These only pass arrays on, and full optimisation doubles the time that they take to build.
     set_source_files_properties(native/bindings/classic.cpp native/bindings/column_inputs.cpp
                                 native/bindings/columns.cpp native/bindings/learning.cpp
                                 native/bindings/module.cpp native/bindings/network.cpp
+                                native/bindings/finding.cpp
                                 PROPERTIES COMPILE_OPTIONS -O1)
   endif()
   install(TARGETS _native DESTINATION napari_pqpbo)

@@ -71,15 +71,18 @@ py::tuple run(const Network& network, const Array<std::int16_t>& features, bool 
                         pass.object);
 }
 
-std::shared_ptr<NetworkCosts> make_costs(const SceneSettings& settings,
-                                         std::shared_ptr<Network> network, SharedRays fan_rays,
-                                         std::vector<Target> targets) {
-  require(network && fan_rays && fan_rays->flat() == settings.rays->flat() &&
-              fan_rays->size() == network->rays(fan_rays->flat()) &&
-              settings.surfaces == std::ssize(targets),
-          "the network does not suit these rays or surfaces");
-  return std::make_shared<NetworkCosts>(
-      NetworkSettings{settings, network, fan_rays, std::move(targets)});
+using Predictor = std::pair<std::shared_ptr<Network>, SharedRays>;
+
+std::shared_ptr<NetworkCosts> make_costs(const SceneSettings& settings, const Predictor& fine,
+                                         const Predictor& quick, std::vector<Target> targets) {
+  for (const auto& [network, rays] : {fine, quick}) {
+    require(network && rays && rays->flat() == settings.rays->flat() &&
+                rays->size() == network->rays(rays->flat()) &&
+                settings.surfaces == std::ssize(targets),
+            "the network does not suit these rays or surfaces");
+  }
+  return std::make_shared<NetworkCosts>(NetworkSettings{
+      settings, fine.first, fine.second, std::move(targets), quick.first, quick.second});
 }
 
 // One round of the first surface, for each click. `shapes` are [click, 4, 3]: the centre and the

@@ -147,8 +147,8 @@ class NetworkCosts(CostModel):
     def __init__(
         self,
         settings: SceneSettings,
-        network: Network,
-        fan_rays: Rays,
+        fine: tuple[Network, Rays],
+        quick: tuple[Network, Rays],
         targets: Sequence[Target],
         /,
     ) -> None: ...
@@ -217,6 +217,18 @@ def measure(
     progress: object,
     /,
 ) -> NDArray[np.float64]: ...
+def blurred(image: NDArray[np.float32], axis: int, share: float, /) -> NDArray[np.float32]: ...
+def without_specks(image: NDArray[np.float32], /) -> NDArray[np.float32]: ...
+def peaks(
+    image: NDArray[np.float32], sign: int, faintest: float, /
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]: ...
+def holding(shapes: NDArray[np.float64], points: NDArray[np.float64], /) -> NDArray[np.intp]: ...
+def overlaps(
+    shapes: NDArray[np.float64], probes: NDArray[np.float64], /
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]: ...
+
+COMPILER: str
+
 def instruction_set() -> str: ...
 def limit_instruction_set(widest: int, /) -> None: ...
 

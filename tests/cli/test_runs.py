@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import tifffile
 
-from napari_pqpbo import samples
+from napari_pqpbo import _native, samples
 from napari_pqpbo.cli import main
 
 # With -B, since a limit on the size of files would leave Python's own caches cut short.
@@ -159,3 +159,16 @@ def test_examples_of_one_frame_are_not_taken_for_every_frames(capsys):
     save("examples.tif", SAMPLE.labels.astype(np.uint16))
     assert run("learn film.tif examples.tif -o model.json") == 2
     assert "--frame" in capsys.readouterr().err
+
+
+def test_info_names_the_kernels_in_use(capsys):
+    _native.limit_instruction_set(0)
+    try:
+        assert main(["info"]) == 0
+    finally:
+        _native.limit_instruction_set(2)
+    lines = (line.split(":", 1) for line in capsys.readouterr().out.splitlines())
+    facts = {name: fact.strip() for name, fact in lines}
+    assert facts["Kernels"] in ("SSE2", "NEON")
+    assert facts["numpy"] == np.__version__
+    assert int(facts["Threads"]) >= 1

@@ -100,7 +100,7 @@ class Finder:
         taken = np.concatenate([present, self._shapes_at(live, deleted, plan.settings)])
         found = plan.select(volume, self._parts, settings, taken)
         free = live.at(volume.voxels(found.centres)) == 0
-        free[ellipsoids.holding(found.shapes, volume.to_engine(deleted), volume.flat)[0]] = False
+        free[ellipsoids.holding(found.shapes, volume.to_engine(deleted))[0]] = False
         return found.pick(free)
 
     def _with_best_channel(

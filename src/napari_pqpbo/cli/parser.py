@@ -15,6 +15,7 @@ COMMANDS = {
     "learn": "learn from outlined objects, for segment --model",
     "score": "compare labels with true ones, to check a model before you trust it",
     "solve": "solve a DIMACS max-flow, Biq Mac QUBO or MULTICUT file",
+    "info": "print the versions, the processor's kernels and the threads, for a bug report",
 }
 
 

@@ -1,7 +1,4 @@
-"""Where an image has bright and dark blobs, at every size: peaks of differences of Gaussians.
-
-Shifted slices do the filtering, since at these widths they are ten times as fast as scipy.ndimage.
-"""
+"""Where an image has bright and dark blobs, at every size: peaks of differences of Gaussians."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo import _native
 from napari_pqpbo.core.volume import Floats
 
 Grey = NDArray[np.float32]
@@ -32,21 +30,8 @@ class Scale:
 
         The height of a peak on a straight edge or ridge is about 0.
         """
-        signed = highest = self.blobs if sign > 0 else -self.blobs
-        for axis in range(signed.ndim):
-            highest = np.maximum(np.maximum(*_beside(highest, axis)), highest)
-        flat = np.flatnonzero((signed == highest) & (signed > FAINTEST))
-        at = np.transpose(np.unravel_index(flat, signed.shape))
-        heights = signed.ravel()[flat].astype(np.float64)
-        least_fall, last = heights.copy(), np.subtract(signed.shape, 1)
-        for way in (0, 1), (1, 0), (1, 1), (1, -1):
-            step = np.r_[np.zeros(signed.ndim - 2, int), way] * 2
-            ends = (np.abs(last - np.abs(last - at - side * step)) for side in (1, -1))
-            beside = sum(signed[tuple(np.minimum(end, last).T)] for end in ends) / 2
-            least_fall = np.minimum(least_fall, heights - beside)
-        heights = np.sqrt(heights * least_fall.clip(0))
-        order = np.argsort(-heights, kind="stable")
-        return at[order] * self.spacing, heights[order]
+        flat, heights = _native.peaks(self.blobs, sign, FAINTEST)
+        return np.transpose(np.unravel_index(flat, self.blobs.shape)) * self.spacing, heights
 
 
 def cleaned(grey: NDArray[Any]) -> Grey:
@@ -55,9 +40,7 @@ def cleaned(grey: NDArray[Any]) -> Grey:
     if (voids := np.isnan(grey)).any():
         grey = np.where(voids, 0 if voids.all() else np.median(grey[~voids]), grey)
     low = grey.min()
-    values = ((grey - low) / (grey.max() - low or 1)).astype(np.float32)
-    around = [each for axis in (-2, -1) for each in _beside(values, axis)]
-    values = values.clip(np.minimum.reduce(around), np.maximum.reduce(around))
+    values = _native.without_specks(((grey - low) / (grey.max() - low or 1)).astype(np.float32))
     values -= values.min()
     return np.asarray(values / (values.max() or np.float32(1)))
 
@@ -78,25 +61,9 @@ def scales(values: Grey, spacing: Floats, largest: float) -> Iterator[Scale]:
         spacing = spacing * strides
 
 
-def _beside(values: Grey, axis: int) -> tuple[Grey, Grey]:
-    """The samples before and after each one, mirrored at the ends."""
-    along = np.moveaxis(values, axis, 0)
-    if len(along) == 1:
-        return values, values
-    shape = list(values.shape)
-    shape[axis] += 2
-    padded = np.moveaxis(np.empty(shape, values.dtype), axis, 0)
-    padded[0], padded[1:-1], padded[-1] = along[1], along, along[-2]
-    return np.moveaxis(padded[:-2], 0, axis), np.moveaxis(padded[2:], 0, axis)
-
-
 def _blurred(values: Grey, variances: Floats) -> Grey:
     for axis, variance in enumerate(variances):
         passes = int(np.ceil(2 * variance - 1e-6))
         for _ in range(passes):
-            share = np.float32(variance / passes / 2)
-            blend = np.add(*_beside(values, axis))
-            blend *= share
-            blend += (1 - 2 * share) * values
-            values = blend
+            values = _native.blurred(values, axis, variance / passes / 2)
     return values

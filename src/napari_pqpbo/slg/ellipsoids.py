@@ -4,17 +4,15 @@ In a flat image they are ellipses, and the first axis is the unit vector along z
 """
 
 from functools import cache
-from itertools import chain
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo import _native
 from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.rays import ray_set
 
 Rows = NDArray[np.intp]
-FEW = 24  # For up to so many ellipsoids, a k-d tree of the points is not worth building.
 PROBES = 31  # Points that stand for an ellipsoid. More measure overlaps more exactly, and slowly.
 
 
@@ -76,21 +74,16 @@ def probes(flat: bool) -> Floats:
     return np.asarray(ray_set(PROBES, not flat).directions * shares[:, None] ** (1 / (3 - flat)))
 
 
-def holding(shapes: Floats, points: Floats, flat: bool) -> tuple[Rows, Rows]:
+def holding(shapes: Floats, points: Floats) -> tuple[Rows, Rows]:
     """Every pair of an ellipsoid and a point within it."""
-    rows, near = _near(points, shapes[:, 0], semi_axes(shapes, flat)[:, 0])
-    offsets = np.linalg.inv(shapes[:, 1:])[rows] @ (points[near] - shapes[rows, 0])[..., None]
-    within = np.square(offsets).sum((1, 2)) < 1
-    return rows[within], near[within]
+    pairs = _native.holding(shapes, points)
+    return pairs[::2], pairs[1::2]
 
 
 def overlaps(shapes: Floats, flat: bool) -> tuple[Rows, Rows, Floats]:
     """For every ordered pair that overlaps: the share of the second that lies in the first."""
-    rows, points = holding(shapes, placed(shapes, probes(flat)).reshape(-1, 3), flat)
-    pairs, counts = np.unique(rows * len(shapes) + points // PROBES, return_counts=True)
-    first, second = np.divmod(pairs, max(len(shapes), 1))
-    other = first != second
-    return first[other], second[other], counts[other] / PROBES
+    pairs, shares = _native.overlaps(shapes, probes(flat))
+    return pairs[::2], pairs[1::2], shares
 
 
 def neighbours(shapes: Floats, others: Floats, most: int) -> Floats:
@@ -108,18 +101,3 @@ def neighbours(shapes: Floats, others: Floats, most: int) -> Floats:
     in_theirs = (np.linalg.inv(others[:, 1:])[nearest] @ offsets[..., None])[..., 0]
     apart = np.minimum(*(np.square(each).sum(-1) for each in (in_own, in_theirs))) > 1
     return np.where(apart[..., None], others[nearest, 0], np.nan)
-
-
-def _near(points: Floats, centres: Floats, reaches: Floats) -> tuple[Rows, Rows]:
-    from scipy.spatial import KDTree  # Slow to import.
-
-    if len(centres) <= FEW:
-        near = np.abs(points[:, 2] - centres[:, 2:]) <= reaches[:, None]
-        return cast(
-            tuple[Rows, Rows],
-            np.nonzero(near & (np.abs(points[:, 1] - centres[:, 1:2]) <= reaches[:, None])),
-        )
-    tree = KDTree(points, leafsize=32, balanced_tree=False, compact_nodes=False)
-    found = tree.query_ball_point(centres, reaches, return_sorted=False)
-    rows = np.repeat(np.arange(len(centres)), [len(each) for each in found])
-    return rows, np.fromiter(chain.from_iterable(found), np.intp, len(rows))

@@ -11,6 +11,8 @@ constexpr double kRivalReach = 2.6;  // In radii of the ellipsoid.
 constexpr double kSettled = 0.25, kSettledWithMarks = 0.1;
 constexpr double kClickDepth = 0.85;  // Less keeps the fan from straying to a neighbour.
 constexpr double kOwnRadius = 1.25;   // An object's size stays within this factor of a given one.
+// Above this confidence, a quick look stands for the coarse round. Less is faster, and errs more.
+constexpr float kPlain = 0.78f;
 // Below the first confidence, a smaller reading of the coarse round is tried, with a head start.
 constexpr float kUnsure = 0.55f, kForSmaller = 0.05f;
 constexpr double kMuchSmaller = 0.6;
@@ -47,8 +49,8 @@ Seed NetworkWorker::seed_of(const Seed& seed, int surface) {
   return own;
 }
 
-Prediction NetworkWorker::predict(const Job& job, int surface, const Fan& fan) {
-  const Rays& rays = *settings_.fan_rays;
+Prediction NetworkWorker::predict(const Job& job, int surface, const Fan& fan, bool quick) {
+  const Rays& rays = settings_.rays_of(quick);
   const Grid& grid = job.image.grid;
   const Target& target = settings_.targets[surface];
   const Mat to_fan = inverse(fan.axes);
@@ -69,7 +71,7 @@ Prediction NetworkWorker::predict(const Job& job, int surface, const Fan& fan) {
     evidence = &evidence_reader_.read(job.image, target.evidence, rays, fan, reach);
   describe(cells, evidence, rays, fan, grid, {job.seed.line[0], rivals, job.seed.marks, hint},
            pass_.features);
-  settings_.network->run(pass_, rays.flat());
+  (quick ? settings_.quick_network : settings_.network)->run(pass_, rays.flat());
   Prediction outline(fan, pass_, cells.has_voids);
   outline.object *= share_within(outline, rays, grid);
   return outline;
@@ -77,8 +79,8 @@ Prediction NetworkWorker::predict(const Job& job, int surface, const Fan& fan) {
 
 Ellipsoid NetworkWorker::refit(const Job& job, const Prediction& outline, int quantile) const {
   const Seed& seed = job.seed;
-  Ellipsoid shape =
-      outline.fan.fit(*settings_.fan_rays, outline.radii(quantile), seed.line[0], job.image.grid);
+  const Rays& rays = settings_.rays_of(std::ssize(outline.rays) != settings_.fan_rays->size());
+  Ellipsoid shape = outline.fan.fit(rays, outline.radii(quantile), seed.line[0], job.image.grid);
   const double found = shape.radius();
   double radius = found;
   if (seed.radius > 0)
@@ -93,7 +95,13 @@ Ellipsoid NetworkWorker::refit(const Job& job, const Prediction& outline, int qu
 // Where the coarse round wavers between a small object and a large one, both get a fine look.
 // Stored models of version 2 never took that look: their confidences were not trained.
 Ellipsoid NetworkWorker::first_shape(const Job& job, int surface) {
-  const Prediction coarse = predict(job, surface, Fan::around(job.seed.line[0], job.image.grid));
+  const Fan around = Fan::around(job.seed.line[0], job.image.grid);
+  // Few rays miss the nuclei of neighbours, which is what a second channel has to show.
+  if (settings_.quick_network != settings_.network && settings_.targets[surface].evidence.empty()) {
+    const Prediction quick = predict(job, surface, around, true);
+    if (quick.confidence() > kPlain) return refit(job, quick);
+  }
+  const Prediction coarse = predict(job, surface, around);
   const Ellipsoid likely = refit(job, coarse);
   if (!settings_.network->takes_all_inputs() || coarse.confidence() > kUnsure) return likely;
   const Ellipsoid small = refit(job, coarse, Prediction::kMedian - 2);

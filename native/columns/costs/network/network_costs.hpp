@@ -24,6 +24,11 @@ struct NetworkSettings : SceneSettings {
   std::shared_ptr<const Network> network;
   std::shared_ptr<const Rays> fan_rays;
   std::vector<Target> targets;  // For each surface, the outer first.
+  // The same weights on fewer rays, for a quick look. They may be `network` and `fan_rays`.
+  std::shared_ptr<const Network> quick_network;
+  std::shared_ptr<const Rays> quick_rays;
+
+  const Rays& rays_of(bool quick) const { return quick ? *quick_rays : *fan_rays; }
 };
 
 // One thread's memory.
@@ -35,7 +40,7 @@ class NetworkWorker : public CostModel::Worker {
   Body finish(const Job& job, const Sketch& sketch) override;
 
   // In these, the job's seed is one surface's: see `seed_of`.
-  Prediction predict(const Job& job, int surface, const Fan& fan);
+  Prediction predict(const Job& job, int surface, const Fan& fan, bool quick = false);
   // The ellipsoid for the next fan, true to what the user gave.
   Ellipsoid refit(const Job& job, const Prediction& outline,
                   int quantile = Prediction::kMedian) const;

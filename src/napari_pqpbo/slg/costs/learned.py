@@ -19,6 +19,8 @@ from napari_pqpbo.slg.model import Taste, native_network
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Settings
 
+QUICK_RAYS = (16, 4)  # Before pooling, and during it.
+
 
 @cache
 def shipped_weights() -> dict[str, NDArray[np.int16]]:
@@ -29,6 +31,31 @@ def shipped_weights() -> dict[str, NDArray[np.int16]]:
 @cache
 def shipped_network() -> _native.Network:
     return _native.Network(shipped_weights())
+
+
+@cache
+def quick_network() -> _native.Network:
+    """The shipped weights on fewer rays of a circle, which take two fifths of the time.
+
+    That is enough for the rough shape of a plain object, and not for a search. Taught weights and
+    spheres keep all their rays.
+    """
+    rays, pooled = QUICK_RAYS
+
+    def around(rows: int, columns: int, reach: float) -> NDArray[np.int16]:
+        """Shares that fall from each row's own angle to nothing at `reach` columns from it."""
+        turns = np.subtract.outer(np.arange(rows) / rows, np.arange(columns) / columns)
+        shares = (reach - np.abs(turns - np.rint(turns)) * columns).clip(0)
+        return np.rint(shares / shares.sum(1, keepdims=True) * (2**15 - 1)).astype(np.int16)
+
+    # A ray's neighbours are now further off, so it counts among them itself.
+    mixing = {
+        "2d.beside": around(rays, rays, 2),
+        "2d.pool": around(pooled, rays, 2),
+        "2d.pooled_beside": around(pooled, pooled, 1.2),
+        "2d.spread": around(rays, pooled, 0.8),
+    }
+    return _native.Network(shipped_weights() | mixing)
 
 
 def taste_in_use(settings: Settings) -> Taste | None:
@@ -48,17 +75,25 @@ def native_costs(
     radius: float = 0,
     part: Part | None = None,
     own: bool = False,
+    quick: bool = False,
 ) -> _native.NetworkCosts:
-    """For all surfaces, or one `part`. `radius` hints at its typical one, in the engine's unit."""
+    """For all surfaces, or one `part`. `radius` hints at its typical one, in the engine's unit.
+
+    With `quick`, every look is a quick one, where the network has that.
+    """
     network, taste = network_in_use(settings), taste_in_use(settings)
     taught = volume.length(taste.radius_on(volume.calibration)) if taste and taste.hinted else 0
     targets = [
         target(volume, settings, each, radius or taught * (each != Part.INNER), own)
         for each in (parts(settings) if part is None else [part])
     ]
-    rays = ray_set(network.rays(volume.flat), not volume.flat).native
+    solid = not volume.flat
+    full, few = (
+        (each, ray_set(each.rays(not solid), solid).native)
+        for each in (network, network if taste or solid else quick_network())
+    )
     scene = scene_settings(volume, settings, len(targets))
-    return _native.NetworkCosts(scene, network, rays, targets)
+    return _native.NetworkCosts(scene, few if quick else full, few, targets)
 
 
 @dataclass(frozen=True)
@@ -87,12 +122,14 @@ def glance(
     progress: Progress | None,
     part: Part | None = None,
     shapes: Floats | None = None,
+    quick: bool = False,
 ) -> Glance:
     """Look at each click alone, by default for the innermost part, which is the one clicked.
 
     The first round is coarse, unless there are `shapes` to start from.
     """
-    costs = native_costs(volume, settings, part=parts(settings)[-1] if part is None else part)
+    part = parts(settings)[-1] if part is None else part
+    costs = native_costs(volume, settings, part=part, quick=quick)
     image = volume.native(voids=True)
     for _ in range(rounds):
         seen = Glance(*costs.look(image, clicks, shapes, None, threads, progress))

@@ -57,8 +57,8 @@ def complete(
     if settings.radius is not None:
         return settings
     clicks = volume.to_engine(lines.points[sample(lines, SAMPLED)])
-    shapes = glance(volume, clicks, settings, 1, threads, progress, parts(settings)[0]).shapes
-    radii = ellipsoids.radii(shapes, volume.flat)
+    seen = glance(volume, clicks, settings, 1, threads, progress, parts(settings)[0], quick=True)
+    radii = ellipsoids.radii(seen.shapes, volume.flat)
     return replace(settings, radius=rounded(float(np.median(radii)) * volume.unit))
 
 

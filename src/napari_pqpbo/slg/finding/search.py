@@ -5,9 +5,13 @@ long as it yields new objects. That shows the typical size, which the network is
 looks beside those objects, in the halves of likely pairs, and once more at the doubtful.
 """
 
+from dataclasses import dataclass, replace
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo import _native
 from napari_pqpbo.core.progress import Progress, part_of
 from napari_pqpbo.core.volume import Box, Floats, ImageVolume
 from napari_pqpbo.slg import ellipsoids
@@ -23,17 +27,14 @@ from napari_pqpbo.slg.finding.candidates import (
     quantiles,
 )
 from napari_pqpbo.slg.finding.nesting import Nesting, without_containers
-from napari_pqpbo.slg.finding.seeds import FIRST_WAVE, SeedList
+from napari_pqpbo.slg.finding.seeds import SEEDS_PER_OBJECT, Seeds
 from napari_pqpbo.slg.settings import Settings
 
 SMALLEST_RADIUS = 1.5  # In voxels. Less takes hot pixels for objects.
 WIDEST = 0.48  # Of the image's longest side: the radius of an object that is the image itself.
-# A list is given so many more seeds for each new object. More misses fewer objects, more slowly.
-SEEDS_PER_OBJECT = 7
 HOPELESS = (0.12, 0.25)  # The confidence below which a seed is dropped: coarse round, and fine.
 SURE, BEYOND_DOUBT, SETTLED = 0.6, 0.85, 0.88
 PAIR_LENGTH, SIZED = 1.45, (0.4, 1.6)  # In typical radii.
-HIDING = 4  # An object hides the seeds within it, unless it is so many times as wide as they are.
 MOST_RINGS = 30  # Of neighbours around a found object.
 TWINS = 0.4  # In radii. Candidates whose middles and radii differ by less are the same object.
 # The network sees the nearest so many candidates above this confidence as clicks in other objects.
@@ -45,35 +46,43 @@ def sought_mix(volume: ImageVolume, settings: Settings) -> Floats:
     return mixes(volume, settings, parts(settings)[-1])[0]
 
 
+@dataclass(frozen=True)
 class Search:
-    def __init__(
-        self, volume: ImageVolume, settings: Settings, radius: float | None, threads: int
-    ) -> None:
-        """`settings` are complete, and `radius` is that of a typical object, if it is known."""
-        self._volume, self._settings, self._threads = volume, settings, threads
-        self._radius, self._image = radius, volume.native(voids=True)
-        self._part, self._insisting = parts(settings)[-1], False
+    _volume: ImageVolume
+    _settings: Settings  # They are complete.
+    _radius: float | None  # Of a typical object, if it is known.
+    _threads: int
+    _insisting: bool = False  # Whether that radius was asked for, so that no other will do.
 
     def survey(self, block: Box, progress: Progress | None) -> Candidates:
-        """What the first wave finds."""
-        found = self._wave(self._lists(block), no_candidates(self._volume), progress)
-        return evident(found, self._volume)
+        """What the first wave finds. It asks what is there, so it insists on no size."""
+        none = no_candidates(self._volume)
+        return evident(self._wave(self._seeds(block), none, none, progress), self._volume)
 
     def run(self, block: Box, progress: Progress | None) -> Candidates:
         """The candidates, which may overlap, with the network's confidence as their score."""
-        self._insisting = self._radius is not None  # Not in a survey, which asks what is there.
-        lists, found, left = self._lists(block), no_candidates(self._volume), 1.0
-        while any(each.credit >= 1 and len(each.points) for each in lists):
-            found = self._wave(lists, found, part_of(progress, 1 - left, 1 - 0.85 * left))
-            left *= 0.85
+        search = replace(self, _insisting=self._radius is not None)
+        found, done = search._waves(block, progress)
         # Told any sooner, the network would only confirm the size of the first few candidates.
         plain = without_containers(found, Nesting.of(found, self._volume.flat))
-        self._radius, waiting = self._typical(plain), part_of(progress, 1 - left, 1 - left)
-        found = self._grown(block, found, plain, waiting)
-        found = np.concatenate([found, self._halves(found, waiting)])
-        return self._settled(found, part_of(progress, 1 - left, 1))
+        told, waiting = replace(search, _radius=self._typical(plain)), part_of(progress, done, done)
+        found = told._grown(block, found, plain, waiting)
+        found = np.concatenate([found, told._halves(found, waiting)])
+        return told._settled(found, part_of(progress, done, 1))
 
-    def _lists(self, block: Box) -> list[SeedList]:
+    @cached_property
+    def _image(self) -> _native.Image:
+        return self._volume.native(voids=True)
+
+    @cached_property
+    def _costs(self) -> _native.NetworkCosts:
+        return self._costs_with(own_radius=False)
+
+    def _costs_with(self, own_radius: bool) -> _native.NetworkCosts:
+        part = parts(self._settings)[-1]
+        return native_costs(self._volume, self._settings, self._radius or 0, part, own_radius)
+
+    def _seeds(self, block: Box) -> Seeds:
         mix = sought_mix(self._volume, self._settings)
         return seeds.at_blobs(self._volume, block, mix, self._radius)
 
@@ -87,22 +96,28 @@ class Search:
         ratios = radii / self._radius if self._radius else np.ones_like(radii)
         return (ratios > SIZED[0]) & (ratios < SIZED[1])
 
+    def _waves(self, block: Box, progress: Progress | None) -> tuple[Candidates, float]:
+        """What all the waves find, and the share of the progress that they took."""
+        lists, left = self._seeds(block), 1.0
+        found = hiding = no_candidates(self._volume)
+        while lists.live:
+            new = self._wave(lists, found, hiding, part_of(progress, 1 - left, 1 - 0.85 * left))
+            found, left = np.concatenate([found, new]), 0.85 * left
+            # Sure candidates hide the seeds within them, unless they may be clumps, or specks.
+            large = new["radius"] > SIZED[1] * self._typical(found)
+            sure = new["score"] > np.where(large, BEYOND_DOUBT, SURE)
+            hiding = np.concatenate([hiding, new[sure & self._sized(new["radius"])]])
+        return found, 1 - left
+
     def _wave(
-        self, lists: list[SeedList], found: Candidates, progress: Progress | None
+        self, lists: Seeds, found: Candidates, hiding: Candidates, progress: Progress | None
     ) -> Candidates:
-        """Tries the seeds that have credit, and returns all that is found by then."""
-        taken = []
-        for each in lists:
-            count = int(each.credit / 2 + FIRST_WAVE / 2) if each.credit >= 1 else 0
-            taken.append(each.points[:count])
-            each.points, each.credit = each.points[count:], each.credit - count
-        sources = np.repeat(np.arange(len(lists)), [len(each) for each in taken])
-        new, rows = self._tried(np.concatenate(taken), None, found, progress)
-        for source in sources[rows][(new["score"] > SURE) & self._sized(new["radius"])]:
-            lists[source].credit += SEEDS_PER_OBJECT
-        found = np.concatenate([found, new])
-        self._pass_over(lists, new, found)
-        return found
+        """Tries the seeds that have credit, and returns the new candidates."""
+        points, sources = lists.wave(hiding)
+        new, rows = self._tried(points, None, found, progress)
+        for row in rows[(new["score"] > SURE) & self._sized(new["radius"])]:
+            sources[row].credit += SEEDS_PER_OBJECT
+        return new
 
     def _tried(
         self, points: Floats, shapes: Floats | None, found: Candidates, progress: Progress | None
@@ -151,23 +166,12 @@ class Search:
         rows = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > least)]
         known = found["shape"][found["score"] > SURE]
         both, flat = np.concatenate([known, shapes[rows]]), self._volume.flat
-        first, second = ellipsoids.holding(both, shapes[rows, 0], flat)
+        first, second = ellipsoids.holding(both, shapes[rows, 0])
         radii = ellipsoids.radii(both, flat)
         other, second = radii[second + len(known)], second + len(known)
         apart = np.linalg.norm(both[first, 0] - both[second, 0], axis=1)
         twins = (first < second) & (apart + np.abs(radii[first] - other) < TWINS * other)
         return np.delete(rows, second[twins] - len(known))
-
-    def _pass_over(self, lists: list[SeedList], new: Candidates, found: Candidates) -> None:
-        """Drops the seeds that sure candidates hold, unless those may be clumps, or specks."""
-        clump = (new["radius"] > SIZED[1] * self._typical(found)) & (new["score"] < BEYOND_DOUBT)
-        new = new[(new["score"] > SURE) & ~clump & self._sized(new["radius"])]
-        for each in lists:
-            each.credit *= len(each.points) > 0
-            hiding = (2 * new["radius"] > each.radius) & (new["radius"] < HIDING * each.radius)
-            if each.credit >= 1 and hiding.any():
-                held = ellipsoids.holding(new["shape"][hiding], each.points, self._volume.flat)[1]
-                each.points = np.delete(each.points, held, axis=0)
 
     def _halves(self, found: Candidates, progress: Progress | None) -> Candidates:
         """What lies in the two ends of each candidate that may be a pair of objects."""
@@ -175,7 +179,7 @@ class Search:
         pairs = (found["length"] > PAIR_LENGTH * radius) & (found["score"] < BEYOND_DOUBT)
         halves = ellipsoids.halves(found["shape"][pairs & (found["radius"] < 2.5 * radius)], flat)
         sure = found[(found["score"] > SURE) & ~pairs]
-        halves = np.delete(halves, ellipsoids.holding(sure["shape"], halves[:, 0], flat)[1], axis=0)
+        halves = np.delete(halves, ellipsoids.holding(sure["shape"], halves[:, 0])[1], axis=0)
         return self._refined(halves, found, found, progress)[0]
 
     def _settled(self, found: Candidates, progress: Progress | None) -> Candidates:
@@ -197,18 +201,18 @@ class Search:
             others = found[found["score"] > NEIGHBOURLY]
             rivals = ellipsoids.neighbours(shapes, best_apart(others, flat)["shape"], MOST_RIVALS)
 
-        def look(rows: slice | ellipsoids.Rows, own: bool) -> Glance:
-            costs = native_costs(self._volume, self._settings, self._radius or 0, self._part, own)
+        def look(rows: slice | ellipsoids.Rows, costs: _native.NetworkCosts) -> Glance:
             fans, near = (each if each is None else each[rows] for each in (shapes, rivals))
             return Glance(
                 *costs.look(self._image, points[rows], fans, near, self._threads, progress)
             )
 
-        seen = look(slice(None), False)
+        seen = look(slice(None), self._costs)
         if self._insisting and shapes is not None:
             # An outline may slip from a nucleus to its cell. It is then told its very size.
             before, after = (self._sized(ellipsoids.radii(x, flat)) for x in (shapes, seen.shapes))
             slipped = np.flatnonzero(before & ~after & (seen.confidence > SURE))
-            for name, values in vars(look(slipped, True)).items():
-                getattr(seen, name)[slipped] = values
+            if len(slipped):
+                for name, values in vars(look(slipped, self._costs_with(own_radius=True))).items():
+                    getattr(seen, name)[slipped] = values
         return seen
