@@ -29,7 +29,7 @@ SETS = {
     "chloroplasts2d": Use((2, 0), 0.5),
     "chip_ecoli2d": Use((2.5, 0), 1.5),
     "particles2d": Use((7, 0), 0.8),
-    "fibroblast_phase2d": Use((8, 0), 0.8, crowding=0.2),
+    "fibroblast_phase2d": Use((9, 0), 0.8, crowding=0.2),
     "yeast2d": Use((1.5, 0), 1.2),
     "embryo3d": Use((1, 22)),
     "blastocyst_dapi": Use((4.5, 22)),

@@ -12,7 +12,7 @@ from training.noise import Random
 from training.real import RealImages
 
 OBJECTS_PER_IMAGE = {2: 12, 3: 16}  # More saves time on making images, and gives less variety.
-GENERATED = {2: 0.68, 3: 0.7}  # The share of the images.
+GENERATED = {2: 0.64, 3: 0.7}  # The share of the images.
 POOL = 240  # Objects that wait their turn. More mixes the images better.
 
 

@@ -6,7 +6,7 @@ The image then passes through the optics, gathers clutter, and is taken by the c
 
 import numpy as np
 
-from training.camera import enlarged, level, photographed
+from training.camera import cropped, enlarged, level, photographed
 from training.generator.clutter import captioned, cluttered, empty_field, with_decoy
 from training.generator.kinds import COLOUR, GLOW, KINDS, Kind
 from training.generator.optics import focused
@@ -15,6 +15,7 @@ from training.noise import Random
 
 EMPTY = 0.05  # The share of the fields that hold no objects.
 DECOYS = 0.1  # The share of the images with one channel that get a useless second one.
+THIN = 0.06  # The share of the stacks of which only a few slices are kept.
 LARGEST_RADIUS = {2: 150, 3: 45}  # Of enlarged objects. Larger ones would not fit in the field.
 FRESH = 0.45  # The share of the layouts that are new. Making one takes longer than staining it.
 
@@ -34,9 +35,11 @@ def generate(random: Random, ndim: int, kind: Kind | None = None) -> Labelled:
     if not random.chance(kind.flawless):
         made = focused(made, layout, kind.softness, kind.light == GLOW)
     made = cluttered(made, layout)
+    if ndim == 3 and random.chance(THIN):
+        made = cropped(made, random, np.r_[random.integers(2, 6), made.labels.shape[1:]])
     noise = kind.noise * _clarity(made)
-    if random.chance(0.13 + kind.flawless / 2):
-        factor = random.scale(1.5, 4) if ndim == 3 or random.chance(0.7) else random.scale(4, 14)
+    if random.chance((0.2 if ndim == 2 else 0.13) + kind.flawless / 2):
+        factor = random.scale(1.4, 4) if ndim == 3 or random.chance(0.8) else random.scale(4, 14)
         made = enlarged(made, random, min(factor, LARGEST_RADIUS[ndim] / layout.radius))
     if not random.chance(kind.flawless):
         made = photographed(made, random, noise, kind.light == COLOUR)

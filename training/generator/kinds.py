@@ -65,7 +65,7 @@ SIMPLE = blobs(sparse=4, loose=4, crowded=1) | ODD
 ORGANELLES = sections(sparse=7, loose=2.5)
 
 KINDS = (
-    Kind(textures.plain, (4, 5), SIMPLE, GLOW, noise=2, flawless=0.3),
+    Kind(textures.plain, (4, 7), SIMPLE, GLOW, noise=2, flawless=0.3),
     Kind(textures.arbitrary, (3.5, 2.5), SIMPLE | blobs(crowded=2, tissue=0.5), SHADE),
     Kind(fluorescence.nuclei, (21.5, 31), NUCLEI, GLOW),
     Kind(fluorescence.nuclei_in_cells, (3.5, 4), CELLS | {spread_cells: 1.5}, GLOW, 0.08),
@@ -79,15 +79,15 @@ KINDS = (
     Kind(histology.stained_cells, (1.7, 0.5), TISSUES, COLOUR, 0.07, 0.6),
     Kind(smears.leukocytes, (3.2, 0), {white_cells: 1}, COLOUR, 0.05, 0.4),
     Kind(smears.red_cells, (0.6, 0), APART | {yeast: 6, white_cells: 2}, COLOUR, 0.08, 0.5),
-    Kind(transmitted.cultured_cells, (7.5, 0.5), CULTURED, SHADE, 0.07, 0.6),
+    Kind(transmitted.cultured_cells, (10, 0.5), CULTURED, SHADE, 0.06, 0.8),
     Kind(transmitted.walled_cells, (3.3, 0.6), APART | {yeast: 7, rods: 1}, SHADE, 0.08, 0.6),
     Kind(transmitted.bacteria, (4.5, 0.3), {rods: 9, worms: 0.7, yeast: 0.3}, SHADE, 0.19, 0.6),
     Kind(transmitted.animals, (3, 0.3), APART | {worms: 9}, SHADE, 0.15, 0.4),
-    Kind(electron.organelles, (3.3, 12), ORGANELLES, SHADE, 0.02),
+    Kind(electron.organelles, (3.3, 14), ORGANELLES, SHADE, 0.02),
     Kind(electron.pale_bodies, (0.9, 1.2), ORGANELLES, SHADE, 0.02),
     Kind(electron.profiles, (1.3, 2.5), sections(crowded=1, tissue=6), SHADE, 0.02),
     Kind(fibres.clean_rings, (0.9, 0.3), NERVES | cells(sparse=2), GLOW, 0.06, flawless=0.3),
     Kind(fibres.bright_myelin, (1.7, 0.6), NERVES, GLOW, 0.08),
     Kind(fibres.dark_myelin, (2.4, 0.6), NERVES, COLOUR, 0.05),
-    Kind(fibres.composite, (2.2, 1), {thin_fibres: 1}, SHADE, 0.3),
+    Kind(fibres.composite, (2.6, 1), {thin_fibres: 1}, SHADE, 0.42),
 )

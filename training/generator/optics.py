@@ -19,8 +19,8 @@ def focused(made: Labelled, layout: Layout, softness: float, glowing: bool) -> L
     random, ndim = layout.random, made.labels.ndim
     blur = np.full(ndim, random.scale(0.35, max(0.8, layout.radius * softness)))
     blur[:-2] *= random.scale(1, 3.5)
-    if glowing and ndim == 3 and random.chance(0.35 if layout.inside.mean() < 0.3 else 0.08):
-        cone, reach = random.between(0.35, 1.1), layout.radius * random.scale(1, 20)
+    if glowing and ndim == 3 and random.chance(0.45 if layout.inside.mean() < 0.3 else 0.08):
+        cone, reach = random.between(0.35, 1.1), layout.radius * random.scale(1, 40)
         made = made.with_channels(
             lambda image: widefield(image, layout.spacing[0] * cone, reach * cone)
         )

@@ -16,6 +16,11 @@ def organelles(layout: Layout) -> Labelled:
     random = layout.random
     width = layout.length(0.025, 0.08, 0.5)
     ground = neuropil(layout, width) if random.chance(0.85) else cytosol(layout)
+    if random.chance(0.65):  # Each lies in a thin process, whose membrane runs close around it.
+        room = layout.radius * random.between(0.15, 0.45) * np.exp(0.7 * layout.grain(0.5, 1.5))
+        beyond = (-layout.clump_depth - np.minimum(room, layout.radius)) / (1.4 * width)
+        ground = np.where(beyond < 0, cytosol(layout) * random.between(0.9, 1.1), ground)
+        ground *= 1 - np.exp(-np.minimum(beyond**2, 30)) * random.between(0.45, 0.8)
     cristae: NDArray[Any] = (
         streaks(layout, 0.035, 0.1) if random.chance(0.55) else layout.grain(0.03, 0.12)
     )

@@ -47,7 +47,9 @@ def whole_cells(cells: Layout) -> Labelled:
     random = cells.random
     inner = nuclei_within(cells, twins=0.12 * random.chance(0.3))
     image = cytoplasm(cells, inner) + debris(cells) * 0.6
-    if random.chance(0.12):  # Neurons lie among glowing processes.
+    if random.chance(0.12):  # Some cells hardly take the stain.
+        image *= 1 - cells.some(random.between(0.1, 0.5)) * random.between(0.6, 0.95)
+    if random.chance(0.15):  # Neurons lie among glowing processes.
         neuropil = patchy(cells, 0.05, 0.2, 0.4) + ridges(cells, 0.8, 2.5) * random.between(0, 2)
         image += neuropil * (1 - cells.inside) * random.scale(0.06, 0.3)
     return _beside_nuclei(cells, inner, image, "bright", 0.7)
@@ -159,7 +161,7 @@ def cytoplasm(cells: Layout, inner: Layout) -> Field:
         body += edge * random.scale(0.2, 1.6)
     else:
         body *= 1 - np.minimum(edge * random.between(0.1, 0.8), 0.9)
-    level = cells.levels(random.between(0.08, 0.55))
+    level = cells.levels(random.between(0.08, 0.55) if random.chance(0.75) else 0.9)
     if random.chance(0.3):  # Neighbours blend into each other.
         soft = cells.length(0.08, 0.2)
         level = cells.blur(level, soft) / (cells.blur(cells.inside, soft) + 1e-3) * cells.inside

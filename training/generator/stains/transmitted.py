@@ -18,7 +18,16 @@ def cultured_cells(cells: Layout) -> Labelled:
     delay = cells.dome(cells.length(0.05, 0.4)) * random.between(0.25, 0.8)
     delay *= patchy(cells, 0.4, 1.2, 0.5)  # Lamellae are so thin that parts of the edge fade out.
     delay += height * random.between(0.2, 1)
-    delay *= cells.levels(0.2) * (1 - inner.inside * random.between(-0.1, 0.3))
+    flat = random.chance(0.55)
+    if flat:  # A thick body lies on a thin skirt, and some cells are nearly all skirt.
+        body = cells.depth - cells.inradii[cells.labels] * cells.each(-0.1, 0.6) * patchy(
+            cells, 0.4, 1, 0.6
+        )
+        body = np.clip(body / cells.length(0.08, 0.4), 0, 1)
+        delay *= body + (1 - body) * random.scale(0.12, 0.6)
+    delay *= cells.levels(random.between(0.3, 0.6) if flat else 0.2) * (
+        1 - inner.inside * random.between(-0.1, 0.3)
+    )
     granules = (
         cells.grain(0.03, 0.1)
         * np.minimum(height * 2 + 0.2, 1)
@@ -29,11 +38,13 @@ def cultured_cells(cells: Layout) -> Labelled:
     delay += (
         cells.rim(cells.length(0.04, 0.1), 1) * cells.spots(0.2, 0.5, 0.3) * random.between(0, 0.5)
     )
+    vesicles = cells.spots(0.04, 0.09, random.between(1, 2.2)) * (height > 0.3)
+    delay += vesicles * random.between(0, 0.6) * random.chance(0.5)
     if random.chance(0.25):
         delay += streaks(cells, 0.03, 0.08) * cells.inside * random.between(0.02, 0.1)
     thick = cells.some(random.scale(0.02, 0.5) * random.chance(0.6))
     delay += thick * cells.dome(0.7 * cells.radius) * random.between(1, 3)
-    contrast = random.pick({"phase": 6, "interference": 2, "bright": 2.5, "quantitative": 0.5})
+    contrast = random.pick({"phase": 4.5, "interference": 2, "bright": 4, "quantitative": 0.5})
     image = _seen(cells, delay * random.scale(0.4, 1.3), contrast, cells.length(0.1, 0.55, 1.5))
     if random.chance(0.7):
         return cells.labelled(image, "auto")
@@ -107,7 +118,7 @@ def _seen(layout: Layout, delay: Field, contrast: str, halo: float) -> Field:
         image = optics.interference_contrast(shear, random.between(0, 7), random.between(0.6, 1.4))
         return image + 1 - delay * random.between(0, 0.08)
     if contrast == "bright":
-        defocus = layout.length(0.05, 0.22, 0.8) * random.pick({1: 1, -1: 1})
+        defocus = layout.length(0.04, 0.22, 0.7) * random.pick({1: 1, -1: 1})
         absorbed = delay * random.scale(0.01, 0.2) + layout.rim(0.8) * random.between(0, 0.15)
         return optics.bright_field(delay, absorbed, defocus)
     return delay + 0.2
