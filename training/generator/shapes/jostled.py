@@ -22,18 +22,29 @@ def rods(random: Random, ndim: int) -> Layout:
         {random.scale(2, 5): 7, random.scale(5, 11): 1.5, random.between(1.1, 2): 1}
     )
     across = random.between(10, 17) * aspect**0.5 if ndim == 2 else random.between(10, 14)
+    # A mat is the middle of a jammed field. From afar it looks like one object with a texture.
+    mat = ndim == 2 and random.chance(0.4)
+    if mat:
+        width, across = random.scale(1.9, 4.5), random.between(15, 20) * aspect**0.5
     canvas = Canvas.sized(random, ndim, width * 1.2, across, max(random.scale(0.6, 2.5), 1))
     canvas.warp(random.between(2.5, 6), random.scale(0.08, 0.6))
-    centres = _colonies(canvas, (4 * aspect - 0.9) * width**2 * (1.6 * width) ** (ndim - 2))
+    centres = _colonies(canvas, (4 * aspect - 0.9) * width**2 * (1.6 * width) ** (ndim - 2), mat)
     count = len(centres)
     waves = random.normal(size=(ndim, ndim)) / (width * aspect * random.scale(1.5, 6))
     ways = np.sin(centres @ waves + random.uniform(0, 7, ndim)) + random.normal(size=ndim) * 0.4
-    ways = unit(unit(ways) + random.normal(size=(count, ndim)) * random.scale(0.05, 0.8))
+    ways = unit(
+        unit(ways) + random.normal(size=(count, ndim)) * random.scale(0.05, 0.25 if mat else 0.8)
+    )
     radii = width * np.exp(random.normal(size=count) * random.between(0.02, 0.08))
     halves = np.maximum(aspect * 2 ** random.uniform(-0.6, 0.6, count) - 1, 0.05) * width
     swelling, curl = random.between(0.95, 1.25), random.scale(0.02, 0.2)
     divided = (halves > max(aspect - 0.5, 2) * width) & (random.random(count) < random.random())
-    for row in np.flatnonzero(_jostle(centres, ways, halves, radii)).tolist():
+    kept = _jostle(centres, ways, halves, radii)
+    if mat:
+        semi_axes = canvas.extent * random.uniform(0.14, 0.45, ndim)
+        kept &= np.linalg.norm((centres - canvas.extent / 2) / semi_axes, axis=1) < 1
+        swelling += 0.15
+    for row in np.flatnonzero(kept).tolist():
         along = ways[row] * halves[row]
         middle = centres[row] + random.normal(size=ndim) * min(curl * halves[row], 0.3 * width)
         start, end, neck = centres[row] - along, centres[row] + along, ways[row] * 0.85 * width
@@ -139,10 +150,12 @@ def _extruded(flat: Layout) -> Layout:
     return Layout(random, np.array([step, 1, 1]), flat.radius, *stacks)
 
 
-def _colonies(canvas: Canvas, volume: float) -> Floats:
+def _colonies(canvas: Canvas, volume: float, jammed: bool = False) -> Floats:
     """Places for objects that each take this much room: all over the field, or in clusters."""
     random, ndim = canvas.random, canvas.ndim
     full = min(np.prod(canvas.extent) / volume, MOST_OBJECTS / 2)
+    if jammed:
+        return random.uniform(0, canvas.extent, (int(full * random.between(1.05, 1.25)), ndim))
     style = random.pick({"full": 2, "alone": 2, "clusters": 6})
     if style != "clusters":
         share = random.between(0.85, 1.1) if style == "full" else random.scale(0.05, 0.4)

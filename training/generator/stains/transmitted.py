@@ -78,7 +78,9 @@ def bacteria(layout: Layout) -> Labelled:
     if random.chance(0.12):  # Spores and inclusion bodies.
         delay *= 1 - layout.spots(0.3, 0.5, 1.5) * np.clip(layout.core * 2, 0, 1)
     contrast = random.pick({"phase": 7.5, "interference": 1, "bright": 1.5})
-    image = _seen(layout, delay * random.between(0.25, 0.7), contrast, layout.length(0.8, 8, 2))
+    if random.chance(0.5):  # Light spreads over the thin gaps in a colony.
+        delay = np.maximum(delay, layout.blur(delay, layout.radius * 0.4) * random.between(0.6, 1))
+    image = _seen(layout, delay * random.between(0.25, 0.9), contrast, layout.length(0.8, 6, 2))
     appearance = "dark" if contrast == "phase" else "auto"
     return layout.labelled(image, appearance, _marker(layout) if random.chance(0.2) else None)
 
@@ -93,6 +95,19 @@ def animals(layout: Layout) -> Labelled:
     absorbed *= np.clip(layout.cover, 1, 2) ** 0.6
     image = np.exp(-(absorbed + debris(layout) * 0.4) * random.scale(0.4, 2.5))
     return layout.labelled(image, "dark", _marker(layout) if random.chance(0.1) else None)
+
+
+def organoids(layout: Layout) -> Labelled:
+    """Cysts and solid spheroids in a gel, in bright field, among others that are out of focus."""
+    random = layout.random
+    wall = np.clip(layout.inradii[layout.labels] * layout.each(0.1, 0.4) - layout.depth, 0, 1)
+    solid = layout.some(random.random()) * layout.dome(layout.length(0.3, 1))
+    cells = np.maximum(wall * layout.inside, solid) * patchy(layout, 0.04, 0.15, 0.6)
+    absorbed = (cells * layout.levels(0.5) + 0.3 * layout.inside) * random.scale(0.1, 0.8)
+    absorbed += layout.rim(layout.length(0.03, 0.12), 0.7) * random.scale(0.15, 1.2)
+    ghosts = layout.blur(np.flip(absorbed), layout.length(0.25, 0.6)) * random.between(0, 0.8)
+    image = _seen(layout, cells * random.scale(0.1, 0.8), "bright", 0)
+    return layout.labelled(image * np.exp(-absorbed - ghosts), "auto")
 
 
 def _seen(layout: Layout, delay: Field, contrast: str, halo: float) -> Field:
