@@ -1,9 +1,9 @@
 """Print the README's table of speed: `segment` with default settings, against peers on one thread.
 
-    python benchmarks/headline.py DATA
+    python benchmarks/headline.py DATA [--kernels avx2]
 
-Both peers run on one thread, so each ratio is against `segment` on one thread too. It is the median
-over the images, each of which is timed three times.
+Both peers run on one thread, so a ratio is against `segment` on one thread too, unless it says
+otherwise. It is the median over the images, each of which is timed three times.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from kernels import parse_with_kernels
 from labelled import Case, Labelled, seeded_watershed, segment
 from peers import solve_with_thinqpbo
 from segment import REPEATS, crowded, seconds
@@ -51,6 +52,7 @@ def column(times: pd.DataFrame) -> dict[str, str]:
         "`segment`, on one thread": f"{1e3 * typical['call']:.0f} ms",
         "`segment`, on two threads": f"{1e3 * typical['two threads']:.0f} ms",
         "The call, against a seeded watershed": against(times["watershed"], times["call"]),
+        "The same, on two threads": against(times["watershed"], times["two threads"]),
         "The call, against the solve of Kolmogorov's QPBO": against(times["QPBO"], times["call"]),
         "Its solve alone, against that solve": against(times["QPBO"], times["solve"]),
     }
@@ -59,7 +61,7 @@ def column(times: pd.DataFrame) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of labelled sets")
-    labelled, columns = Labelled(parser.parse_args().data), {}
+    labelled, columns = Labelled(parse_with_kernels(parser).data), {}
     for name, (title, count) in SETS.items():
         cases = crowded(labelled, name, count, CANDIDATES)
         columns[title] = column(pd.DataFrame(map(timed, cases)))

@@ -2,7 +2,8 @@
 
     python benchmarks/network.py
 
-A whole pass is timed, and only its matrix products are counted, so the kernel itself is faster.
+A whole pass is timed with each instruction set. Its matrix products are counted in full, though it
+skips a twentieth that are known to be zero; all else that it does is not counted.
 The peers are NumPy's BLAS and, if `pip install mkl` was run, MKL's float32 and int16 products.
 """
 
@@ -12,15 +13,18 @@ import sys
 import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
 
 import numpy as np
+from kernels import SETS
 
+from napari_pqpbo import _native
 from napari_pqpbo.slg.costs.learned import shipped_network, shipped_weights
 
-SEGMENTS, INPUTS = 8, 60
+SEGMENTS, INPUTS = 8, 80
 SIZES = (128, 256, 512, 1024)  # Of the peers' square matrices. Each peer counts at its best.
 ROW_MAJOR, PLAIN, FIXED_OFFSET = 101, 111, 173  # Of CBLAS.
 
@@ -65,10 +69,17 @@ def main() -> None:
     for name, found in best.items():
         print(f"{name}: {found:.1f} billion multiplications a second")
     network, random = shipped_network(), np.random.default_rng(0)
-    for dimensions, flat in (("2d", True), ("3d", False)):
+    passes: dict[tuple[str, str], float] = {}
+    for widest, dimensions in product(range(len(SETS)), ("2d", "3d")):
+        _native.limit_instruction_set(widest)
+        flat = dimensions == "2d"
         features = random.integers(-256, 256, (SEGMENTS, network.rays(flat), INPUTS), np.int16)
-        own = rate(products(dimensions), partial(network.run, features, flat))
-        print(f"a pass, {dimensions}: {own:.1f}, {own / max(best.values()):.0%} of the best")
+        work = partial(network.run, features, flat)
+        passes[_native.instruction_set(), dimensions] = rate(products(dimensions), work)
+    for (kernels, dimensions), own in passes.items():
+        took = f"{products(dimensions) / own / 1e3:.0f} microseconds"
+        share = f"{own / max(best.values()):.0%} of the best"
+        print(f"a pass, {dimensions}, {kernels}: {own:.1f}, {share}, in {took}")
 
 
 if __name__ == "__main__":

@@ -52,6 +52,16 @@ def test_holding_and_overlaps_miss_no_pair():
     np.testing.assert_array_equal(ellipsoids.holding(shapes, points), np.nonzero(within))
 
 
+def test_neighbours_are_the_nearest_in_sight_that_are_other_objects():
+    def discs(radius, *xs):
+        return ellipsoids.balls(np.array([(0, 0, x) for x in xs], float), radius, True)
+
+    others = np.concatenate([discs(2, 3, 24, -12, 17, 40), discs(30, 20)])
+    found = ellipsoids.neighbours(discs(10, 0, 60, 200), others, 2)[..., 2]
+    np.testing.assert_array_equal(found, [[-12, 17], [40, np.nan], [np.nan, np.nan]])
+    assert np.isnan(ellipsoids.neighbours(others, others[:0], 2)).all()
+
+
 def test_a_wave_skips_seeds_that_are_hidden_or_were_tried():
     def at(*xs):
         return np.array([(0, 10, x) for x in xs], float)

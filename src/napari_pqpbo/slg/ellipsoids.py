@@ -13,6 +13,7 @@ from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.rays import ray_set
 
 Rows = NDArray[np.intp]
+SIGHT = 3.5  # In radii: as far as the network sees neighbours, with room for a shape to move.
 PROBES = 31  # Points that stand for an ellipsoid. More measure overlaps more exactly, and slowly.
 
 
@@ -87,17 +88,17 @@ def overlaps(shapes: Floats, flat: bool) -> tuple[Rows, Rows, Floats]:
 
 
 def neighbours(shapes: Floats, others: Floats, most: int) -> Floats:
-    """Return (shapes, most, 3): the centres of the nearest others, padded with NaN.
+    """Return (shapes, most, 3): the centres of the nearest others in sight, padded with NaN.
 
     Two ellipsoids are no neighbours if either holds the other's centre: they are the same object.
     """
-    from scipy.spatial import KDTree  # Slow to import.
-
-    if not len(others):
-        return np.empty((len(shapes), 0, 3))
-    nearest = KDTree(others[:, 0]).query(shapes[:, 0], range(1, min(most, len(others)) + 1))[1]
-    offsets = others[nearest, 0] - shapes[:, :1]
-    in_own = offsets @ np.linalg.inv(shapes[:, 1:]).mT
-    in_theirs = (np.linalg.inv(others[:, 1:])[nearest] @ offsets[..., None])[..., 0]
-    apart = np.minimum(*(np.square(each).sum(-1) for each in (in_own, in_theirs))) > 1
-    return np.where(apart[..., None], others[nearest, 0], np.nan)
+    rows, near = holding(shapes * np.c_[[1, SIGHT, SIGHT, SIGHT]], others[:, 0])
+    inside, around = holding(shapes, others[:, 0]), holding(others, shapes[:, 0])[::-1]
+    same = np.concatenate([first * len(others) + second for first, second in (inside, around)])
+    apart = ~np.isin(rows * len(others) + near, same, kind="sort")
+    rows, centres = rows[apart], others[near[apart], 0]
+    centres = centres[np.lexsort([np.square(centres - shapes[rows, 0]).sum(1), rows])]
+    ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    found, kept = np.full((len(shapes), most, 3), np.nan), ranks < most
+    found[rows[kept], ranks[kept]] = centres[kept]
+    return found
