@@ -67,6 +67,16 @@ def crowd():
     return pq.segment(sample.image, sample.centres)
 
 
+def test_a_task_reads_a_dask_array_by_itself(client):
+    def readers():
+        import dask.array as da
+
+        threads = da.map_blocks(lambda: np.uint64([threading.get_ident()]), chunks=((1,) * 4,))
+        return set(np.asarray(threads).tolist()) == {threading.get_ident()}
+
+    assert client.submit(running._attempt, readers).result() is True
+
+
 def test_a_tile_that_guessed_too_small_is_solved_again(crowd, here, monkeypatch):
     monkeypatch.setattr(tiles, "GUESSED_EXTENT", 0.0)
     assert run("batch crowd.tif --centres crowd.csv -o out --tile 160,80") == 0

@@ -126,8 +126,13 @@ class Workspace:
 
     def apply(self, edits: Edits, setup: Setup | None = None) -> None:
         history = self.history
+        # Estimates follow the clicks, and looking them up goes through all of those.
+        known = self._recent is not None and self._recent[0] == (history.revision, self.frame)
+        same_clicks = all(_clicked_alike(item, self.items.get(k)) for k, item in edits.items())
         with history.step():
             history.apply(edits, setup or history.setup)
+            if self._recent and known and same_clicks and setup is None:
+                self._recent = (history.revision, self.frame), self._recent[1]
             if history.setup.fixed and not self.used_frames():
                 history.apply({}, Setup(history.setup.requested))
             # Estimating now refuses the edit itself, if the settings do not suit the image.
@@ -194,3 +199,7 @@ class Workspace:
         contents = Contents(self.history, self._saved, estimated)
         storage.write(path, self.frames, contents, self.witnesses, source)
         self.source = source, file
+
+
+def _clicked_alike(a: Item | None, b: Item | None) -> bool:
+    return bool(a and b and a.centre is b.centre and a._search == b._search)

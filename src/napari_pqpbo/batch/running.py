@@ -159,13 +159,18 @@ def _gone() -> ConnectionError:
 
 def _attempt(call: Callable[[], Any]) -> Any:
     """A failure is a result, which the worker does not log."""
+    import dask
     from distributed import get_worker
 
     worker = get_worker()
     if worker.nanny:
         memory.process_cap = 0.9 * (worker.memory_manager.memory_limit or 0)
+    # An image may be a Dask array, which would be read through the cluster while this worker took
+    # further tasks. The setting holds for a whole process, so not where other tasks share that.
+    in_place = {"scheduler": dask.local.get_sync} if worker.state.nthreads == 1 else {}
     try:
-        return call()
+        with dask.config.set(in_place):
+            return call()
     except Exception as error:
         expected = isinstance(error, ValueError | OSError | MemoryError)
         return ValueError(str(error) if expected else f"{error!r} in process {os.getpid()}")

@@ -141,7 +141,7 @@ def _label_image(path: Path, image: Image | None) -> FilePoints:
         raise ValueError(f"it has {labels.channels} channels, but labels have one")
     rows: list[tuple[Any, ...]] = []
     for time, frame in enumerate(np.ndindex(labels.frames)):
-        values = np.asarray(labels.frame(frame).channels_first())[0]
+        values = np.asarray(labels.frame(frame).data).reshape(labels.shape)
         rows += [(*point, time, label) for label, point in _middles(with_zero_background(values))]
     listed = from_rows(rows, labels.space + "T", ["id"])
     if math.prod(labels.frames) == 1:

@@ -33,7 +33,7 @@ def guess_kind(grey: Map, blur: Sigmas) -> str:
         return "probability"
     smooth = scipy.ndimage.gaussian_filter(grey, blur)
     detail = (smooth - scipy.ndimage.gaussian_filter(smooth, 2 * blur)).astype(np.float64)
-    return "bright" if np.mean(detail**3) >= 0 else "dark"
+    return "bright" if np.mean(detail**2 * detail) >= 0 else "dark"
 
 
 def boundary_map(grey: Map, kind: str, blur: Sigmas) -> Map:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QSize, Qt, Signal
@@ -145,8 +146,10 @@ class ObjectTable(QTableView):
         if rows == sorted(index.row() for index in self.selectionModel().selectedRows()):
             return
         selection, flags = QItemSelection(), QItemSelectionModel.SelectionFlag
-        for row in rows:
-            selection.select(model.index(row, 0), model.index(row, model.columnCount() - 1))
+        # Run by run, since Qt compares each range of a selection with every other.
+        for _, run in groupby(enumerate(rows), lambda each: each[1] - each[0]):
+            own, last = [row for _, row in run], model.columnCount() - 1
+            selection.select(model.index(own[0], 0), model.index(own[-1], last))
         self._showing = True
         self.selectionModel().select(selection, flags.ClearAndSelect)
         if rows:

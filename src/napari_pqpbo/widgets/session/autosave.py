@@ -6,6 +6,7 @@ import os
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
 from weakref import WeakSet
@@ -138,12 +139,19 @@ def recoverable(layer: Layer | None) -> list[Saved]:
         with suppress(OSError, ValueError):
             if path in in_use or path.name.startswith(".") or _still_running(path):
                 continue
-            saved = Saved.read(path)
+            stat = path.stat()
+            saved = _read(path, stat.st_mtime_ns, stat.st_size)
             if not saved.objects:
                 path.unlink()
             elif layer is not None or any(place.exists() for place in saved.image.places):
                 found.append(saved)
     return sorted(found, key=lambda saved: -saved.time)
+
+
+@lru_cache(maxsize=1024)
+def _read(path: Path, *_version: int) -> Saved:
+    """Each change of image asks again, and reading a file takes a moment for each object."""
+    return Saved.read(path)
 
 
 def _tag(layer: Layer) -> str:

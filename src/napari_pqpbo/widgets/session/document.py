@@ -68,7 +68,10 @@ class Document(QObject):
     def state(self) -> State:
         """As of the last answer, and of the frame in view."""
         can_undo = self._state.can_undo or self.views.owned.just_deleted
-        return replace(self._state, frame=self.inputs.number(self.frame), can_undo=can_undo)
+        last, frame = self._state, self.inputs.number(self.frame)
+        if (last.frame, last.can_undo) == (frame, can_undo):
+            return last  # With what it has counted already.
+        return replace(last, frame=frame, can_undo=can_undo)
 
     @property
     def estimates(self) -> Settings:

@@ -8,6 +8,7 @@ it does not matter how many earlier ones were still waiting when the user made i
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from napari_pqpbo import Settings
@@ -73,7 +74,7 @@ class State:
     def selected(self) -> list[int]:
         return self.focus.selected(self.items)
 
-    @property
+    @cached_property
     def accepted(self) -> int:
         """How many objects are accepted, in all frames."""
         return sum(item.accepted for items in self.objects.values() for item in items.values())
