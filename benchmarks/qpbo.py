@@ -2,18 +2,22 @@
 
 python benchmarks/qpbo.py             grids, which are generated
 python benchmarks/qpbo.py DATA        also Sparse Layered Graphs of the images in DATA
+
+The families of slgbuilder need that package.
 """
 
 import argparse
-import itertools
 import math
+import runpy
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product, starmap
 from pathlib import Path
 
 import numpy as np
-from labelled import Labelled
+from labelled import Case, Labelled
 from peers import solve_with_thinqpbo
 from slg_energy import nuclei_energy
 
@@ -24,7 +28,9 @@ REPEATS = 3
 SEARCH_RADIUS = 1.5
 FEWEST_NUCLEI = 16
 MOST_IMAGES = 100  # Of a set, to choose from.
-COLUMNS = ("with blocks", "no blocks")
+# The type of our costs, and whether we are given the blocks.
+VARIANTS = {"int32": ("int32", True), "no blocks": ("int32", False), "float64": ("float64", True)}
+EXAMPLE = Path(__file__).parents[1] / "examples" / "slgbuilder_energy.py"
 
 
 @dataclass(frozen=True)
@@ -53,33 +59,55 @@ def grid(shape: tuple[int, ...], opposed: float, coupling: int) -> Problem:
 
 
 def grids(opposed: float) -> Iterator[Problem]:
-    for shape, coupling in itertools.product(
-        [(256, 256), (1024, 1024), (80, 80, 80)], [25, 50, 100]
-    ):
+    for shape, coupling in product([(256, 256), (1024, 1024), (80, 80, 80)], [25, 50, 100]):
         yield grid(shape, opposed, coupling)
 
 
-def layered_graphs(data: Path, datasets: dict[str, int]) -> Iterator[Problem]:
-    """So many images of each set, evenly spread by their number of nuclei."""
+def nuclei(data: Path, datasets: dict[str, int]) -> Iterator[tuple[str, Case, float]]:
+    """So many images of each set, evenly spread by their number of nuclei, with a search radius."""
     for dataset, count in datasets.items():
         found = Labelled(data).cases(dataset, MOST_IMAGES)
         crowded = [case for case in found if len(case.centres) >= FEWEST_NUCLEI]
         crowded.sort(key=lambda case: len(case.centres))
         for rank in (np.arange(count) + 0.5) / count:
             case = crowded[int(rank * len(crowded))]
-            radius = SEARCH_RADIUS * np.percentile(case.radii, 90)
-            image = case.grey_with_bright_objects()
-            energy = nuclei_energy(image, case.centres, radius, case.spacing)
-            terms = np.stack(energy.pairwise(), -1)
-            unary = np.stack([np.zeros_like(energy.unary), energy.unary], -1)
             name = f"{dataset}, {len(case.centres)} nuclei"
-            yield Problem(name, unary, terms[:, :2], terms[:, 2:], energy.block)
+            yield name, case, SEARCH_RADIUS * np.percentile(case.radii, 90)
+
+
+def layered_graph(name: str, case: Case, radius: float) -> Problem:
+    energy = nuclei_energy(case.grey_with_bright_objects(), case.centres, radius, case.spacing)
+    terms = np.stack(energy.pairwise(), -1)
+    unary = np.stack([np.zeros_like(energy.unary), energy.unary], -1)
+    return Problem(name, unary, terms[:, :2], terms[:, 2:], energy.block)
+
+
+def listed_by_slgbuilder(name: str, case: Case, radius: float) -> Problem:
+    example = runpy.run_path(str(EXAMPLE))
+    builder = example["nuclei_builder"](case.grey_with_bright_objects(), case.centres, radius)
+    listed, terms = (
+        np.concatenate([np.stack(np.broadcast_arrays(*each), -1) for each in kind]).astype(np.int32)
+        for kind in example["listed_terms"](builder)
+    )
+    block = np.repeat(np.arange(len(case.centres)), [each.data.size for each in builder.objects])
+    unary = np.zeros((len(block), 2), np.int32)
+    np.add.at(unary, listed[:, 0], listed[:, 1:])
+    return Problem(name, unary, terms[:, :2], terms[:, 2:], block)
+
+
+def shuffled(problem: Problem) -> Problem:
+    order = np.random.default_rng(0).permutation(len(problem.pairs))
+    return replace(problem, pairs=problem.pairs[order], pairwise=problem.pairwise[order])
 
 
 def built(
-    unary: np.ndarray, pairs: np.ndarray, pairwise: np.ndarray, block: np.ndarray | int
+    unary: np.ndarray,
+    pairs: np.ndarray,
+    pairwise: np.ndarray,
+    block: np.ndarray | int,
+    dtype: str = "int32",
 ) -> QPBO:
-    solver = QPBO()
+    solver = QPBO(dtype)
     solver.add_node(len(unary), block)
     solver.add_unary_terms(np.arange(len(unary)), *unary.T)
     solver.add_pairwise_terms(*pairs.T, *pairwise.T)
@@ -87,13 +115,14 @@ def built(
 
 
 def speedups(problem: Problem, threads: int) -> list[float]:
-    """With the problem's blocks, and with none given."""
+    """For each of the variants. The peer has int32 costs, which are its fastest."""
     peer = solve_with_thinqpbo(problem.unary, problem.pairs, problem.pairwise)
     ratios = []
-    for block in (problem.block, 0):
+    for dtype, blocks in VARIANTS.values():
+        block = problem.block if blocks else 0
         seconds = []
         for _ in range(REPEATS):
-            solver = built(problem.unary, problem.pairs, problem.pairwise, block)
+            solver = built(problem.unary, problem.pairs, problem.pairwise, block, dtype)
             started = time.perf_counter()
             solver.solve(threads)
             seconds.append(time.perf_counter() - started)
@@ -106,7 +135,8 @@ def speedups(problem: Problem, threads: int) -> list[float]:
         ratios.append(peer.seconds / np.median(seconds))
     print(
         f"  {problem.name:30} {len(problem.unary):>9,} nodes {(peer.labels < 0).mean():6.1%} "
-        f"unlabeled  thinqpbo {peer.seconds:6.3f} s {ratios[0]:5.1f}x, no blocks {ratios[1]:5.1f}x",
+        f"unlabeled  thinqpbo {peer.seconds:6.3f} s ",
+        *(f"{label} {ratio:5.1f}x " for label, ratio in zip(VARIANTS, ratios, strict=True)),
         flush=True,
     )
     return ratios
@@ -120,14 +150,18 @@ def main() -> None:
     arguments = parser.parse_args()
     families = {"grids, 5% non-submodular": grids(0.05), "grids, 50% non-submodular": grids(0.5)}
     if arguments.data:
-        families["SLG, 2D"] = layered_graphs(arguments.data, {"nuclei2d": 10})
-        families["SLG, 3D"] = layered_graphs(arguments.data, {"embryo3d": 2, "blastocyst_dapi": 1})
+        flat = partial(nuclei, arguments.data, {"nuclei2d": 10})
+        volumes = nuclei(arguments.data, {"embryo3d": 2, "blastocyst_dapi": 1})
+        families["SLG, 2D"] = starmap(layered_graph, flat())
+        families["SLG, 3D"] = starmap(layered_graph, volumes)
+        families["slgbuilder, as listed"] = starmap(listed_by_slgbuilder, flat())
+        families["slgbuilder, shuffled"] = map(shuffled, starmap(listed_by_slgbuilder, flat()))
     for family, problems in families.items():
         if arguments.only not in family:
             continue
         print(family)
         ratios = np.array([speedups(problem, arguments.threads) for problem in problems])
-        for label, column in zip(COLUMNS, ratios.T, strict=True):
+        for label, column in zip(VARIANTS, ratios.T, strict=True):
             print(f"  {label}: median {np.median(column):.1f}x, worst {column.min():.1f}x")
 
 

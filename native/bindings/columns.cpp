@@ -123,7 +123,8 @@ py::tuple list_terms(const Scene& scene, const Ids& ids, double most_bytes, int 
   return py::make_tuple(to_array(std::move(terms.unary)).reshape({-1, 2}),
                         to_array(std::move(terms.pairs)).reshape({-1, 2}),
                         to_array(std::move(terms.pairwise)).reshape({-1, 4}),
-                        to_array(std::move(terms.block)));
+                        to_array(std::move(terms.block)),
+                        to_array(std::move(terms.ends)).reshape({-1, 2, 3}));
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 #include "bindings/arrays.hpp"
 #include "bindings/interruptible.hpp"
 #include "flow/allowance.hpp"
-#include "qpbo/solver.hpp"
+#include "presolve/presolve.hpp"
 
 namespace pqpbo::bindings {
 namespace {
@@ -18,7 +18,7 @@ py::tuple roof_dual(const py::array& terms, const py::array& segments, const qpb
   const auto segment_span = records<qpbo::Segment>(segments);
   qpbo::RoofDual<Cost> dual;
   run_interruptibly(progress, [&](Monitor& monitor) {
-    dual = qpbo::roof_dual(term_span, segment_span, options, monitor);
+    dual = presolve::roof_dual(term_span, segment_span, options, monitor);
   });
   return py::make_tuple(to_array(std::move(dual.labels)), to_number(dual.twice_lower_bound),
                         std::move(dual.residual));
@@ -41,6 +41,16 @@ Labels weak_labels(const qpbo::Residual& residual, const Labels& strong, int thr
   return to_array(std::move(labels));
 }
 
+Labels improve(qpbo::Residual& residual, const Labels& weak, const Labels& start,
+               std::uint64_t seed, int threads, const py::object& progress) {
+  if (start.size() != weak.size()) throw py::value_error("each variable needs a starting label");
+  std::vector<std::int8_t> labels(weak.data(), weak.data() + weak.size());
+  run_interruptibly(progress, [&](Monitor& monitor) {
+    residual.improve(labels.data(), start.data(), seed, threads, monitor);
+  });
+  return to_array(std::move(labels));
+}
+
 }  // namespace
 
 void bind_qpbo(py::module_& module) {
@@ -51,7 +61,9 @@ void bind_qpbo(py::module_& module) {
       py::set_error(PyExc_MemoryError, py::int_(error.bytes));
     }
   });
-  py::class_<qpbo::Residual>(module, "QpboResidual").def("weak_labels", &weak_labels);
+  py::class_<qpbo::Residual>(module, "QpboResidual")
+      .def("weak_labels", &weak_labels)
+      .def("improve", &improve);
   module.def("qpbo_solve", &solve, py::arg("terms"), py::arg("segments"), py::arg("threads"),
              py::arg("progress"), py::arg("most_bytes"), py::arg("wide_indices") = false);
 }

@@ -98,6 +98,7 @@ class Partition {
   Node start(Block block) const { return starts_[block]; }
   Node size(Block block) const { return starts_[block + 1] - starts_[block]; }
   Range range(Block block) const { return {starts_[block], starts_[block + 1]}; }
+  Block block_of(Node node) const;
   Node place(Node node) const { return in_order_ ? node : places_[node]; }
   Node node_at(Node place) const { return in_order_ ? place : nodes_[place]; }
 
@@ -110,7 +111,6 @@ class Partition {
   // Below this many variables, looking for blocks costs more than it saves.
   static constexpr Node kSmallestSplit = 1 << 13;
 
-  Block block_of(Node node) const;
   void cut(Buffer<std::uint32_t>& change, std::size_t binding, const Monitor& monitor);
   void file(const std::vector<std::vector<Run>>& found, const Monitor& monitor);
 

@@ -6,6 +6,7 @@
 // Phase A solves each block alone; Phase B merges them, and reuses their flow and search trees.
 #pragma once
 
+#include <random>
 #include <vector>
 
 #include "flow/components.hpp"
@@ -80,6 +81,42 @@ class Band final : public Residual {
     });
   }
 
+  // Holds one unlabeled variable after another, in a random order, at its starting label. Each
+  // time the flow goes on from where it was, and labels the variables that then persist.
+  void improve(std::int8_t* labels, const std::int8_t* start, std::uint64_t seed, int threads,
+               Monitor& monitor) override {
+    struct Open {
+      Node variable, node;
+    };
+    const auto total = static_cast<double>(network_.graph.nodes.size());
+    parallel_for(groups_.size(), threads, monitor, [&](std::size_t group) {
+      std::vector<Open> open;
+      std::vector<flow::Range> region;
+      flow::Front<Cost> front;
+      std::mt19937_64 random(seed);
+      double nodes = 0;
+      for (const Block block : groups_[group]) {
+        region.push_back(sites_[block].nodes);
+        nodes += region.back().end - region.back().begin;
+        front.clock = std::max(front.clock, fronts_[block].clock);
+        for_each_variable(block, monitor, [&](Node variable, Node node) {
+          if (labels[variable] != kUnlabeled) return;
+          open.push_back({variable, node});
+          std::swap(open.back(), open[random() % open.size()]);  // std::shuffle varies by platform.
+        });
+      }
+      // Only a group with the flipped graph has any.
+      for (const auto [variable, node] : open) {
+        if (network_.side(node) == Side::kFree) {
+          hold(node + !start[variable], node + start[variable], front);
+          network_.resume(region, front, monitor);
+        }
+        labels[variable] = network_.side(node) == Side::kSource;
+        monitor.advance(nodes / total / static_cast<double>(open.size()));
+      }
+    });
+  }
+
  private:
   using Side = flow::Side;
 
@@ -99,6 +136,21 @@ class Band final : public Residual {
     const Buffer<Node>& variables = pieces_[block].variables;
     sweep(Node{0}, static_cast<Node>(variables.size()), monitor,
           [&](Node index) { visit(variables[index], sites_[block].node(index)); });
+  }
+
+  // Gives one free node more excess than can leave it, and another such a deficit.
+  void hold(Node source, Node sink, flow::Front<Cost>& front) {
+    const auto graph = network_.graph.view();
+    Sum<Cost> amount = 1;
+    // In the flipped graph, the edges of the one mirror those of the other, but their flows may
+    // not.
+    for (Index arc = graph.first(source); arc < graph.end(source); ++arc) {
+      amount += Sum<Cost>{graph.residual(source, arc)} + graph.reverse(source, arc);
+    }
+    graph.excess(source) += amount;
+    graph.excess(sink) -= amount;
+    network_.trees.reroot(graph, source, front);
+    network_.trees.reroot(graph, sink, front);
   }
 
   void find_interfaces(const Monitor& monitor) {

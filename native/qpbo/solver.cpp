@@ -5,15 +5,12 @@
 #include "qpbo/band.hpp"
 #include "qpbo/bounds.hpp"
 #include "qpbo/fixed_point.hpp"
-#include "qpbo/presolve.hpp"
 
 namespace pqpbo::qpbo {
 namespace {
 
 using flow::Int128;
 
-// Terms for each thread: below this, starting one costs more than it saves.
-constexpr std::size_t kTermsPerThread = 1 << 13;
 // The share of the progress that Stage 1 stands for.
 constexpr double kStageOneShare = 0.7;
 // For a variable's label, its weak label and its place.
@@ -85,9 +82,9 @@ std::unique_ptr<Residual> solve_narrowest(std::span<const Term<Cost>> terms, Job
 template <class Cost>
 Total<Cost> twice_relaxed_energy(std::span<const Term<Cost>> terms, const std::int8_t* labels,
                                  int threads, const Monitor& monitor) {
-  using Partial = std::conditional_t<std::is_same_v<Cost, std::int32_t>, std::int64_t, Total<Cost>>;
   std::vector<Total<Cost>> sums(task_count(terms.size()));
   parallel_for(sums.size(), threads, monitor, [&](std::size_t task) {
+    using Partial = qpbo::Partial<Cost>;
     Partial sum = 0;
     for (const Term<Cost>& term : task_part(terms, task)) {
       const Cost table[] = {term.e00, term.e01, term.e10, term.e11};
@@ -103,13 +100,12 @@ Total<Cost> twice_relaxed_energy(std::span<const Term<Cost>> terms, const std::i
   return total;
 }
 
-int useful_threads(std::size_t terms, int threads) {
-  return static_cast<int>(std::min<std::size_t>(std::max(threads, 1), 1 + terms / kTermsPerThread));
-}
+}  // namespace
 
 template <class Cost>
-RoofDual<Cost> solve_all(std::span<const Term<Cost>> terms, Partition partition, Options options,
-                         flow::Allowance& allowance, Monitor& monitor) {
+RoofDual<Cost> roof_dual(std::span<const Term<Cost>> terms, std::span<const Segment> segments,
+                         Options options, flow::Allowance& allowance, Monitor& monitor) {
+  Partition partition(segments, monitor);
   options.threads = useful_threads(terms.size(), options.threads);
   RoofDual<Cost> result;
   allowance.charge(partition.node_count() * kBytesPerNode);
@@ -120,74 +116,18 @@ RoofDual<Cost> solve_all(std::span<const Term<Cost>> terms, Partition partition,
   return result;
 }
 
-// The solution of a reduced energy, in the numbers of the whole.
-class Expanded final : public Residual {
- public:
-  Expanded(RoofDual<std::int32_t> dual, Buffer<Node> variables)
-      : dual_(std::move(dual)), variables_(std::move(variables)) {}
-
-  void write(const std::vector<std::int8_t>& own, std::int8_t* labels) const {
-    for (std::size_t node = 0; node < own.size(); ++node) labels[variables_[node]] = own[node];
-  }
-
-  void write_strong(std::int8_t* labels) const { write(dual_.labels, labels); }
-
-  void add_weak_persistencies(std::int8_t* labels, int threads,
-                              const Monitor& monitor) const override {
-    std::vector<std::int8_t> own = dual_.labels;
-    dual_.residual->add_weak_persistencies(own.data(), threads, monitor);
-    write(own, labels);
-  }
-
- private:
-  RoofDual<std::int32_t> dual_;
-  Buffer<Node> variables_;
-};
-
-std::optional<RoofDual<std::int32_t>> solve_layered(std::span<const IntTerm> terms,
-                                                    std::span<const Segment> segments, Node nodes,
-                                                    const Options& options,
-                                                    flow::Allowance& allowance, Monitor& monitor) {
-  if (!options.bounds || terms.size() >= kFewTerms) return {};
-  allowance.charge(nodes);
-  std::vector<std::int8_t> labels(nodes);
-  const int threads = useful_threads(terms.size(), options.threads);
-  std::optional<Reduced> reduced = presolve(terms, segments, labels, threads, allowance, monitor);
-  if (!reduced) return {};
-  auto dual =
-      solve_all<std::int32_t>({reduced->terms.data(), reduced->terms.size()},
-                              Partition(reduced->segments, monitor), options, allowance, monitor);
-  const Int128 bound = dual.twice_lower_bound + Int128{2 * reduced->constant};
-  auto residual = std::make_unique<Expanded>(std::move(dual), std::move(reduced->variables));
-  residual->write_strong(labels.data());
-  return RoofDual<std::int32_t>{std::move(labels), bound, std::move(residual)};
-}
-
-}  // namespace
-
-template <class Cost>
-RoofDual<Cost> roof_dual(std::span<const Term<Cost>> terms, std::span<const Segment> segments,
-                         const Options& options, Monitor& monitor) {
-  flow::Allowance allowance(options.most_bytes);
-  Partition partition(segments, monitor);
-  if constexpr (std::is_same_v<Cost, std::int32_t>) {
-    auto dual = solve_layered(terms, segments, partition.node_count(), options, allowance, monitor);
-    if (dual) return std::move(*dual);
-  }
-  return solve_all(terms, std::move(partition), options, allowance, monitor);
-}
-
-template RoofDual<std::int32_t> roof_dual(std::span<const Term<std::int32_t>>,
-                                          std::span<const Segment>, const Options&, Monitor&);
-template RoofDual<std::int64_t> roof_dual(std::span<const Term<std::int64_t>>,
-                                          std::span<const Segment>, const Options&, Monitor&);
-template RoofDual<float> roof_dual(std::span<const Term<float>>, std::span<const Segment>,
-                                   const Options&, Monitor&);
-template RoofDual<double> roof_dual(std::span<const Term<double>>, std::span<const Segment>,
-                                    const Options&, Monitor&);
+#define PQPBO_INSTANTIATE(Cost)                                                            \
+  template RoofDual<Cost> roof_dual(std::span<const Term<Cost>>, std::span<const Segment>, \
+                                    Options, flow::Allowance&, Monitor&);
+PQPBO_INSTANTIATE(std::int32_t)
+PQPBO_INSTANTIATE(std::int64_t)
+PQPBO_INSTANTIATE(float)
+PQPBO_INSTANTIATE(double)
 
 Solution solve(const Energy& energy, const Options& options, Monitor& monitor) {
-  auto dual = roof_dual<Energy::Cost>(energy.terms(), energy.segments(), options, monitor);
+  flow::Allowance allowance(options.most_bytes);
+  auto dual =
+      roof_dual<Energy::Cost>(energy.terms(), energy.segments(), options, allowance, monitor);
   const int threads = useful_threads(energy.terms().size(), options.threads);
   dual.residual->add_weak_persistencies(dual.labels.data(), threads, monitor);
   const auto twice_bound = static_cast<std::int64_t>(dual.twice_lower_bound.low);

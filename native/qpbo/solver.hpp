@@ -1,7 +1,7 @@
 // Roof duality (QPBO) in parallel, for int32, int64, float and double terms.
 //
 // Jeppesen et al., "Faster Multi-Object Segmentation using Parallel Quadratic Pseudo-Boolean
-// Optimization", ICCV 2021. presolve.hpp and dominance.hpp label what is plain, flow/partition.hpp
+// Optimization", ICCV 2021. dominance.hpp labels what is plain, flow/partition.hpp
 // finds each block's terms, bounds.hpp is Stage 1 and band.hpp is Stage 2. One block on one thread
 // is the paper's serial M-QPBO.
 //
@@ -14,7 +14,7 @@
 #include <span>
 #include <type_traits>
 
-#include "flow/buffer.hpp"
+#include "flow/allowance.hpp"
 #include "flow/int128.hpp"
 #include "qpbo/qpbo.hpp"
 
@@ -29,10 +29,26 @@ class Residual {
   // roof dual, all from the same optimum.
   virtual void add_weak_persistencies(std::int8_t* labels, int threads,
                                       const Monitor& monitor) const = 0;
+
+  // QPBO-I (Rother et al., "Optimizing Binary MRFs via Extended Roof Duality", CVPR 2007). Given
+  // the weak persistencies, labels the rest, at an energy no higher than that of `start`, which
+  // labels every variable. Advances `monitor` by up to 1. The residual is of no use afterwards.
+  virtual void improve(std::int8_t* labels, const std::int8_t* start, std::uint64_t seed,
+                       int threads, Monitor& monitor) = 0;
 };
 
 template <class Cost>
 using Total = std::conditional_t<std::is_floating_point_v<Cost>, double, flow::Int128>;
+
+// Wide enough for the costs of one task's terms.
+template <class Cost>
+using Partial = std::conditional_t<std::is_same_v<Cost, std::int32_t>, std::int64_t, Total<Cost>>;
+
+// With fewer terms for each thread than this allows, starting one costs more than it saves.
+inline int useful_threads(std::size_t terms, int threads) {
+  constexpr std::size_t kTermsPerThread = 1 << 13;
+  return static_cast<int>(std::min<std::size_t>(std::max(threads, 1), 1 + terms / kTermsPerThread));
+}
 
 template <class Cost>
 struct RoofDual {
@@ -47,6 +63,6 @@ struct RoofDual {
 // lie too far apart.
 template <class Cost>
 RoofDual<Cost> roof_dual(std::span<const Term<Cost>> terms, std::span<const Segment> segments,
-                         const Options& options, Monitor& monitor);
+                         Options options, flow::Allowance& allowance, Monitor& monitor);
 
 }  // namespace pqpbo::qpbo

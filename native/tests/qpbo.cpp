@@ -3,14 +3,15 @@
 
 #include <algorithm>
 #include <limits>
+#include <numeric>
 #include <random>
 #include <stdexcept>
 #include <thread>
 
 #include "check.hpp"
 #include "flow/allowance.hpp"
-#include "qpbo/presolve.hpp"
-#include "qpbo/solver.hpp"
+#include "presolve/bounds.hpp"
+#include "presolve/presolve.hpp"
 
 using namespace pqpbo;
 using namespace pqpbo::qpbo;
@@ -71,8 +72,15 @@ void matches_enumeration(const Energy& energy, const Options& options) {
     if (carry == nodes) break;
   }
   Monitor monitor;
-  CHECK(roof_dual<std::int32_t>(energy.terms(), energy.segments(), options, monitor).labels ==
-        shared);
+  auto dual =
+      presolve::roof_dual<std::int32_t>(energy.terms(), energy.segments(), options, monitor);
+  CHECK(dual.labels == shared);
+  Labels start(nodes);
+  for (auto& label : start) label = static_cast<std::int8_t>(draw(0, 1));
+  dual.residual->add_weak_persistencies(dual.labels.data(), 1, monitor);
+  dual.residual->improve(dual.labels.data(), start.data(), generator(), 1, monitor);
+  CHECK(std::ranges::min(dual.labels) >= 0);
+  CHECK(twice_energy(energy, dual.labels) <= twice_energy(energy, start));
   const Solution weak = solved(energy, options);
   CHECK(weak.twice_lower_bound == best);
   CHECK(twice_energy(energy, weak.labels) == best);
@@ -111,54 +119,142 @@ void same_for_any_blocks_and_threads(int opposed_percent, bool hard) {
   }
 }
 
-// Columns of any height, joined by runs of terms of every kind. No cost is too large to overcome.
-Energy layered_energy() {
-  Energy energy;
-  for (int column = draw(1, 12); column > 0; --column) {
-    const Node height = draw(1, 30), first = energy.add_nodes(height, draw(0, 2));
-    const int outline = draw(0, height), noise = draw(0, 30), chain = draw(0, 4) ? 900 : draw(1, 9);
-    for (Node k = 0; k < height; ++k) {
-      energy.add_unary(first + k, 1, 3 * (static_cast<int>(k) - outline) + draw(-noise, noise));
+// Objects of linked columns that exclude each other, with flaws of every kind: terms left out,
+// repeated or added, constraints that are cheap to break, and limits that contradict each other.
+std::pair<Node, std::vector<Term<std::int32_t>>> layered_terms() {
+  std::vector<Term<std::int32_t>> terms;
+  const int hard = draw(0, 4) ? 1 << 24 : draw(1, 3000), flaws = draw(0, 2) ? 0 : draw(1, 20);
+  const auto flawed = [&] { return draw(1, 1000) <= flaws; };
+  const auto add = [&](Node i, Node j, int e01, int e10) {
+    if (draw(0, 50) == 0) std::swap(i, j), std::swap(e01, e10);
+    for (int copies = flawed() ? draw(0, 2) : 1; copies > 0; --copies) {
+      terms.push_back({i, j, 2, 2 + e01, 2 + (flawed() ? draw(0, 9) : e10), 2});
     }
-    for (Node k = 1; k < height; ++k) energy.add_pairwise(first + k, first + k - 1, 2, 2, chain, 2);
+  };
+  Node nodes = 0;
+  for (int object = draw(1, 3); object > 0; --object) {
+    const int columns = draw(1, 9), steps = draw(0, 9) ? draw(2, 20) : draw(60, 70);
+    const int layout = draw(0, 2), regular = draw(0, 2), slope = draw(0, 1) * 9,
+              noise = draw(0, 30);
+    const int outline = draw(0, steps), size = draw(0, 5) ? 1 : 999, held = draw(0, 3);
+    const auto at = [&](int c, int s) -> Node {
+      return nodes +
+             (layout == 0 ? s * columns + c : c * steps + (layout == 1 ? s : steps - 1 - s));
+    };
+    const auto limit = [&](int a, int b, int drop) {
+      for (int s = std::max(drop, 0); s < std::min(steps, steps + drop); ++s) {
+        add(at(a, s), at(b, s - drop), 0, hard);
+      }
+    };
+    const int jump = draw(0, 3), weight = draw(0, 1) * draw(1, 9) * size;
+    for (int c = 0; c < columns; ++c) {
+      for (int s = 0; s < steps; ++s) {
+        const bool one = held > 0 && s == 0, zero = held > 2 && s + 2 >= steps;
+        const int cost = size * (slope * (s - outline) + draw(-noise, noise));
+        terms.push_back({at(c, s), at(c, s), one ? hard : 1, 0, 0, cost + (zero ? hard : 0)});
+      }
+      limit(c, c, 1);
+      for (int link = draw(0, 9) ? 1 : 2; link > 0; --link) {
+        const int other = (c + link) % columns, own = regular ? weight : draw(0, 9);
+        limit(c, other, regular ? jump : draw(-1, 5));
+        limit(other, c, regular ? jump : draw(0, 5));
+        for (int s = 0; own > 0 && s < steps; ++s) add(at(c, s), at(other, s), own, own);
+      }
+    }
+    nodes += columns * steps;
   }
-  const int last = energy.node_count() - 1;
-  for (int run = draw(0, 16); run > 0; --run) {
-    const int i = draw(0, last), j = draw(0, last), same = draw(-2, 2), any = draw(0, 5) == 0;
-    const int e01 = same + draw(0, 1) * draw(0, 9), e10 = same + (draw(0, 9) ? draw(0, 9) : 500);
-    const int e00 = any ? draw(-9, 9) : same, e11 = any ? draw(-9, 30) : same;
-    for (int k = 0, count = draw(1, any ? 3 : 40); k < count && std::max(i, j) + k <= last; ++k) {
-      energy.add_pairwise(i + k, j + k, e00, e01, e10, e11);
+  const int last = nodes - 1;
+  for (int run = draw(0, 6); run > 0; --run) {
+    Term<std::int32_t> term{Node(draw(0, last)), Node(draw(0, last)), 0, 0, 0, hard};
+    if (draw(0, 2) == 0)
+      term = {term.i, term.j, draw(-9, 9), draw(-9, 9), draw(-9, 9), draw(-9, 9)};
+    for (int k = draw(1, 70); k > 0 && std::max(term.i, term.j) < nodes; --k, ++term.i, ++term.j) {
+      terms.push_back(term);
+      k -= draw(0, 1) * 30;
     }
   }
-  return energy;
+  if (draw(0, 3) == 0) std::ranges::shuffle(terms, generator);
+  if (draw(0, 3) == 0) {
+    std::vector<Node> numbers(nodes);
+    std::iota(numbers.begin(), numbers.end(), 0);
+    std::ranges::shuffle(numbers, generator);
+    for (auto& term : terms) term.i = numbers[term.i], term.j = numbers[term.j];
+  }
+  return {nodes, terms};
 }
 
-// Returns whether the presolve took any part.
-bool same_without_presolve(const Energy& energy) {
+template <class Cost>
+std::vector<Term<Cost>> scaled(const std::vector<Term<std::int32_t>>& given, Cost factor) {
+  std::vector<Term<Cost>> terms;
+  for (const auto& t : given) {
+    terms.push_back({t.i, t.j, factor * t.e00, factor * t.e01, factor * t.e10, factor * t.e11});
+  }
+  return terms;
+}
+
+// The share of the variables that the presolve labels.
+template <class Cost>
+double presolved_share(const std::vector<Term<Cost>>& terms, Node nodes) {
   Monitor monitor;
-  const auto dual = [&](bool bounds) {
-    return roof_dual<std::int32_t>(energy.terms(), energy.segments(), {.bounds = bounds}, monitor);
-  };
-  const auto quick = dual(true), plain = dual(false);
-  CHECK(quick.labels == plain.labels && quick.twice_lower_bound == plain.twice_lower_bound);
-  CHECK(Total<std::int32_t>{twice_energy(energy, solved(energy).labels)} ==
-        plain.twice_lower_bound);
   flow::Allowance allowance(SIZE_MAX);
-  Labels labels(energy.node_count());
-  return presolve(energy.terms(), energy.segments(), labels, 1, allowance, monitor).has_value();
+  auto listing = presolve::list_strips<Cost>(terms, nodes, 1, allowance, monitor);
+  return 1 - 1.0 *
+                 presolve::find_persistencies(*listing, nodes, 2, allowance, monitor).open.size() /
+                 nodes;
+}
+
+// Returns the share that was presolved. The factor must scale the costs exactly.
+template <class Cost>
+double same_without_presolve(Cost factor) {
+  const auto [nodes, given] = layered_terms();
+  const auto terms = scaled(given, factor);
+  const std::vector<Segment> segments{{nodes / 2, draw(0, 2)}, {nodes - nodes / 2, 1}};
+  Monitor monitor;
+  flow::Allowance allowance(SIZE_MAX);
+  auto quick = presolve::roof_dual<Cost>(terms, segments, {}, monitor);
+  auto plain = roof_dual<Cost>(terms, segments, {.bounds = false}, allowance, monitor);
+  CHECK(quick.labels == plain.labels && quick.twice_lower_bound == plain.twice_lower_bound);
+  quick.residual->add_weak_persistencies(quick.labels.data(), 1, monitor);
+  Energy energy;
+  for (const auto& t : given) energy.add_pairwise(t.i, t.j, t.e00, t.e01, t.e10, t.e11);
+  CHECK(twice_energy(energy, quick.labels) == twice_energy(energy, plain.labels));
+  return presolved_share(terms, nodes);
+}
+
+// One contour, whose lowest cost is at the middle step of each ray, and which nothing contests.
+void finds_columns_in_any_order(int jump, bool closed) {
+  constexpr Node kRays = 12, kSteps = 10;
+  std::vector<Node> numbers(kRays * kSteps);
+  std::iota(numbers.begin(), numbers.end(), 0);
+  for (int order = 0; order < 3; ++order) {
+    const auto at = [&](Node ray, Node step) {
+      return numbers[order ? step * kRays + ray : ray * kSteps + step];
+    };
+    if (order == 2) std::ranges::shuffle(numbers, generator);
+    std::vector<Term<std::int32_t>> terms;
+    const auto implies = [&](Node p, Node q) { terms.push_back({p, q, 0, 0, 1 << 24, 0}); };
+    for (Node ray = 0; ray < kRays; ++ray) {
+      for (Node step = 0; step < kSteps; ++step) {
+        terms.push_back({at(ray, step), at(ray, step), 0, 0, 0, step < kSteps / 2 ? -1 : 1});
+        if (step > 0) implies(at(ray, step), at(ray, step - 1));
+        if (step < Node(jump) || (!closed && ray + 1 == kRays)) continue;
+        implies(at(ray, step), at((ray + 1) % kRays, step - jump));
+        implies(at((ray + 1) % kRays, step), at(ray, step - jump));
+      }
+    }
+    std::ranges::shuffle(terms, generator);
+    CHECK(presolved_share(terms, kRays * kSteps) == 1);
+    CHECK(presolved_share(scaled(terms, 0.3), kRays * kSteps) == 1);
+  }
 }
 
 template <class Cost>
 void same_for_scaled_costs(Cost factor) {
   const Energy energy = grid(40, 8, 10, false);
-  std::vector<Term<Cost>> terms;
-  for (const auto& t : energy.terms()) {
-    terms.push_back({t.i, t.j, factor * t.e00, factor * t.e01, factor * t.e10, factor * t.e11});
-  }
   Monitor monitor;
-  CHECK(roof_dual<Cost>(terms, energy.segments(), {}, monitor).labels ==
-        roof_dual<std::int32_t>(energy.terms(), energy.segments(), {}, monitor).labels);
+  CHECK(presolve::roof_dual<Cost>(scaled(energy.terms(), factor), energy.segments(), {}, monitor)
+            .labels ==
+        presolve::roof_dual<std::int32_t>(energy.terms(), energy.segments(), {}, monitor).labels);
 }
 
 void cancels_at_any_point() {
@@ -212,9 +308,15 @@ int main() {
   for (int trial = 0; trial < 4000; ++trial) {
     matches_enumeration(small_energy(), {.bounds = trial % 4 != 0, .wide_indices = trial % 3 == 0});
   }
-  int presolved = 0;
-  for (int trial = 0; trial < 3000; ++trial) presolved += same_without_presolve(layered_energy());
-  CHECK(presolved > 1000);
+  double presolved = 0;
+  for (int trial = 0; trial < 500; ++trial) {
+    presolved += same_without_presolve<std::int32_t>(1) + same_without_presolve(0.375) +
+                 same_without_presolve<std::int64_t>(100'003);
+  }
+  CHECK(presolved > 450);
+  for (const int jump : {1, 2}) {
+    for (const bool closed : {false, true}) finds_columns_in_any_order(jump, closed);
+  }
   for (const int opposed_percent : {0, 5, 50}) {
     for (const bool hard : {false, true}) same_for_any_blocks_and_threads(opposed_percent, hard);
   }

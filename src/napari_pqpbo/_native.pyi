@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -202,7 +202,7 @@ class Scene:
     def kept_marks(self, id: int, /) -> list[bool]: ...
     def explicit_terms(
         self, ids: NDArray[np.int32], most_bytes: float, threads: int, /
-    ) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]: ...
+    ) -> tuple[NDArray[Any], ...]: ...
 
 def measure(
     image: Image,
@@ -234,6 +234,15 @@ def limit_instruction_set(widest: int, /) -> None: ...
 
 class QpboResidual:
     def weak_labels(self, strong: NDArray[np.int8], threads: int, /) -> NDArray[np.int8]: ...
+    def improve(
+        self,
+        weak: NDArray[np.int8],
+        start: NDArray[np.int8],
+        seed: int,
+        threads: int,
+        progress: Callable[[float], object] | None,
+        /,
+    ) -> NDArray[np.int8]: ...
 
 def qpbo_solve(
     terms: NDArray[np.void],

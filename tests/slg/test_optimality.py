@@ -100,3 +100,20 @@ def test_threads_change_nothing(sample):
         np.testing.assert_array_equal(other.labels, results[0].labels)
         np.testing.assert_array_equal(other.unlabeled, results[0].unlabeled)
         assert (other.energy, other.lower_bound) == (results[0].energy, results[0].lower_bound)
+
+
+@pytest.mark.parametrize(("ndim", "surfaces"), [(2, 1), (2, 2), (3, 1)])
+def test_the_variables_that_are_one_lie_in_the_object(ndim, surfaces):
+    spacing, centre = np.array([2, 1, 0.5][-ndim:]), np.array([8, 14, 36][-ndim:])
+    offsets = (np.moveaxis(np.indices((16, 32, 64)[-ndim:]), 0, -1) - centre) * spacing
+    image = np.linalg.norm(offsets, axis=-1) < 8
+    settings = pq.Settings(costs="classic", rays=42, steps=24, surfaces=surfaces, max_radius=20)
+    terms = pq.explicit_energy(image, [centre], settings, spacing)
+    peer = solve_with_thinqpbo(terms.unary, terms.pairs, terms.pairwise, wide=True)
+    assert terms.positions.shape == (len(terms.unary), ndim)
+    distance = np.linalg.norm((terms.positions - centre) * spacing, axis=1)
+    inside = peer.labels == 1
+    assert distance[inside].max() < 10
+    assert distance[~inside & (terms.block == 0)].min() > 6
+    at_the_edge = pq.explicit_energy(image[..., 30:], [centre % 30], settings, spacing)
+    assert at_the_edge.positions.min() < 0

@@ -45,6 +45,11 @@ def layered_terms(random, objects=9, rays=40, steps=30):
     return np.outer(rise, [0, 1]), np.r_[pairs, ties], np.r_[pairwise, soft]
 
 
+def scrambled(random, unary, pairs, pairwise):
+    numbers, order = random.permutation(len(unary)), random.permutation(len(pairs))
+    return unary[np.argsort(numbers)], numbers[pairs[order]], pairwise[order]
+
+
 def built(unary, pairs, pairwise, dtype="int32", block=0):
     q = QPBO(dtype)
     q.add_node(len(unary), block)
@@ -90,6 +95,7 @@ PROBLEMS = {
     "contours numbered inwards": lambda random: chained_terms(random, 9, 60, 20, 1, upwards=True),
     "surfaces": lambda random: chained_terms(random, 9, 60, 20, reach=3),
     "layers": layered_terms,
+    "layers in no order": lambda random: scrambled(random, *layered_terms(random)),
 }
 
 
@@ -116,6 +122,77 @@ def test_float_costs_equal_thinqpbo():
     _, weak, bound = solved(built(*terms, "float64"))
     assert bound == pytest.approx(peer.lower_bound, rel=1e-12)
     np.testing.assert_array_equal(weak, peer.labels)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_layers_of_floats_equal_thinqpbo(dtype):
+    random = np.random.default_rng(0)
+    unary, pairs, pairwise = layered_terms(random)
+    unary = unary + random.normal(size=unary.shape)
+    terms = (unary * 0.013).astype(dtype), pairs, (pairwise * 0.013).astype(dtype)
+    peer = solve_with_thinqpbo(*terms)
+    _, weak, bound = solved(built(*terms, dtype))
+    assert bound == pytest.approx(peer.lower_bound, rel=1e-8)
+    np.testing.assert_array_equal(weak, peer.labels)
+
+
+def test_improving_equals_solving_again_after_each_held_variable():
+    """With no ties, each order of holding gives one result, and it must be one of those."""
+    random = np.random.default_rng(0)
+    pairs = np.array(list(itertools.combinations(range(4), 2)))
+    lowered = 0
+    for seed in range(12):
+        terms = np.outer(random.normal(-3, 0.3, 4), [0, 1]), pairs, np.zeros((6, 4))
+        terms[2][:, 3] = random.uniform(2, 6, 6)
+        start, results = random.integers(2, size=4), set()
+        for order in itertools.permutations(range(4)):
+            q = built(*terms, "float64")
+            for node in order:
+                if solved(q)[1][node] < 0:
+                    q.add_unary_terms(node, 99 * start[node], 99 * (1 - start[node]))
+            results.add(tuple(solved(q)[1]))
+        q = built(*terms, "float64")
+        q.solve()
+        result = q.improve(start, seed=seed)
+        assert tuple(result) in results
+        lowered += (q.labels < 0).all() and (result != start).any()
+    assert lowered > 5
+
+
+@pytest.mark.parametrize("problem", ["dense", "contours", "layers"])
+def test_improving_keeps_the_persistencies_and_never_raises_the_energy(problem):
+    random = np.random.default_rng(0)
+    unary, pairs, pairwise = PROBLEMS[problem](random)
+    if problem != "dense":  # Three objects claim one place.
+        claims = np.arange(3) * (len(unary) // 9) + 19
+        unary[claims, 1] -= 100_000
+        pairs = np.r_[pairs, np.c_[claims, np.roll(claims, 1)]]
+        pairwise = np.r_[pairwise, [[0, 0, 0, 1 << 20]] * 3]
+    q = built(unary, pairs, pairwise, block=np.arange(len(unary)) * 9 // len(unary))
+    q.solve(1)
+    steps = [np.zeros(len(unary), np.int8), q.improve()]
+    _, weak, bound = solved(q, threads=4)
+    np.testing.assert_array_equal(q.improve(), steps[1])
+    steps += [q.improve(steps[1], seed=1)]
+    assert (weak < 0).any()
+    assert all(((step == weak) | (weak < 0)).all() and step.min() == 0 for step in steps[1:])
+    first, second, third = energies(np.array(steps), unary, pairs, pairwise)
+    assert first > second >= third > bound
+    np.testing.assert_array_equal(q.labels, weak)
+
+
+def test_a_bad_start_is_named():
+    q = QPBO()
+    q.add_node(2)
+    with pytest.raises(RuntimeError, match="solve"):
+        q.improve()
+    q.solve()
+    with pytest.raises(ValueError, match=r"0 or 1, but start\[0\] is -1"):
+        q.improve(q.labels)
+    with pytest.raises(ValueError, match="one label or 2"):
+        q.improve([0, 1, 0])
+    with pytest.raises(ValueError, match="seed must be from 0"):
+        q.improve(seed=-1)
 
 
 def test_wide_indices_give_the_same_result():

@@ -11,7 +11,7 @@ namespace pqpbo::columns {
 // Reuse one solver for many graphs: it keeps its memory.
 class BlockSolver {
  public:
-  // A minimiser between the graph's floor and the feasible `high`. It depends on nothing else.
+  // The lowest minimiser between the graph's floor and the feasible `high`.
   Heights solve(const Graph& graph, const Heights& high, const Monitor& monitor);
 
  private:

@@ -11,8 +11,9 @@ namespace {
 constexpr std::int32_t kUnbounded = 1 << 30;
 constexpr int kUp = 0, kDown = 1;
 
-// A node's masks have a bit for those two arcs, three for each neighbour, and two for the wall.
-static_assert(2 + 3 * kMostNeighbours + 2 <= 32);
+// The links of a ray to its neighbours, and the wall.
+static_assert(kMostNeighbours * ColumnFlow::arcs_of_link(1) + ColumnFlow::arcs_of_link(0) <=
+              ColumnFlow::kMostLinkArcs);
 
 // Labels are all recomputed after nodes / this many relabels: searches against wasted pushes.
 constexpr int kRelabelShare = 4;
@@ -32,7 +33,7 @@ void ColumnFlow::build(const Graph& graph, const Heights& low, const Heights& hi
   graph.for_each_link([&](const Link& link) {
     if ((low[link.a] == high[link.a]) & (low[link.b] == high[link.b])) return;
     links_.push_back(link);
-    for (const int c : {link.a, link.b}) degree_[c] += link.weight ? 3 : 2;
+    for (const int c : {link.a, link.b}) degree_[c] += arcs_of_link(link.weight);
   });
   slots_ = *std::max_element(degree_.begin(), degree_.end());
   unreached_ = count + 1;

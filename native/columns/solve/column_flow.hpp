@@ -14,6 +14,10 @@ namespace pqpbo::columns {
 // Reuse one solver for many graphs: it keeps its memory.
 class ColumnFlow {
  public:
+  // A node's masks have a bit for each arc: two within its column, and the rest for its links.
+  static constexpr int kMostLinkArcs = 30;
+  static constexpr int arcs_of_link(int weight) { return weight ? 3 : 2; }
+
   // Sets `heights` to the lowest minimiser between the feasible `low` and `high`.
   void solve(const Graph& graph, const Heights& low, const Heights& high, Heights& heights,
              const Monitor& monitor);

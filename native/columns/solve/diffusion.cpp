@@ -88,7 +88,8 @@ void Diffusion::close(const Graph& graph, std::vector<Steps>& reached) {
 
 bool Diffusion::narrow(const Graph& graph, const std::vector<Signs>& signs, const Heights& ceiling,
                        Heights& low, Heights& high) {
-  if (graph.surfaces > 1 || graph.steps < kStepLanes || graph.weight > kHeaviest) return false;
+  if (graph.surfaces > 1 || !graph.other_links.empty()) return false;
+  if (graph.steps < kStepLanes || graph.weight > kHeaviest) return false;
   const int columns = graph.columns();
   int top = 0, uneven = 0;
   base_ = graph.steps - kStepLanes;

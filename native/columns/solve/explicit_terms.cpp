@@ -106,6 +106,10 @@ class Lister {
       add_pair({variable(body, a, step), variable(body, b, step)}, {0, weight, weight, 0});
     };
     for (int c = 0; c < graph.columns(); ++c) {
+      for (const double steps_out : {0.5, graph.steps - 0.5}) {
+        const Vec point = bodies_[body]->lattice.point(c % graph.surface_columns(), steps_out);
+        terms_.ends.insert(terms_.ends.end(), point.v.begin(), point.v.end());
+      }
       for (int step = 0; step < graph.steps; ++step) {
         terms_.unary.push_back(step < graph.floor[c] ? hard_ : 0);
         terms_.unary.push_back(graph.column(c)[step] + (step < graph.ceiling[c] ? 0 : hard_));

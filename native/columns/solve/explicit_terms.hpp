@@ -17,6 +17,7 @@ struct ExplicitTerms {
   std::vector<std::int32_t> pairs;     // i, j for each term.
   std::vector<std::int32_t> pairwise;  // e00, e01, e10, e11 for each term.
   std::vector<std::int32_t> block;
+  std::vector<double> ends;  // For each column: the points of its first node, and of its last.
 };
 
 // Throws std::length_error if the variables cannot be numbered in 32 bits, or the terms would take

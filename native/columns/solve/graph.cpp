@@ -30,6 +30,7 @@ void mend_links(const Graph& graph, Heights& heights, Mend mend) {
         mend(b, a, link.fall);
         broken = true;
       }
+      if (std::min(a, b) < -graph.steps) return;
     }
     std::reverse(links.begin(), links.end());
   }

@@ -23,6 +23,8 @@ struct Link {
   int a, b;
   int rise, fall;
   int weight;
+
+  bool operator==(const Link&) const = default;
 };
 
 // A column's costs are all negative below `gaining`, and none is from `losing` on.
@@ -38,7 +40,8 @@ struct Graph {
   int jump = 1;             // Hard smoothness.
   int weight = 0;           // Soft smoothness.
   int min_wall = 0, max_wall = 0;
-  std::vector<Cost> costs;  // [column * steps + step]
+  std::vector<Link> other_links;  // Each with limits and a weight of its own. Not in a ring.
+  std::vector<Cost> costs;        // [column * steps + step]
 
   // Both are feasible themselves, and the floor is at least 1.
   Heights floor, ceiling;
@@ -56,6 +59,7 @@ struct Graph {
       for (const auto& [a, b] : edges) visit(Link{first + a, first + b, jump, jump, weight});
     }
     for (int a = 0; a + count < columns(); ++a) visit(Link{a, a + count, max_wall, -min_wall, 0});
+    for (const Link& link : other_links) visit(link);
   }
 
   // A slope crosses so many times the edges that it would on a circle.
@@ -74,7 +78,8 @@ struct Graph {
   std::int64_t hard_cost() const;
   static constexpr std::int64_t kHardest = std::int64_t{1} << 29;
 
-  // Moves the heights up, or down, as little as it takes to keep every link's limits.
+  // Moves the heights up, or down, as little as it takes to keep every link's limits. Where
+  // limits contradict each other, lowering ends with a negative height, and raising is not allowed.
   void raise_to_feasible(Heights& heights) const;
   void lower_to_feasible(Heights& heights) const;
 };

@@ -91,7 +91,8 @@ void RingSolver::solve(const Graph& graph, int surface, const Heights& low, cons
   std::vector<Path> open{best_path(low[offset] - base, high[offset] - base)};
   for (;;) {
     monitor.check();
-    const auto cheapest = std::ranges::min_element(open, {}, &Path::cost);
+    const auto cheapest = std::ranges::min_element(
+        open, {}, [](const Path& each) { return std::pair(each.cost, each.first); });
     const Path path = std::move(*cheapest);
     open.erase(cheapest);
     if (path.heights.front() == path.heights.back()) {

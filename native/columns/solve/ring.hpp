@@ -14,8 +14,8 @@ namespace pqpbo::columns {
 // Reuse one solver for many graphs: it keeps its memory.
 class RingSolver {
  public:
-  // Sets the heights of one surface of a ring graph to a minimiser between the feasible `low`
-  // and `high`, ignoring the other surface.
+  // Sets the heights of one surface of a ring graph to the lowest minimiser between the feasible
+  // `low` and `high`, ignoring the other surface.
   void solve(const Graph& graph, int surface, const Heights& low, const Heights& high,
              Heights& heights, const Monitor& monitor);
 

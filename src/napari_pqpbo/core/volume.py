@@ -93,9 +93,12 @@ class ImageVolume:
         points[:, 0] *= not self.flat
         return points * self.scale
 
-    def to_indices(self, points: Floats) -> Floats:
-        """Return points of the engine's space as array indices, clipped to the image."""
-        return np.asarray((points / self.scale).clip(0, np.subtract(self.zyx, 1))[:, -self.ndim :])
+    def to_indices(self, points: Floats, clip: bool = True) -> Floats:
+        """Return points of the engine's space as array indices. `clip` keeps them in the image."""
+        indices = points / self.scale
+        if clip:
+            indices = indices.clip(0, np.subtract(self.zyx, 1))
+        return np.asarray(indices[..., -self.ndim :])
 
     def length(self, length: float) -> float:
         """Convert a length from the user's unit to the engine's, clipped to a safe range."""

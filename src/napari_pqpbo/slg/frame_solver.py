@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -142,8 +143,8 @@ class FrameSolver:
         boxes, joined = self._scene.dependence(ids.tolist())
         return boxes, joined > 0
 
-    def explicit_terms(self, ids: Labels) -> tuple[NDArray[np.int32], ...]:
-        """Return the energy of these objects, as the fields of `Terms`."""
+    def explicit_terms(self, ids: Labels) -> tuple[NDArray[Any], ...]:
+        """Return the energy of these objects. See native/columns/solve/explicit_terms.hpp."""
         try:
             return self._scene.explicit_terms(ids, free_memory() / 1.5, self._threads)
         except ValueError as error:

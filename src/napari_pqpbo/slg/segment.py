@@ -40,12 +40,15 @@ class Terms:
         Each pair's cost at 00, 01, 10 and 11.
     block : (n,) ndarray of int32
         The surface that each variable belongs to.
+    positions : (n, ndim) ndarray of float32
+        Where each variable's node lies, in array indices. It may be outside the image.
     """
 
     unary: NDArray[np.int32]
     pairs: NDArray[np.int32]
     pairwise: NDArray[np.int32]
     block: NDArray[np.int32]
+    positions: NDArray[np.float32]
 
 
 def segment(
@@ -182,9 +185,10 @@ def explicit_energy(
     Returns
     -------
     Terms
-        Four arrays of int32. `unary` (n, 2) has each variable's cost at 0 and at 1, where 1 is
-        inside. `pairs` (m, 2) has the two variables of each term, and `pairwise` (m, 4) its cost
-        at 00, 01, 10 and 11. `block` (n,) has the surface that each variable belongs to.
+        `unary` (n, 2) has each variable's cost at 0 and at 1, where 1 is inside. `pairs` (m, 2)
+        has the two variables of each term, and `pairwise` (m, 4) its cost at 00, 01, 10 and 11.
+        `block` (n,) has the surface that each variable belongs to. These are int32. `positions`
+        (n, ndim) has where each variable lies, in array indices, which may be outside the image.
 
     Examples
     --------
@@ -198,4 +202,8 @@ def explicit_energy(
     warn(notes)
     solver = FrameSolver(volume, settings, threads)
     solver.add(objects)
-    return Terms(*solver.explicit_terms(objects.ids))
+    unary, pairs, pairwise, block, ends = solver.explicit_terms(objects.ids)
+    first, last = volume.to_indices(ends, clip=False).astype(np.float32).swapaxes(0, 1)
+    steps = len(unary) // len(ends)
+    positions = np.linspace(first, last, steps, axis=1, dtype=np.float32).reshape(-1, volume.ndim)
+    return Terms(unary, pairs, pairwise, block, positions)

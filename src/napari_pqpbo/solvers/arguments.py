@@ -78,6 +78,15 @@ def node_ids(name: str, values: ArrayLike, count: int) -> NDArray[Any]:
     return array
 
 
+def binary_labels(name: str, values: ArrayLike, count: int) -> NDArray[np.int8]:
+    """Check one label, or one for each of `count` nodes, and return one for each."""
+    array = _numbers(name, values, "biu", "whole numbers")
+    if array.shape not in ((), (count,)):
+        raise ValueError(f"{name} must be one label or {count:,}, not of shape {array.shape}")
+    _within(name, array, 0, 1, "must be 0 or 1")
+    return column(array, (count,), np.int8)
+
+
 def finite_numbers(name: str, values: ArrayLike) -> NDArray[Any]:
     """Check an array of real numbers."""
     array = _numbers(name, values, "biuf", "real numbers")

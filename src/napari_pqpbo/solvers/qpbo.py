@@ -143,10 +143,52 @@ class QPBO:
         solution = self._current()
         if solution.weak:
             return
-        residual = solution.residual or self._solved(solution.threads, None).residual
-        assert residual is not None
-        labels = residual.weak_labels(solution.labels, solution.threads)
+        labels = self._residual().weak_labels(solution.labels, solution.threads)
         self._solution = replace(solution, labels=labels, weak=True, residual=None)
+
+    def improve(
+        self, start: ArrayLike = 0, *, seed: int = 0, progress: Progress | None = None
+    ) -> NDArray[np.int8]:
+        """After `solve`, return a label for every variable, at an energy no higher than `start`'s.
+
+        This is QPBO-I (Rother et al., 2007). The weak persistencies are kept. The other variables
+        are held at their starting labels one by one, each of which may decide more. The result is
+        a global minimum if none was unlabeled, and may not be otherwise. `labels` does not change.
+
+        Parameters
+        ----------
+        start
+            0 or 1, or one of them for each variable. To go further, pass an earlier result and
+            another seed.
+        seed
+            Chooses the order in which variables are held.
+        progress
+            As for `solve`.
+
+        Examples
+        --------
+        >>> q = QPBO()
+        >>> q.add_node(3)
+        0
+        >>> q.add_unary_terms([0, 1, 2], 0, -1)
+        >>> q.add_pairwise_terms([0, 1, 2], [1, 2, 0], 0, 0, 0, 9)  # Each excludes the others
+        >>> q.solve()
+        >>> q.labels.tolist(), int(q.improve().sum())
+        ([-1, -1, -1], 1)
+        """
+        solution = self._current()
+        check_progress(progress)
+        seed = check.node_count("seed", seed, 2**64 - 1)
+        start = check.binary_labels("start", start, self._node_count)
+        residual = self._residual()
+        self._solution = replace(solution, residual=None)  # Holding variables changes its flow.
+        weak = solution.labels
+        if not solution.weak:
+            weak = residual.weak_labels(weak, solution.threads)
+        labels = residual.improve(weak, start, seed, solution.threads, progress)
+        if progress is not None:
+            progress(1.0)
+        return labels
 
     @property
     def labels(self) -> NDArray[np.int8]:
@@ -168,6 +210,13 @@ class QPBO:
                 terms, self._segments.rows, threads, progress, most_bytes
             )
         return _Solution((nodes, len(terms)), labels, twice, threads, residual=residual)
+
+    def _residual(self) -> _native.QpboResidual:
+        """Return the graph that the solve left, and solve again if it has been dropped."""
+        solution = self._current()
+        residual = solution.residual or self._solved(solution.threads, None).residual
+        assert residual is not None
+        return residual
 
     def _current(self) -> _Solution:
         if self._solution is None:
