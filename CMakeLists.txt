@@ -40,37 +40,40 @@ find_path(xsimd_folder xsimd/xsimd.hpp HINTS "${pythran_folder}" NO_CACHE REQUIR
 include_directories(SYSTEM "${xsimd_folder}")
 
 file(GLOB_RECURSE engine_sources CONFIGURE_DEPENDS native/*.cpp)
-list(FILTER engine_sources EXCLUDE REGEX "/native/(bindings|tests)/[^/]*$")
+list(FILTER engine_sources EXCLUDE REGEX "/native/(bindings|tests)/[^/]*$|\\.simd\\.cpp$")
 add_library(pqpbo STATIC ${engine_sources})
 target_include_directories(pqpbo PUBLIC native)
 target_link_libraries(pqpbo PUBLIC Threads::Threads)
 
-# On x86-64, each *.simd.cpp is compiled again for wider vectors: see native/detail/simd.hpp.
+# Each *.simd.cpp is compiled for each instruction set: see native/detail/simd.hpp. Those of one set
+# are compiled as one file, since xsimd takes longer to read than they do to compile.
+function(add_kernels set sources)
+  add_library(${set} OBJECT ${sources})
+  set_target_properties(${set} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_include_directories(${set} PRIVATE native)
+  target_compile_definitions(${set} PRIVATE PQPBO_SIMD=${set})
+  # With that pass, GCC copies every sum of the network's products at every step.
+  target_compile_options(${set} PRIVATE ${ARGN} $<$<CXX_COMPILER_ID:GNU>:-fno-tree-pre>)
+  target_sources(pqpbo PRIVATE $<TARGET_OBJECTS:${set}>)
+endfunction()
+
+file(GLOB_RECURSE kernels CONFIGURE_DEPENDS native/*.simd.cpp)
+add_kernels(baseline "${kernels}")
 include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("
   #if defined(__x86_64__) || defined(_M_X64)
   int main() {}
   #endif" PQPBO_X86)
-# With this pass, GCC copies every sum of the network's products at every step.
-set_source_files_properties(native/columns/costs/network/layer_kernels.simd.cpp
-                            PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-pre>)
-if(PQPBO_X86)
-  file(GLOB_RECURSE avx2_sources CONFIGURE_DEPENDS native/*.simd.cpp)
-  file(GLOB avx512_sources CONFIGURE_DEPENDS native/columns/costs/network/*.simd.cpp
-       native/learning/*.simd.cpp)
-  set(avx2_flags "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
-  set(avx512_parts -mavx512f -mavx512bw -mavx512cd -mavx512dq -mavx512vnni)
-  set(avx512_flags "$<IF:$<BOOL:${MSVC}>,/arch:AVX512,${avx512_parts};-mfma>")
-  foreach(set avx2 avx512)
-    add_library(${set} OBJECT ${${set}_sources})
-    target_include_directories(${set} PRIVATE native)
-    target_compile_options(${set} PRIVATE "${${set}_flags}")
-    target_compile_definitions(${set} PRIVATE PQPBO_SIMD=${set})
-    target_sources(pqpbo PRIVATE $<TARGET_OBJECTS:${set}>)
-  endforeach()
-  # GCC 12 warns of its own AVX-512 headers.
-  target_compile_options(avx512 PRIVATE
-                         "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")
+set(network_kernels ${kernels})
+list(FILTER network_kernels INCLUDE REGEX "/(network|learning)/[^/]*$")
+if(PQPBO_X86 AND MSVC)
+  add_kernels(avx2 "${kernels}" /arch:AVX2)
+  add_kernels(avx512 "${network_kernels}" /arch:AVX512)
+elseif(PQPBO_X86)
+  add_kernels(avx2 "${kernels}" -mavx2 -mfma)
+  # GCC 12 warns of its own headers for AVX-512.
+  add_kernels(avx512 "${network_kernels}" -mavx512f -mavx512bw -mavx512cd -mavx512dq -mavx512vnni
+              -mfma -Wno-uninitialized $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 endif()
 
 if(SKBUILD)

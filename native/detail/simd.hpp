@@ -5,7 +5,8 @@
 //
 // Such a file must call no inline function but its own, xsimd's and those of vectors.hpp: not even
 // std::min, or a container's. The linker keeps one copy of each, and might keep the one with
-// instructions that this processor lacks. So kernels take pointers and plain structs.
+// instructions that this processor lacks. So kernels take pointers and plain structs. The files of
+// one set are compiled together, so even their private names must differ.
 #pragma once
 
 #ifndef PQPBO_SIMD

@@ -152,7 +152,7 @@ std::shared_ptr<const CostModel> classic_costs(Shape shape, int surfaces, bool t
 
 // Random weights up to `largest`: a model's file may hold any.
 std::shared_ptr<const CostModel> network_costs(Shape shape, int largest, int surfaces = 1) {
-  constexpr int kWidth = 16, kRays = 16, kPooledRays = 4;
+  constexpr int kWidth = 32, kRays = 16, kPooledRays = 4;
   std::map<std::string, Matrix> arrays;
   const auto add = [&](const std::string& name, int rows, int columns) {
     Matrix& matrix = arrays[name] = {rows, columns, {}};
@@ -174,16 +174,22 @@ std::shared_ptr<const CostModel> network_costs(Shape shape, int largest, int sur
     layer(block + ".far", 2 * kWidth, kWidth);
     layer(block + ".out", kWidth, kWidth);
   }
-  for (const std::string space : {"2d.", "3d."}) {
-    add(space + "beside", kRays, kRays);
-    add(space + "pool", kPooledRays, kRays);
-    add(space + "pooled_beside", kPooledRays, kPooledRays);
-    add(space + "spread", kRays, kPooledRays);
-  }
-  const auto fan = shape == Shape::kSolid ? sphere() : std::make_shared<const Rays>(kRays);
+  const auto network = [&](int rays) {
+    for (const std::string space : {"2d.", "3d."}) {
+      add(space + "beside", rays, rays);
+      add(space + "pool", kPooledRays, rays);
+      add(space + "pooled_beside", kPooledRays, kPooledRays);
+      add(space + "spread", rays, kPooledRays);
+    }
+    return std::make_shared<const Network>(arrays);
+  };
+  const bool solid = shape == Shape::kSolid;
+  const auto fan = solid ? sphere() : std::make_shared<const Rays>(kRays);
+  const auto few = solid ? fan : std::make_shared<const Rays>(kRays / 2);
+  const Target target{{1}, surfaces == 2 ? Mix{-1} : Mix{}, {}};
   return std::make_shared<const NetworkCosts>(
-      NetworkSettings{scene_settings(shape, surfaces), std::make_shared<const Network>(arrays), fan,
-                      std::vector<Target>(surfaces, {{1}, {-1}, {}})});
+      NetworkSettings{scene_settings(shape, surfaces), network(kRays), fan,
+                      std::vector(surfaces, target), network(few->size()), few});
 }
 
 void scenes_agree(Shape shape, const std::shared_ptr<const CostModel>& costs) {
@@ -197,6 +203,8 @@ void scenes_agree(Shape shape, const std::shared_ptr<const CostModel>& costs) {
                   {}};
   const Image image{{size, vec(1.5, 1, 1)}, [&](const Region&) { return view; }};
   const int surfaces = costs->settings().surfaces;
+  // The live scene runs on any instruction set, and the fresh one on the best.
+  limit_instruction_set(static_cast<InstructionSet>(draw(0, 2)));
 
   Scene live(image, costs);
   SeedEdits all;
@@ -215,6 +223,7 @@ void scenes_agree(Shape shape, const std::shared_ptr<const CostModel>& costs) {
     Monitor monitor;
     live.update({{id, all[id]}}, 3, monitor);
   }
+  limit_instruction_set(InstructionSet::kAvx512);
   Monitor monitor;
   Scene fresh(image, costs);
   fresh.update(all, 1, monitor);

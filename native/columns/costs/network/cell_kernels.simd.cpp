@@ -53,11 +53,11 @@ struct alignas(64) Places {
 };
 
 template <int kAxes>
-using Corners = double[1 << kAxes][kFanSteps];
+using CornerRows = double[1 << kAxes][kFanSteps];
 
 // One channel of the voxels around each place. The loads are single, and all else is in vectors.
 template <class Value, int kAxes>
-void gather(const std::byte* data, const Places<kAxes>& places, Corners<kAxes>& corners) {
+void gather(const std::byte* data, const Places<kAxes>& places, CornerRows<kAxes>& corners) {
   using Wide = std::conditional_t<sizeof(Value) <= 2, std::int32_t, Value>;
   alignas(64) Wide values[1 << kAxes][kFanSteps];
   const int count = places.count;
@@ -88,7 +88,7 @@ auto gather_for(Type type) {
 
 // Returns whether any point within the box has no data.
 template <int kAxes>
-bool interpolate(const Places<kAxes>& places, const Corners<kAxes>& corners, double weight,
+bool blend_corners(const Places<kAxes>& places, const CornerRows<kAxes>& corners, double weight,
                  double padding, double* out) {
   Doubles::batch_bool_type voids(false);
   const bool padded = padding == padding;
@@ -121,7 +121,7 @@ template <int kAxes>
 bool read_lines(const Voxels& voxels, const RayLines& lines, double* points) {
   const auto gather_channel = gather_for<kAxes>(voxels.type);
   Places<kAxes> places;
-  alignas(64) Corners<kAxes> corners, channel;
+  alignas(64) CornerRows<kAxes> corners, channel;
   bool voids = false;
   for (int point = 0; point < kCellPoints; ++point) {
     places.find(voxels, lines.start, lines.strides[point], lines.radii + point * kFanSteps);
@@ -141,7 +141,7 @@ bool read_lines(const Voxels& voxels, const RayLines& lines, double* points) {
         }
       }
     }
-    voids |= interpolate(places, corners, weight, voxels.padding, points + point * kFanSteps);
+    voids |= blend_corners(places, corners, weight, voxels.padding, points + point * kFanSteps);
   }
   return voids;
 }
