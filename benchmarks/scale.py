@@ -1,8 +1,6 @@
-"""How `segment` and `Annotation` grow with the work, on generated images and two threads.
+"""How far `segment` scales, on generated images and two threads.
 
-python benchmarks/scale.py objects    ten times the objects, at the same density
 python benchmarks/scale.py nerves     the size of the paper's nerve task, and its peak memory
-python benchmarks/scale.py click      one click among 500 objects, against solving them all
 python benchmarks/scale.py serial     the share of the time in which only one thread works
 """
 
@@ -12,50 +10,14 @@ import threading
 import time
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import psutil
-from segment import REPEATS, seconds
+from growth.inputs import stack
+from segment import seconds
 
 import napari_pqpbo as pq
-from napari_pqpbo.samples import Sample, nerve_bundle, nuclei
-
-CLICKS = 100
-
-
-def tiled(sample: Sample, repeats: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Copies of a sample side by side, and all their centres."""
-    corners = np.argwhere(np.ones(repeats)) * sample.image.shape
-    centres = (corners[:, None] + sample.centres).reshape(-1, len(repeats))
-    return np.tile(sample.image, repeats), centres
-
-
-def solid_tile() -> Sample:
-    return nuclei((48, 112, 112), 50, spacing=(2, 1, 1))
-
-
-def objects() -> None:
-    for sample, sizes in [
-        (nuclei((256, 256), 100), [(2, 5), (10, 10), (25, 40)]),
-        (solid_tile(), [(1, 1, 1), (1, 2, 5), (4, 5, 5)]),
-    ]:
-        for pair in pairwise(sizes):
-            small, large = (
-                partial(pq.segment, *tiled(sample, repeats), None, sample.spacing, threads=2)
-                for repeats in pair
-            )
-            times, ratios = [], []
-            for _ in range(REPEATS):
-                # Ten small runs around the large one take as long, and so meet the same noise.
-                before, taken, after = seconds(small, 5), seconds(large, 1), seconds(small, 5)
-                times.append(taken)
-                ratios.append(2 * taken / (before + after))
-            print(
-                f"{sample.image.ndim}D, {len(large.args[1]):,} objects: {np.median(times):.2f} s, "
-                f"{np.median(ratios):.1f}x the time of a tenth, at worst {max(ratios):.1f}x",
-                flush=True,
-            )
+from napari_pqpbo.samples import nerve_bundle
 
 
 def nerves() -> None:
@@ -98,31 +60,10 @@ def nerves() -> None:
     )
 
 
-def click() -> None:
-    sample = solid_tile()
-    for repeats in [(1, 2, 5), (2, 4, 5)]:
-        image, centres = tiled(sample, repeats)
-        whole = seconds(partial(pq.segment, image, centres, None, sample.spacing, threads=2))
-        notes = pq.Annotation(image, spacing=sample.spacing, threads=2)
-        ids, times = notes.add(centres), []
-        for row in np.random.default_rng(0).choice(len(ids), CLICKS, replace=False):
-            notes.remove(ids[row])
-            notes.solve()
-            started = time.perf_counter()
-            notes.add(centres[row])
-            notes.solve()
-            times.append(time.perf_counter() - started)
-        median, slow = np.percentile(times, [50, 95])
-        print(
-            f"{len(ids)} objects: all {whole:.2f} s; a click {1e3 * median:.1f} ms, "
-            f"95th percentile {1e3 * slow:.1f} ms; {whole / median:.0f}x faster"
-        )
-
-
 def serial() -> None:
     """Amdahl's serial share, from the speed-up on two threads, and what it predicts."""
-    sample = solid_tile()
-    image, centres = tiled(sample, (1, 2, 5))
+    sample = stack(10)
+    image, centres = sample.image, sample.centres
     settings = pq.Settings(rays=642, steps=32)
     one, two = (
         partial(pq.segment, image, centres, settings, sample.spacing, threads=n) for n in (1, 2)
@@ -137,7 +78,7 @@ def serial() -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (objects, nerves, click, serial)}
+    parts = {each.__name__: each for each in (nerves, serial)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()
