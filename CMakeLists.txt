@@ -87,7 +87,7 @@ if(SKBUILD)
     set_source_files_properties(native/bindings/classic.cpp native/bindings/column_inputs.cpp
                                 native/bindings/columns.cpp native/bindings/learning.cpp
                                 native/bindings/module.cpp native/bindings/network.cpp
-                                native/bindings/finding.cpp
+                                native/bindings/finding.cpp native/bindings/tubes.cpp
                                 PROPERTIES COMPILE_OPTIONS -O1)
   endif()
   install(TARGETS _native DESTINATION napari_pqpbo)

@@ -133,6 +133,7 @@ void bind_columns(py::module_& module) {
   bind_column_inputs(module);
   bind_classic(module);
   bind_network(module);
+  bind_tubes(module);
   py::class_<Scene>(module, "Scene")
       .def(py::init(&make_scene))
       .def("update", &update)

@@ -38,5 +38,6 @@ std::map<std::string, columns::Matrix> matrices_of(const NamedArrays& arrays);
 void bind_column_inputs(pybind11::module_& module);
 void bind_classic(pybind11::module_& module);
 void bind_network(pybind11::module_& module);
+void bind_tubes(pybind11::module_& module);
 
 }  // namespace pqpbo::bindings

@@ -27,6 +27,9 @@ struct Seed {
   // Of the ellipsoid at which a search judged the innermost surface. Learned costs start from it,
   // and keep about its size unless that surface has marks.
   std::optional<Mat> found_axes{};
+  // For learned costs, a tube's innermost cross-section at each point of its line. The columns are
+  // the direction of the tube, and two semi-axes, which need not be square to that.
+  std::vector<Mat> sections{};
 };
 
 }  // namespace pqpbo::columns

@@ -5,7 +5,7 @@ from .pixelwise.proposals.alternatives import alternatives
 from .pixelwise.proposals.propose import Proposals, propose
 from .pixelwise.region import Region
 from .pixelwise.scribble.cut import ScribbleCut, scribble_cut
-from .slg.finding.find import find_objects
+from .slg.find_objects import find_objects
 from .slg.learning.learn import learn
 from .slg.model import Model
 from .slg.segment import explicit_energy, segment

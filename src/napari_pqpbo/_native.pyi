@@ -165,6 +165,23 @@ class NetworkCosts(CostModel):
         NDArray[np.float64], NDArray[np.float64], NDArray[np.float32], NDArray[np.float32]
     ]: ...
 
+class TubeCosts(CostModel):
+    def __init__(self, sections: NetworkCosts, /) -> None: ...
+    def look(
+        self,
+        image: Image,
+        sections: NDArray[np.float64],
+        clicks: NDArray[np.float64],
+        coarse: bool,
+        threads: int,
+        /,
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+
+def patches(
+    image: Image, mix: ArrayLike, grids: NDArray[np.float64], shape: Sequence[int], threads: int, /
+) -> NDArray[np.float64]: ...
+def set_sections(seeds: Seeds, sections: NDArray[np.float64], /) -> None: ...
+
 class Seeds:
     def __init__(
         self, lengths: NDArray[np.int64], points: NDArray[np.float64], radii: NDArray[np.float64], /

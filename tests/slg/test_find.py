@@ -65,12 +65,10 @@ def test_a_volume_with_thick_slices(rims):
     assert f1(pq.find_objects(image, spacing=sample.spacing).labels, sample.labels) > 0.9
 
 
-def test_two_surfaces_are_found_and_tubes_refused():
+def test_two_surfaces_are_found():
     sample = nerve_bundle((3, 110, 110), 12)
     result = pq.find_objects(sample.image[1], pq.Settings("bright_rim", surfaces=2))
     assert f1(result.inner_labels, sample.inner_labels[1]) > 0.9
-    with pytest.raises(ValueError, match="centre lines"):
-        pq.find_objects(sample.image, sample.settings)
 
 
 def test_sizes_may_differ_unless_a_radius_is_given():

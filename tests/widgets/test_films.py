@@ -94,3 +94,15 @@ def test_each_frame_gets_a_mesh(bench, solid, dialog, tmp_path):
     assert counts == {"cells_t0.obj": 4, "cells_t1.obj": 3}
     bench.choose(bench.widget.files.export, "Mesh")
     assert "cells_t0.obj is there already" in bench.message
+
+
+def test_a_film_is_carried_or_searched_to_its_end_in_one_step(bench, flat):
+    bench.open_film([np.roll(flat.image, time, 1) for time in range(3)])
+    bench.outline(flat.centres[:2])
+    bench.choose(bench.widget.film_more, "Carry to the last")
+    assert [np.unique(frame).tolist() for frame in bench.labels] == [[0, 1, 2]] * 3
+    bench.choose(bench.widget.film_more, "Find in all")
+    assert all(np.count_nonzero(np.unique(frame)) == len(flat.centres) for frame in bench.labels)
+    bench.run("undo")
+    bench.run("undo")
+    assert not bench.labels[1:].any()

@@ -109,7 +109,7 @@ def test_one_menu_says_what_to_outline(bench, solid):
     menu = bench.widget.outline.kind
     for name, expected in {
         "nucleus + cell": (2, "blob", "auto"),
-        "axon + myelin": (2, "tube", "bright_rim"),
+        "axon + myelin": (2, "tube", "auto"),
         "tube": (1, "tube", "auto"),
         "object": (1, "blob", "auto"),
     }.items():

@@ -32,16 +32,20 @@ Place place(const Lattice& lattice, Vec point, bool inner = false) {
   for (int k = 1; k < lattice.stations(); ++k) {
     if (norm(point - lattice.origin(k)) < norm(point - lattice.origin(station))) station = k;
   }
+  // Where slices lean, that of the nearest station need not hold the point.
+  const auto ahead = [&](int k) {
+    return dot(point - lattice.origin(k), transposed(lattice.reach(k).basis)[0]);
+  };
+  const int last = lattice.stations() - 1;
+  while (station < last && ahead(station) + ahead(station + 1) > 0) ++station;
+  while (station > 0 && ahead(station) + ahead(station - 1) < 0) --station;
   const Vec offset = lattice.to_steps(station) * (point - lattice.origin(station));
   const auto [face, weights] = lattice.rays().blend(offset);
   const double height = weights[0] + weights[1] + weights[2];
   Place found{lattice.rays().faces()[face], weights * (1 / std::max(height, 1e-9)), height,
               unit(offset)};
   // Beyond a tube's end, no height reaches the point.
-  const int last = lattice.stations() - 1;
-  const double ahead =
-      dot(point - lattice.origin(station), transposed(lattice.reach(station).basis)[0]);
-  if (last > 0 && ((station == 0 && ahead < -0.5) || (station == last && ahead > 0.5)))
+  if (last > 0 && ((station == 0 && ahead(0) < -0.5) || (station == last && ahead(last) > 0.5)))
     found.height = kUnlimited;
   for (int& column : found.columns)
     column += station * lattice.rays().size() + inner * lattice.columns();

@@ -41,7 +41,7 @@ Box Lattice::box(int station, std::span<const Height> heights) const {
     const Vec tip = origin(station) + stride(station, ray) * height;
     bound.include(tip);
     if (stations() == 1) continue;
-    const Vec forward = normal(reach(station));
+    const Vec forward = transposed(reach(station).axes())[0];  // It leans if the slice does.
     for (const Plane& plane : {planes_[station], planes_[station + 1]}) {
       const double tilt = std::max(dot(forward, plane.normal), 0.25);
       bound.include(tip + forward * ((plane.offset - dot(tip, plane.normal)) / tilt));

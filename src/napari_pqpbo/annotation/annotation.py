@@ -10,7 +10,16 @@ from typing import Any, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pqpbo.annotation import checks, drawing, finding, imports, learning, marking, storage
+from napari_pqpbo.annotation import (
+    carrying,
+    checks,
+    drawing,
+    finding,
+    imports,
+    learning,
+    marking,
+    storage,
+)
 from napari_pqpbo.annotation.checks import Ids
 from napari_pqpbo.annotation.frames import Frames
 from napari_pqpbo.annotation.history import Deleted, History, Setup
@@ -156,8 +165,9 @@ class Annotation:
 
     def _add(self, centres: Any, radii: ArrayLike | None, own_ids: Labels | None) -> Labels:
         lines = checked_lines(centres, self._work.volume, self.settings.shape)
-        given, paths = checked_radii(radii, len(lines)), lines.paths()
+        given = checked_radii(radii, len(lines))
         checks.require_free(self._work.items, lines.middles(), self._work.volume)
+        paths = self._work.followed(lines).paths()
         old = list(self._work.items)
         first = checks.repeats(self._work.items, paths)
         new = first == len(old) + np.arange(len(paths))
@@ -173,9 +183,11 @@ class Annotation:
         return ids
 
     def move(self, id: int, centre: Any) -> None:
-        """Give the object `id` another centre, or a tube another centre line."""
+        """Give the object `id` another centre, or a tube another centre line or click."""
         item = checks.editable(self._work.items, id)
-        path = checks.one_line(centre, self._work.volume, self.settings.shape)
+        path = self._work.followed(
+            checks.one_line(centre, self._work.volume, self.settings.shape)
+        ).points
         checks.require_own_spot({k: each for k, each in self._work.items.items() if k != id}, path)
         checks.require_free(self._work.items, path[len(path) // 2, None], self._work.volume)
         self._work.apply({int(id): item._moved(path)})
@@ -183,10 +195,10 @@ class Annotation:
     def remove(self, ids: Ids) -> None:
         """Delete one or more objects. `find_rest` then avoids them, and others like them."""
         history, ids = self._history, checks.known(self._work.items, ids)
-        blobs = [centre for label in ids if len(centre := history.items[label].centre) == 1]
+        centres = [history.items[label].centre for label in ids]
         with self.step():
             self._work.apply(dict.fromkeys(ids))
-            spots = [(self.frame, tuple(each[0].tolist())) for each in blobs]
+            spots = [(self.frame, tuple(each[len(each) // 2].tolist())) for each in centres]
             history.deleted = Deleted(spots, history.deleted)
 
     def mark(
@@ -267,7 +279,9 @@ class Annotation:
         The object is released, and loses its marks and overrides.
         """
         (id,) = checks.known(self._work.items, id)
-        path = checks.one_line(centre, self._work.volume, self.settings.shape)
+        path = self._work.followed(
+            checks.one_line(centre, self._work.volume, self.settings.shape)
+        ).points
         checks.require_own_spot(self._work.items, path)
         with self.step():
             self.release(id)
@@ -389,6 +403,7 @@ class Annotation:
         *,
         strictness: float | None = None,
         within: ArrayLike | None = None,
+        all_frames: bool = False,
     ) -> Labels:
         """Find and add the frame's other objects, which look like those that it has.
 
@@ -404,6 +419,8 @@ class Annotation:
         within : array-like of bool, optional
             A mask of the frame's shape. Only objects whose centre lies in it are added. For a
             volume it may have the shape of one slice, and then holds for every slice.
+        all_frames : bool
+            Search every frame of a film, as one step. No id is used in two frames.
 
         Returns
         -------
@@ -413,21 +430,42 @@ class Annotation:
         check_progress(progress)
         find.least_chance(strictness)
         region = None if within is None else SearchRegion.of_mask(within, self._work.volume)
-        return self._finder.add_rest(strictness, region, progress)
+        return self._finder.add_rest(strictness, region, progress, all_frames)
 
-    def carry(self, frame: int) -> None:
-        """Go to another frame, and copy there the centres of this frame's objects that it lacks."""
-        items, tubes = self._work.items, self.settings.shape == "tube"
+    def carry(self, frame: int, progress: Progress | None = None, *, through: bool = False) -> None:
+        """Go to another frame, and find there those of this frame's objects that it lacks.
+
+        They keep their ids. One that has left the image is not carried, and of one that has
+        divided, one daughter is. Marks and acceptance stay behind.
+
+        Parameters
+        ----------
+        frame : int
+            A later or an earlier frame. Objects should have moved by less than their width.
+        progress : callable, optional
+            As for `segment`.
+        through : bool
+            Carry them from each frame to the next until they reach `frame`, as one step.
+
+        Examples
+        --------
+        >>> y, x = np.mgrid[:40, :70]
+        >>> film = [np.hypot(y - 20, x - 20 - 6 * time) < 9 for time in range(5)]
+        >>> notes = Annotation(film, time_axis=0)
+        >>> (disc,) = notes.add([(20, 20)])
+        >>> notes.carry(4, through=True)
+        >>> notes.frame, notes.labels[20, [20, 44]].tolist()
+        (4, [0, 1])
+        """
+        check_progress(progress)
+        with self._work.visiting(frame):  # Refuses a frame that the film lacks.
+            pass
+        way = 1 if frame > self.frame else -1
+        frames = range(self.frame + way, frame + way, way) if through else [frame]
         with self.step():
-            self.frame = frame
-            there = self._work.items
-            ids = [k for k in items if k not in there and (len(items[k].centre) > 1) == tubes]
-            first = checks.repeats(there, [items[label].centre for label in ids])
-            fresh = [label for label, at in zip(ids, first, strict=True) if at >= len(there)]
-            copies = {k: Item(items[k].centre, items[k].radius, items[k].smoothness) for k in fresh}
-            fixed = [item._mask for item in there.values() if item._mask]
-            taken = drawing.covered(copies, fixed, self._work.volume)
-            self._work.apply({label: copies[label] for label in sorted(copies.keys() - taken)})
+            for done, each in enumerate(frames):
+                share = part_of(progress, done / len(frames), (done + 1) / len(frames))
+                carrying.carry(self._work, each, share)
 
     # History and files
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from napari_pqpbo.annotation.locations import Locations, around_points, near
 from napari_pqpbo.core.volume import Floats, ImageVolume
-from napari_pqpbo.slg.lines import checked_lines, checked_point, name_rows
+from napari_pqpbo.slg.lines import Lines, checked_lines, checked_point, name_rows
 from napari_pqpbo.slg.objects import Item, Items, spot
 
 Ids = int | Iterable[int]
@@ -36,11 +36,11 @@ def editable(items: Items, id: int) -> Item:
     return item
 
 
-def one_line(centre: Any, volume: ImageVolume, shape: str) -> Floats:
-    """Return the checked centre of one blob, or the centre line of one tube."""
+def one_line(centre: Any, volume: ImageVolume, shape: str) -> Lines:
+    """Return the checked centre of one blob, or the click or the centre line of one tube."""
     if shape == "tube":
-        return checked_lines([centre], volume, shape).points
-    return checked_point(centre, volume, "centre")
+        return checked_lines([centre], volume, shape)
+    return Lines.clicks(checked_point(centre, volume, "centre"))
 
 
 def repeats(items: Items, paths: list[Floats]) -> NDArray[np.intp]:

@@ -11,17 +11,17 @@ from napari_pqpbo.annotation.workspace import Workspace
 from napari_pqpbo.core.progress import Progress, part_of
 from napari_pqpbo.core.volume import Box, Floats, ImageVolume
 from napari_pqpbo.slg import ellipsoids
-from napari_pqpbo.slg.costs.learned import glance
+from napari_pqpbo.slg.costs.learned import for_network, glance
 from napari_pqpbo.slg.costs.learned_estimates import SAMPLED, with_channels
 from napari_pqpbo.slg.finding import find
-from napari_pqpbo.slg.finding.candidates import Candidates, examples, quantiles
-from napari_pqpbo.slg.finding.ranking import Wanted, polarity, sign_of
-from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.finding.candidates import Candidates, examples
+from napari_pqpbo.slg.following.search import MOST_SHARED, find_fibres
+from napari_pqpbo.slg.lines import Lines, curve
 from napari_pqpbo.slg.objects import Edits, Item, Items, Labels
 from napari_pqpbo.slg.settings import Settings
 
-SIZE_RANGE = (0.45, 1.45)  # Factors on the radii of the user's smallest and largest objects.
 CLEAR_GAIN = 0.2  # The IoU that a single channel must gain to replace the mix in use.
+SAME_FIBRE = 3  # In voxels. A line that passes so near the middle of a deleted tube is that tube.
 MOST_REFERENCES = 100  # More describe the objects no better, and take longer.
 
 
@@ -32,59 +32,105 @@ class Finder:
         self._work, self._threads = work, work.threads
         self._searched: tuple[object, ...] | None = None
         self._parts: list[Candidates] = []
+        self._fibres: tuple[object, find.Found] | None = None
 
     def add_rest(
-        self, strictness: float | None, region: SearchRegion | None, progress: Progress | None
+        self,
+        strictness: float | None,
+        region: SearchRegion | None,
+        progress: Progress | None,
+        all_frames: bool = False,
     ) -> Labels:
         """As `Annotation.find_rest`."""
+        work, found = self._work, []
+        frames = range(work.frames.count) if all_frames else [work.frame]
+        # What is found in one frame is no example for the next, or the kind would drift.
+        used = work.used_frames()
+        plans: dict[int, find.Plan] = {}  # The last one, by the frame of its examples.
+        with work.history.step():
+            for done, frame in enumerate(frames):
+                share = part_of(progress, done / len(frames), (done + 1) / len(frames))
+                source = min(used, key=lambda each: abs(each - frame), default=None)
+                with work.visiting(frame):
+                    found += self._add_to_frame(source, plans, strictness, region, share)
+                if share is not None:
+                    share(1.0)
+        return np.array(found, np.int32)
+
+    def _add_to_frame(
+        self,
+        source: int | None,
+        plans: dict[int, find.Plan],
+        strictness: float | None,
+        region: SearchRegion | None,
+        progress: Progress | None,
+    ) -> list[int]:
+        """Add the frame's objects that are like those of the frame `source`, if there is one."""
         work, history, volume = self._work, self._work.history, self._work.volume
-        waiting, used = part_of(progress, 0, 0), work.used_frames()
-        requested = history.setup.requested
+        waiting, requested = part_of(progress, 0, 0), history.setup.requested
         any_channel = volume.channels > 1 and requested.channel is None and requested.surfaces == 1
-        if used:
-            frame = min(used, key=lambda each: abs(each - work.frame))
-            plan = self._plan(work.live_at(frame, waiting), work.deleted(frame), any_channel)
+        if requested.shape == "tube":
+            new = self._missing_fibres(source, progress)
+            channel = new.settings.channel
         else:
-            plan = find.make_plan(volume, work.settings, work.threads, waiting)
-        new = self._missing(plan, region.box if region else None, progress).above(strictness)
+            if source is None:
+                plan = find.make_plan(volume, work.settings, work.threads, waiting)
+            elif source in plans:
+                plan = plans[source]
+            else:
+                plans.clear()
+                live = work.live_at(source, waiting)
+                plan = plans[source] = self._plan(live, work.deleted(source), any_channel)
+            new = self._missing(plan, region.box if region else None, progress)
+            channel = plan.settings.channel
+        new = new.above(strictness)
         new = new.pick(region.holds(new.centres)) if region else new
         search = 1 + max((item._search for item in history.items.values()), default=0)
-        ids = work.history.new_ids(len(new.centres))
+        ids, lines = history.new_ids(len(new.centres)), new.lines
+        axes = [None] * len(ids) if lines.axes is None else [each.copy() for each in lines.axes]
         found: Edits = {
-            label: Item(centre[None], _search=search, _axes=shape[1:].copy())
-            for label, centre, shape in zip(ids, new.centres, new.shapes, strict=True)
+            label: Item(path, _search=search, _axes=own)
+            for label, path, own in zip(ids, lines.paths(), axes, strict=True)
         }
         # The search's channel becomes the setting, unless the objects' own estimate gave it.
-        chosen = any_channel and (not used or isinstance(plan.settings.channel, int))
+        chosen = any_channel and (source is None or isinstance(channel, int))
         if found:
-            channel = plan.settings.channel
             work.apply(found, Setup(replace(requested, channel=channel)) if chosen else None)
-        return np.array(ids, np.int32)
+        return ids
+
+    def _missing_fibres(self, source: int | None, progress: Progress | None) -> find.Found:
+        """As `_missing`, for tubes like those of the frame `source`."""
+        work, live = self._work, self._work.solved(part_of(progress, 0, 0))
+        volume, requested = work.volume, work.history.setup.requested
+        items = {} if source is None else work.history.frames[source]
+        like = [items[label].centre for label in _references(items) if len(items[label].centre) > 1]
+        key = volume, requested, [each.tobytes() for each in like]
+        if self._fibres is None or self._fibres[0] != key:
+            self._fibres = key, find_fibres(volume, requested, self._threads, progress, like)
+        found, deleted = self._fibres[1], volume.to_engine(work.deleted(work.frame))
+        free = []
+        for path in found.lines.paths():
+            line = curve(volume.to_engine(path), 1)
+            taken = live.at(volume.voxels(volume.to_indices(line))) > 0
+            nearest = np.linalg.norm(line[:, None] - deleted, axis=2).min(initial=np.inf)
+            free.append(taken.mean() <= MOST_SHARED and nearest > SAME_FIBRE)
+        return found.pick(np.array(free, bool))
 
     def _plan(self, live: LiveLabels, deleted: Floats, any_channel: bool) -> find.Plan:
         """Plan a search for objects like a frame's own, and unlike those at `deleted`."""
         volume, settings = live.solver.volume, live.solver.settings
-        ids, shapes = _shapes(live, _references(live.items), settings.surfaces == 2)
+        ids, shapes = shapes_of(live, _references(live.items), settings.surfaces == 2)
         if not len(ids):
             return find.make_plan(volume, replace(settings, radius=None), self._threads, None)
         lines = Lines.clicks(volume.to_indices(shapes[:, 0]))
-        settings = with_channels(volume, lines, find.for_network(settings), self._threads, None)
+        settings = with_channels(volume, lines, for_network(settings), self._threads, None)
         if any_channel:
             settings = self._with_best_channel(volume, settings, shapes[:SAMPLED])
-        plan = find.Plan(settings, Wanted())
         like = examples(volume, shapes, settings, self._threads)
         # A click whose outline the network doubts says less of what is wanted than a drawing does.
         like["score"] = np.nan_to_num(live.solver.records(ids)["confidence"], nan=1)
         unlike = examples(volume, self._shapes_at(live, deleted, settings), settings, self._threads)
-        least, radius, most = quantiles(like, like["radius"], [0.05, 0.5, 0.95])
-        wanted = Wanted(
-            float(2 ** (np.round(4 * np.log2(radius)) / 4)),  # Rounded, to reuse the search.
-            (SIZE_RANGE[0] * least, SIZE_RANGE[1] * most),
-            sign_of(*quantiles(like, polarity(like, plan.mix(volume)), [0.1, 0.9])),
-            like,
-            unlike,
-        )
-        return replace(plan, wanted=wanted)
+        return find.Plan.like(volume, settings, like, unlike)
 
     def _missing(self, plan: find.Plan, box: Box | None, progress: Progress | None) -> find.Found:
         """Return the found objects that the frame does not have, and that were not deleted."""
@@ -96,7 +142,7 @@ class Finder:
         if self._searched != (key := (volume, plan.settings, plan.wanted.radius, box)):
             self._parts = plan.search_all(volume, self._threads, progress, box)
             self._searched = key
-        present = _shapes(live, list(live.items), settings.surfaces == 2)[1]
+        present = shapes_of(live, list(live.items), settings.surfaces == 2)[1]
         taken = np.concatenate([present, self._shapes_at(live, deleted, plan.settings)])
         found = plan.select(volume, self._parts, settings, taken)
         free = live.at(volume.voxels(found.centres)) == 0
@@ -135,7 +181,7 @@ def _references(items: Items) -> list[int]:
     return sorted(chosen or items, key=lambda label: not items[label].accepted)[:MOST_REFERENCES]
 
 
-def _shapes(live: LiveLabels, ids: list[int], inner: bool) -> tuple[Labels, Floats]:
+def shapes_of(live: LiveLabels, ids: list[int], inner: bool) -> tuple[Labels, Floats]:
     """Return the ids of those of these objects that have voxels, and their ellipsoids."""
     shapes = {}
     for label in ids:

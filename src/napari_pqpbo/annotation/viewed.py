@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy  # Its modules are slow to import, and load when they are first used.
 from numpy.typing import ArrayLike, NDArray
 
 from napari_pqpbo.annotation import checks, depth, drawing, imports, learning
@@ -26,9 +27,11 @@ from napari_pqpbo.core.voxels import Mask, Slices, with_voxels
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.sparse import blank_labels
 from napari_pqpbo.measuring import filters
+from napari_pqpbo.slg.following.fibres import with_point
+from napari_pqpbo.slg.following.search import MOST_SHARED
 from napari_pqpbo.slg.learning.examples import Teacher
 from napari_pqpbo.slg.lengths import LENGTHS
-from napari_pqpbo.slg.lines import Lines
+from napari_pqpbo.slg.lines import Lines, curve
 from napari_pqpbo.slg.objects import Item, Items, Labels
 from napari_pqpbo.slg.settings import Settings
 
@@ -156,6 +159,36 @@ class ViewedAnnotation(Annotation):
         ends = np.array([start, end], np.float64)
         return depth.locate(self._work.volume, self.settings, ends[0], ends[1], self._work.threads)
 
+    def follow(self, point: Floats, progress: Progress | None) -> Floats:
+        """Return the centre line of the fibre at a point."""
+        return self._work.followed(
+            checks.one_line(point, self._work.volume, "tube"), progress
+        ).points
+
+    def add_point(self, id: int, point: Floats, onward: Floats) -> None:
+        """Add a point to a tube's line. At an end, it goes on as `follow` gave for that point."""
+        volume, line = self._work.volume, checks.editable(self._work.items, id).centre
+        if (volume.voxels(line) == volume.voxels(point)).all(1).any():
+            return
+        longer = with_point(*(each * volume.scale for each in (line, point, onward)))
+        self.move(id, longer / volume.scale)
+
+    def distance_from_line(self, id: int, line: Floats) -> float:
+        """Return how near a quarter of another line comes to that of a tube, in its radii."""
+        own, other = (
+            curve(each * self.spacing, self.spacing.min()) for each in (self.item(id).centre, line)
+        )
+        distances = scipy.spatial.KDTree(own).query(other)[0]
+        return float(np.quantile(distances, 0.25) / self.columns_of(id)["radius"])
+
+    def runs_within(self, line: Floats) -> int:
+        """Return the object in which much of a line lies, or 0."""
+        owners = self.owners(curve(line, 1))
+        labels, counts = np.unique(owners[owners > 0], return_counts=True)
+        return (
+            int(labels[counts.argmax()]) if counts.max(initial=0) > MOST_SHARED * len(owners) else 0
+        )
+
     def voxels_of(self, id: int) -> Indices:
         if (mask := self._work.mask(checks.known(self._work.items, id)[0])) is None:
             raise ValueError(f"object {id} has no voxels")
@@ -277,7 +310,11 @@ class ViewedAnnotation(Annotation):
             self._history.deleted = Deleted(d for d in self._history.deleted if d[0] != self.frame)
 
     def find_within(
-        self, where: Slices | list[Floats] | None, strictness: float, progress: Progress | None
+        self,
+        where: Slices | list[Floats] | None,
+        strictness: float,
+        progress: Progress | None,
+        all_frames: bool = False,
     ) -> Labels:
         """As `find_rest`: in the blocks that meet a box, or within some polygons in y and x."""
         region = None
@@ -285,7 +322,7 @@ class ViewedAnnotation(Annotation):
             region = SearchRegion.of_polygons(where, self._work.volume)
         elif where is not None:
             region = SearchRegion.around(where)
-        return self._finder.add_rest(strictness, region, progress)
+        return self._finder.add_rest(strictness, region, progress, all_frames)
 
     def follow_file(self, image: Image) -> None:
         """Take the unit of the spacing, and the parts that were never stored, from its image."""

@@ -21,6 +21,8 @@ from napari_pqpbo.core.progress import Progress, thread_count
 from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg import costs
+from napari_pqpbo.slg.following.clicks import followed
+from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import Edits, Item, Items, Kept
 from napari_pqpbo.slg.settings import Settings
 
@@ -95,6 +97,10 @@ class Workspace:
     def live_at(self, frame: int, progress: Progress | None) -> LiveLabels:
         live = self._live if frame == self.frame else LiveLabels(self.volume, self.threads)
         return self._follow(live, frame, progress)
+
+    def followed(self, lines: Lines, progress: Progress | None = None) -> Lines:
+        """Return the lines, with the centre line of its fibre for each tube that is one click."""
+        return followed(self.volume, lines, self.history.setup.requested, self.threads, progress)
 
     def deleted(self, frame: int) -> Floats:
         """The centres of a frame's deleted objects."""

@@ -153,7 +153,7 @@ class Film:
         """An object has its number in the whole file: its row, its tube, or a tracker's label."""
         if self._is_tracked:
             numbers = own.features["id"].to_numpy(float)
-        elif shape == "tube":
+        elif shape == "tube" and "id" in own.features:
             firsts = own.features.index[np.unique(own.owners(shape), return_index=True)[1]]
             tubes = pd.Series(pd.factorize(every.features["id"])[0], every.features.index)
             numbers = tubes[firsts].to_numpy() + 1
@@ -171,7 +171,7 @@ def frame_of(image: Image, frame: int | None) -> tuple[int, ...]:
     if frame is None and count > 1:
         raise ValueError(
             f"the image has {count} frames (axes {image.axes}): choose one with --frame, "
-            "segment all with pqpbo batch, or name the axes with --axes"
+            "or name the axes with --axes"
         )
     if not 0 <= (frame or 0) < count:
         raise ValueError(f"--frame must be from 0 to {count - 1}, not {frame}")

@@ -18,7 +18,8 @@ from napari_pqpbo.measuring.filters import passing
 from napari_pqpbo.measuring.measure import specimen_of, table_from
 from napari_pqpbo.measuring.specimen import Specimen
 from napari_pqpbo.pixelwise.boundaries import segment_boundaries
-from napari_pqpbo.slg.finding.find import Found, find
+from napari_pqpbo.slg.find_objects import find
+from napari_pqpbo.slg.finding.find import Found
 from napari_pqpbo.slg.segment import outline
 from napari_pqpbo.slg.segmentation import Segmentation
 
@@ -71,8 +72,13 @@ def find_centres(
 
 
 def with_found(frame: Frame, found: Found) -> Frame:
-    features = np.c_[found.scores, found.shapes[:, 1:].reshape(-1, 9)]
-    centres = Centres(found.centres, pd.DataFrame(features, columns=["score", *ELLIPSOID]))
+    if (tubes := found.tubes) is not None:
+        owners = np.repeat(np.arange(len(tubes)), tubes.lengths)
+        table = pd.DataFrame({"id": owners + 1, "score": found.scores[owners]})
+        centres = Centres(tubes.points, table, lines=True)
+    else:
+        features = np.c_[found.scores, found.shapes[:, 1:].reshape(-1, 9)]
+        centres = Centres(found.centres, pd.DataFrame(features, columns=["score", *ELLIPSOID]))
     notes = frame.notes + found.warnings
     return replace(frame, centres=centres, settings=found.settings, notes=notes)
 

@@ -13,6 +13,7 @@ from napari_pqpbo.batch.outlining import Outlined, renumbered
 from napari_pqpbo.core.axes import positions_of
 from napari_pqpbo.core.masks import without_labels
 from napari_pqpbo.core.stored import together
+from napari_pqpbo.io.centres.points import Centres
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.io.results.labels import check_labels_path, write_labels
 from napari_pqpbo.io.results.meshes import check_mesh_path, write_mesh
@@ -39,10 +40,10 @@ class Outputs:
     def paths(self) -> list[Path]:
         return [record_path(self.labels), *filter(None, astuple(self))]
 
-    def check_formats(self, image: Image) -> None:
+    def check_formats(self, image: Image, frames: bool = False) -> None:
         """Refuse, before any work, a name whose format cannot hold its result."""
         for path in filter(None, [self.labels, self.inner_labels]):
-            check_labels_path(path, len(image.shape))
+            check_labels_path(path, len(image.shape) + frames)
         for flag, file, suffix in (("overlay", self.overlay, ".png"), ("rois", self.rois, ".zip")):
             if file and file.suffix.lower() != suffix:
                 raise ValueError(f"--{flag} is written as {suffix}, not {file.name}")
@@ -82,19 +83,19 @@ class Outputs:
                     mesh = vertices, faces, renumbered(owners, frame.numbers)
                     write_mesh(path, mesh, image.spacing, image.unit, image.origin)
             if self.centres:
-                write_frame_centres(self.centres, frame, film)
+                write_centres(self.centres, frame_centres(frame, film))
             if self.thumbnail and table is not None:
                 write_thumbnail(self.thumbnail, image, surfaces, table)
 
 
-def write_frame_centres(path: Path, frame: Frame, film: Image) -> None:
-    """Objects that are not counted from 1 have their `label` beside them."""
+def frame_centres(frame: Frame, film: Image) -> Centres:
+    """Return them as they are written: with the `label` of objects that are not counted from 1."""
     assert frame.centres is not None
     features = frame.centres.features
     if frame.numbers is not None:
         features = features.assign(label=frame.numbers[frame.centres.owners(frame.settings.shape)])
     positions = in_film(frame.centres.positions, film, frame.index)
-    write_centres(path, replace(frame.centres, positions=positions, features=features))
+    return replace(frame.centres, positions=positions, features=features)
 
 
 def write_record(path: Path, frame: Frame, proven: Certificate | None, **run: object) -> None:

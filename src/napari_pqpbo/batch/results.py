@@ -142,7 +142,7 @@ def write_corrected(
 
 
 def _centres(path: Path) -> Centres:
-    """Read what `write_frame_centres` wrote, to the last digit."""
+    """Read the `frame_centres` of a file, to the last digit."""
     table = pd.read_csv(path, dtype=str)  # Older parsers of pandas round some numbers wrongly.
     table = table.astype({name: float for name in table.columns if name not in TEXT_FEATURES})
     positions = table.filter(regex=r"^axis-\d$")

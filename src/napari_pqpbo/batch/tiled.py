@@ -15,7 +15,7 @@ from napari_pqpbo.batch import tiles
 from napari_pqpbo.batch.inputs import Frame
 from napari_pqpbo.batch.items import Item
 from napari_pqpbo.batch.outlining import renumbered, specimen_in, table_of, with_found
-from napari_pqpbo.batch.outputs import write_frame_centres, write_record
+from napari_pqpbo.batch.outputs import frame_centres, write_record
 from napari_pqpbo.batch.running import Job, Task
 from napari_pqpbo.batch.tiles import Arrays
 from napari_pqpbo.core.boxes import union
@@ -24,9 +24,10 @@ from napari_pqpbo.core.stored import delete, draft_of, replacing, together
 from napari_pqpbo.core.volume import Box, Floats, grid
 from napari_pqpbo.io.results.ome_zarr import LABEL_CHUNKS, create_labels, open_labels
 from napari_pqpbo.io.results.overlay import write_thumbnail
-from napari_pqpbo.io.results.tables import write_table
+from napari_pqpbo.io.results.tables import write_centres, write_table
 from napari_pqpbo.io.settings_files import read_settings, write_settings
 from napari_pqpbo.slg.finding import find
+from napari_pqpbo.slg.following.search import find_fibres
 from napari_pqpbo.slg.frame_solver import FrameSolver
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.objects import Objects
@@ -35,6 +36,7 @@ from napari_pqpbo.slg.segment import prepared
 from napari_pqpbo.slg.table import Columns, columns, with_measures
 
 PAINTED_AT_ONCE = 2**22  # Voxels; more write faster.
+FIBRES = "fibres.npz"
 SMALL_FILES = TABLE, CENTRES, THUMBNAIL = "table.csv", "centres.csv", "overlay.png"
 
 
@@ -47,7 +49,10 @@ def tiled_job(item: Item, threads: int) -> Job[tuple[int, tuple[str, ...]]]:
     item.work.mkdir(exist_ok=True)
     (item.work / fingerprint).touch()
     plan = None
-    if item.centres is None:
+    if item.centres is None and item.recipe.settings.shape == "tube":
+        if not (item.work / FIBRES).exists():  # They run through every block.
+            yield [Task(partial(_find_fibres, item, threads), item.voxels)]
+    elif item.centres is None:
         ((plan, blocks),) = yield [Task(partial(_plan, item, threads), item.voxels)]
         yield [
             Task(partial(_search, item, plan, block, threads), item.voxels)
@@ -125,7 +130,9 @@ def _open(item: Item) -> Frame:
 
 def _objects(item: Item) -> Objects:
     stored = _load(item.work / "objects.npz")
-    stations = Lines(stored["points"], stored["lengths"], stored.get("axes"))
+    stations = Lines(
+        stored["points"], stored["lengths"], stored.get("axes"), stored.get("sections")
+    )
     return Objects(stored["ids"], stations, stored["radii"])
 
 
@@ -141,14 +148,31 @@ def _search(item: Item, plan: find.Plan, block: Box, threads: int) -> None:
     _save(_file(item, "found", block), {"candidates": found})
 
 
+def _find_fibres(item: Item, threads: int) -> None:
+    frame = _open(item)
+    found = find_fibres(frame.image.volume(), frame.settings, threads, None)
+    write_settings(item.work / "found.json", found.settings)
+    lines = found.lines
+    _save(
+        item.work / FIBRES,
+        {"points": lines.points, "lengths": lines.lengths, "scores": found.scores},
+    )
+
+
 def _with_centres(item: Item, plan: find.Plan | None) -> Frame:
     """From the user's file, or else from the blocks' searches."""
     frame = item.frame_of(item.film())
-    if plan is None:
+    if frame.centres is not None:
         return frame
-    volume = frame.image.volume()
-    parts = [_load(_file(item, "found", block))["candidates"] for block in find.blocks(volume)]
-    found = plan.select(volume, parts, frame.settings)
+    if plan is None:
+        stored, settings = _load(item.work / FIBRES), read_settings(item.work / "found.json")[0]
+        found = find.Found.of_tubes(
+            Lines(stored["points"], stored["lengths"]), stored["scores"], settings
+        )
+    else:
+        volume = frame.image.volume()
+        parts = [_load(_file(item, "found", block))["candidates"] for block in find.blocks(volume)]
+        found = plan.select(volume, parts, frame.settings)
     return with_found(frame, found.above(item.recipe.strictness))
 
 
@@ -261,7 +285,7 @@ def _finish(
     whole = with_measures(columns(records, volume.spacing, volume.flat, settings), measures)
     table, left_out = table_of(frame, whole)
     write_table(item.work / TABLE, table)
-    write_frame_centres(item.work / CENTRES, frame, item.film(with_centres=False).image)
+    write_centres(item.work / CENTRES, frame_centres(frame, item.film(with_centres=False).image))
     write_thumbnail(item.work / THUMBNAIL, frame.image, _stores(item), table)
     run = item.run_record(len(table), len(left_out))
     write_record(item.work / "record.json", frame, Certificate.of(records), **run)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from napari_pqpbo.batch import films
 from napari_pqpbo.batch.inputs import Film, Frame
 from napari_pqpbo.batch.outlining import Outlined, find_centres, from_centres
 from napari_pqpbo.batch.outputs import Outputs, inner_path
@@ -63,14 +64,23 @@ def run(options: argparse.Namespace) -> None:
         raise ValueError("--strictness is for finding objects: leave out CENTRES")
     recipe = recipe_from(options)
     film = Film(recipe, options.image, options.scene, options.centres, options.inner_image)
-    frame = film.frame(options.frame)
+    # Centres that give no time were clicked in one frame, which must be named.
+    whole = options.frame is None and film.count > 1 and not film.has_untimed_centres
+    frame = film.frame(0 if whole else options.frame)
     warn(frame.notes)
-    if frame.centres is not None and not len(frame.centres):
+    if not whole and frame.centres is not None and not len(frame.centres):
         raise ValueError(f"{options.centres} has no centres in frame {options.frame}")
     outputs = _outputs(options, frame.settings.surfaces)
     inputs = [options.image, options.centres, options.inner_image, options.model]
     outdated = [] if outputs.inner_labels else _earlier_inner_parts(outputs, inputs)
     check_outputs([*outputs.paths(), *outdated], inputs, options.overwrite)
+    if whole:
+        films.check_formats(outputs, film)
+        all_frames = _outline_film(film, recipe.strictness, options)
+        check_outputs(outputs.paths(), inputs, options.overwrite)
+        all_frames.write(outputs, outdated, **run_record(options))
+        announce(outputs)
+        return
     outputs.check_formats(frame.image)
     said = len(frame.notes)
     with working("Finding objects") as progress:
@@ -91,6 +101,18 @@ def outline(frame: Frame, threads: int | None) -> Outlined:
         done = from_centres(frame, threads, progress)
     assert done.result is not None
     print(summary(done.result, time.perf_counter() - start))
+    return done
+
+
+def _outline_film(
+    film: Film, strictness: float | None, options: argparse.Namespace
+) -> films.OutlinedFilm:
+    with working(f"Segmenting {film.count:,} frames") as progress:
+        start = time.perf_counter()
+        done = films.outline_film(film, strictness, options.threads, bool(options.table), progress)
+    warn(done.notes)
+    proof, seconds = done.certificate, time.perf_counter() - start
+    print(f"{proof.objects:,} objects in {film.count:,} frames, {seconds:.2f} s: {proof.verdict()}")
     return done
 
 

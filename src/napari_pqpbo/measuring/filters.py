@@ -21,6 +21,7 @@ COMPARED = re.compile(r"(.*[^\s<>])\s*(>=|<=|>|<)\s*([-+.\deE]+)")
 # The columns that have a unit of length, with its power.
 POWERS = {
     **dict.fromkeys(("radius", "wall_thickness", "equivalent_diameter_area"), 1),
+    **dict.fromkeys(("length", "diameter", "inner_diameter"), 1),
     **dict.fromkeys(("axis_major_length", "axis_minor_length", "neighbour_distance"), 1),
     **dict.fromkeys(("perimeter", "perimeter_crofton", *(f"centroid-{k}" for k in range(3))), 1),
     **dict.fromkeys(("area", "inner_area", "ring_area", "surface_area"), 2),

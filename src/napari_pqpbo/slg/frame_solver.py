@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from napari_pqpbo import _native
 from napari_pqpbo.core.memory import TooLargeError, free_memory, require_memory
-from napari_pqpbo.core.progress import Progress
+from napari_pqpbo.core.progress import Progress, part_of
 from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.core.voxels import Mask
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.costs.common import is_solid
-from napari_pqpbo.slg.lines import Lines, length_within, seeds
+from napari_pqpbo.slg.lines import Lines, course_within, seeds
 from napari_pqpbo.slg.objects import MARK_KINDS, Edits, Item, Labels, Objects
 from napari_pqpbo.slg.outlines import Outlines
 from napari_pqpbo.slg.records import REPORT, TALLY, Records, blank_records
@@ -55,7 +55,7 @@ class FrameSolver:
         self._costs = costs.chosen(settings)
         self._key = self._costs.cache_key()
         self._unused, self._solve_seconds = True, 0.0
-        self._lengths: dict[int, float] = {}  # Of tubes.
+        self._courses: dict[int, tuple[float, Floats]] = {}  # Of tubes.
 
     def adopt(self, settings: Settings) -> bool:
         """Switch to other settings if they give the same outlines, and return whether they do."""
@@ -79,10 +79,11 @@ class FrameSolver:
                 axes[row] = item._axes
         lines = replace(Lines.of([item.centre for item in items], volume.ndim), axes=axes)
         radii = np.array([item.radius or 0.0 for item in items])
-        objects = Objects.placed(ids, lines, radii, volume, self.settings)
+        waiting = part_of(progress, 0, 0)
+        objects = Objects.placed(ids, lines, radii, volume, self.settings, self._threads, waiting)
         self._measure_tubes(objects)
-        seen = self._costs.sees_accepted_clicks
-        clicked = [not item.accepted or (seen and len(item.centre) == 1) for item in items]
+        seen, tubes = self._costs.sees_accepted_clicks, self.settings.shape == "tube"
+        clicked = [not x.accepted or (seen and (len(x.centre) > 1) == tubes) for x in items]
         objects = Objects(ids, objects.stations.emptied(~np.array(clicked, bool)), objects.radii)
         return self._update(objects, items, progress, voxels)
 
@@ -111,8 +112,9 @@ class FrameSolver:
         records = blank_records(ids)
         records[list(REPORT.names or ())] = self._reports(ids)
         records["beside_missing"] = self.volume.touch_missing(records["low"], records["high"])
-        if self._lengths:
-            records["length"] = [self._lengths[label] for label in ids.tolist()]
+        if self._courses and len(ids):
+            courses = [self._courses[label] for label in ids.tolist()]
+            records["length"], records["chord"] = zip(*courses, strict=True)
         return records
 
     def outlines(self, ids: Labels) -> Outlines:
@@ -168,7 +170,7 @@ class FrameSolver:
     def _measure_tubes(self, objects: Objects) -> None:
         if self.settings.shape == "tube":
             for label, line in zip(objects.ids.tolist(), objects.stations.paths(), strict=True):
-                self._lengths[label] = length_within(line, self.volume)
+                self._courses[label] = course_within(line, self.volume)
 
     def _update(
         self, objects: Objects, items: Sequence[Item], progress: Progress | None, voxels: float

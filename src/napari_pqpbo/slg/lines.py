@@ -31,6 +31,8 @@ class Lines:
     # (objects, 3, 3), in the engine's space: the ellipsoids at which a search judged its blobs, or
     # NaN for an object that no search gave.
     axes: Floats | None = None
+    # (points, 3, 3): for learned costs, the matrix of each station's section, as in sections.py.
+    sections: Floats | None = None
 
     @classmethod
     def of(cls, paths: list[Floats], ndim: int) -> "Lines":
@@ -50,11 +52,13 @@ class Lines:
 
     def pick(self, keep: NDArray[np.bool_]) -> "Lines":
         axes = None if self.axes is None else self.axes[keep]
-        return Lines(self.points[np.repeat(keep, self.lengths)], self.lengths[keep], axes)
+        rows = np.repeat(keep, self.lengths)
+        sections = None if self.sections is None else self.sections[rows]
+        return Lines(self.points[rows], self.lengths[keep], axes, sections)
 
     def emptied(self, rows: NDArray[np.bool_]) -> "Lines":
         """Return the same objects, of which those in `rows` have no points."""
-        return Lines(self.pick(~rows).points, self.lengths * ~rows, self.axes)
+        return replace(self.pick(~rows), lengths=self.lengths * ~rows, axes=self.axes)
 
     def middles(self) -> Floats:
         return self.points.take(np.cumsum(self.lengths) - (self.lengths + 1) // 2, axis=0)
@@ -100,18 +104,18 @@ def checked_point(point: Any, volume: ImageVolume, name: str) -> Floats:
     return points
 
 
+def require_volume(volume: ImageVolume) -> None:
+    if volume.flat:
+        raise ValueError("tubes need a 3D image; outline their cross-sections in 2D as blobs")
+
+
 def checked_lines(centres: Any, volume: ImageVolume, shape: str) -> Lines:
     if shape == "blob":
         return Lines.clicks(checked_points(centres, volume))
-    if volume.flat:
-        raise ValueError("tubes need a 3D image; outline their cross-sections in 2D as blobs")
+    require_volume(volume)
+    # Points that do not differ are one click, from which the fibre is to be followed.
     paths = _paths(centres, volume)
-    still = [row for row, path in enumerate(paths) if np.ptp(path, axis=0).max() < 0.5]
-    if still:
-        raise ValueError(
-            f"a centre line needs two points that differ: see {name_rows(still, 'line')}"
-        )
-    return Lines.of(paths, 3)
+    return Lines.of([x[:1] if np.ptp(x, axis=0).max() < 0.5 else x for x in paths], 3)
 
 
 def checked_radii(radii: Any, count: int) -> Floats:
@@ -172,22 +176,21 @@ def stations(lines: Lines, volume: ImageVolume, radius: float) -> Lines:
     return replace(Lines.of(paths, 3), axes=lines.axes)
 
 
-def length_within(line: Floats, volume: ImageVolume) -> float:
-    """Return how much of a tube's `stations` lies in the image, in the user's unit.
+def course_within(line: Floats, volume: ImageVolume) -> tuple[float, Floats]:
+    """Return how much of a tube's `stations` lies in the image, and the straight way from where
+    that begins to where it ends, both in the user's unit.
 
     Its ends reach half a voxel further, as they do when it is painted.
     """
     if len(line) < 2:
-        return 0.0
+        return 0.0, np.zeros(3)
     ways = line[[0, -1]] - line[[1, -2]]
     ways /= np.linalg.norm(ways, axis=1, keepdims=True) + 1e-300
     ends = line[[0, -1]] + ways * np.linalg.norm(ways * volume.scale, axis=1, keepdims=True) / 2
     line = np.r_[ends[:1], line, ends[1:]]
     enters, leaves = volume.crossings(line[:-1] / volume.scale, line[1:] / volume.scale)
-    return (
-        float((leaves - enters).clip(0) @ np.linalg.norm(np.diff(line, axis=0), axis=1))
-        * volume.unit
-    )
+    steps = (leaves - enters).clip(0)[:, None] * np.diff(line, axis=0) * volume.unit
+    return float(np.linalg.norm(steps, axis=1).sum()), steps.sum(0)
 
 
 def seeds(placed: Lines, radii: Floats) -> _native.Seeds:
@@ -197,6 +200,8 @@ def seeds(placed: Lines, radii: Floats) -> _native.Seeds:
         np.ascontiguousarray(placed.points),
         np.clip(radii, SHORTEST, LONGEST) * (radii > 0),
     )
+    if placed.sections is not None:
+        _native.set_sections(native, np.hstack([placed.points[:, None], placed.sections]))
     if placed.axes is not None:  # A radius that the user gave counts for more.
         for index in np.flatnonzero(~np.isnan(placed.axes[:, 0, 0]) & (radii == 0)).tolist():
             native.set_found_axes(index, np.ascontiguousarray(placed.axes[index]))
@@ -230,18 +235,20 @@ def _by_name(table: Any, ndim: int, first: str | None = None) -> Any:
 
 
 def _paths(centres: Any, volume: ImageVolume) -> list[Floats]:
-    centres = _by_name(centres, 3, "id")
+    centres = _by_name(_by_name(centres, 3, "id"), 3)
     listed = isinstance(centres, list | tuple) and all(np.ndim(path) == 2 for path in centres)
     if not listed:
         centres = _numbers(centres, "centres")
     if len(np.atleast_1d(centres) if not listed else centres) == 0:
-        raise ValueError("centres is empty: draw a line along each tube")
+        raise ValueError("centres is empty: click once in each tube")
     if listed or centres.ndim == 3:
         return [checked_points(path, volume, f"centres[{k}]") for k, path in enumerate(centres)]
+    if centres.shape[-1:] == (3,) and centres.ndim < 3:
+        return list(checked_points(centres, volume)[:, None])
     if centres.ndim != 2 or centres.shape[1] != 4 or not np.isfinite(centres[:, 0]).all():
         raise ValueError(
-            "for tubes, centres must be a list of (k, 3) paths, or rows of id, z, y, x; "
-            f"it has shape {centres.shape}"
+            "for tubes, centres must be (n, 3) clicks, a list of (k, 3) paths, or rows of "
+            f"id, z, y, x; it has shape {centres.shape}"
         )
     points = checked_points(centres[:, 1:], volume)
     ids, first = np.unique(centres[:, 0], return_index=True)
@@ -271,25 +278,33 @@ def in_order(points: Floats, spacing: Floats) -> Floats:
     return shortest if reversals > 1 or (reversals and straight) else points
 
 
-def _resampled(path: Floats, volume: ImageVolume, pitch: float, radius: float) -> Floats:
+def distances_along(line: Floats) -> Floats:
+    return np.asarray(np.r_[0, np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))])
+
+
+def curve(path: Floats, pitch: float) -> Floats:
+    """Return points at most about `pitch` apart, on a smooth curve through those of a path."""
     # Importing this takes longer than segmenting most images, and blobs do not need it.
     from scipy.interpolate import Akima1DInterpolator
 
-    if len(path) < 2:
-        return path
     path = path[np.r_[True, np.linalg.norm(np.diff(path, axis=0), axis=1) > 1e-6]]
-    along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
+    along = distances_along(path)
     at = np.linspace(0, along[-1], int(np.ceil(along[-1] / pitch - 1e-6)) + 1)
     if len(path) > 2:
-        line = Akima1DInterpolator(along, path, method="makima")(at)
-    else:
-        line = path[0] + np.outer(at / along[-1], path[1] - path[0])
+        return np.asarray(Akima1DInterpolator(along, path, method="makima")(at))
+    return np.asarray(path[0] + np.outer(at / along[-1], path[1] - path[0]))
+
+
+def _resampled(path: Floats, volume: ImageVolume, pitch: float, radius: float) -> Floats:
+    if len(path) < 2:
+        return path
+    line = curve(path, pitch)
     for _ in range(2):
-        line = np.concatenate([line, _run_out(line, volume, radius)])[::-1]
-    return np.asarray(line)
+        line = np.concatenate([line, run_out(line, volume, radius)])[::-1]
+    return line
 
 
-def _run_out(line: Floats, volume: ImageVolume, radius: float) -> Floats:
+def run_out(line: Floats, volume: ImageVolume, radius: float) -> Floats:
     """Points that carry a line through a face of the image, so that a slanted tube fills it."""
     end, stride = line[-1], line[-1] - line[-2]
     length = np.linalg.norm(stride)

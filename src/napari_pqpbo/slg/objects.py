@@ -8,8 +8,12 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.core.voxels import Mask
+from napari_pqpbo.slg import costs
+from napari_pqpbo.slg.following import fibres
+from napari_pqpbo.slg.following.tracer import Tracer
 from napari_pqpbo.slg.lines import Lines, stations
 from napari_pqpbo.slg.settings import Settings, known
 
@@ -112,11 +116,22 @@ class Objects:
 
     @classmethod
     def placed(
-        cls, ids: Labels, lines: Lines, radii: Floats, volume: ImageVolume, settings: Settings
+        cls,
+        ids: Labels,
+        lines: Lines,
+        radii: Floats,
+        volume: ImageVolume,
+        settings: Settings,
+        threads: int,
+        progress: Progress | None,
     ) -> "Objects":
         """Make them from lines in array indices, and radii in the user's unit."""
-        radius = known(settings.radius) / volume.unit if len(lines) else 0
-        return cls(ids, stations(lines, volume, radius), radii / volume.unit)
+        tubes = settings.shape == "tube" and len(lines.points)
+        if tubes and costs.chosen(settings).needs_sections:
+            placed = fibres.stations(Tracer(volume, settings, threads), lines, progress)
+        else:
+            placed = stations(lines, volume, known(settings.radius) / volume.unit if tubes else 0)
+        return cls(ids, placed, radii / volume.unit)
 
     def pick(self, keep: NDArray[np.bool_]) -> "Objects":
         return Objects(self.ids[keep], self.stations.pick(keep), self.radii[keep])

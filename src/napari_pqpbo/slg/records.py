@@ -23,6 +23,7 @@ RECORD = np.dtype(
         *TALLY.descr,
         ("source", "U6"),  # "solved", "stored" or "drawn".
         ("length", np.float64),  # Of a tube within the image, in the user's unit; or else 0.
+        ("chord", np.float64, 3),  # The straight way from one end of that length to the other.
         ("beside_missing", np.bool_),  # Whether it touches a part that the file never stored.
     ]
 )

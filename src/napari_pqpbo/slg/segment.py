@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from napari_pqpbo.core.progress import Progress, check_progress, part_of, thread_count
 from napari_pqpbo.core.volume import ImageVolume
 from napari_pqpbo.slg import costs
+from napari_pqpbo.slg.following.clicks import followed
 from napari_pqpbo.slg.frame_solver import SOLVED_AT, FrameSolver
 from napari_pqpbo.slg.lines import (
     Lines,
@@ -70,8 +71,8 @@ def segment(
         2D or 3D, of any real type. A Dask, Zarr or memory-mapped one is read only near objects.
     centres : array_like
         (n, ndim) array indices, in the image's axis order, or a DataFrame with columns z, y, x.
-        For tubes, a list of (k, 3) paths, or rows of id, z, y, x; tubes are then numbered as
-        their ids first appear.
+        A tube is followed both ways from its click. Or give centre lines: a list of (k, 3) paths,
+        or rows of id, z, y, x; tubes are then numbered as their ids first appear.
     settings : Settings, optional
     spacing : float or sequence of float, optional
         The size of a voxel along each spatial axis. All lengths are in its unit.
@@ -155,8 +156,10 @@ def prepared(
     new = first == np.arange(len(lines))
     notes = [] if new.all() else [repeats_warning(np.flatnonzero(~new), name_rows(first[~new]))]
     lines, ids = lines.pick(new), np.flatnonzero(new).astype(np.int32) + 1
-    settings = costs.complete(volume, lines, asked, threads, part_of(progress, 0, 0))
-    objects = Objects.placed(ids, lines, given[new], volume, settings)
+    waiting = part_of(progress, 0, 0)
+    lines = followed(volume, lines, asked, threads, waiting)
+    settings = costs.complete(volume, lines, asked, threads, waiting)
+    objects = Objects.placed(ids, lines, given[new], volume, settings, threads, waiting)
     return objects, settings, notes + costs.fallback_warnings(asked)
 
 

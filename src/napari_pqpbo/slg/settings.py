@@ -52,7 +52,7 @@ class Settings:
         "choice",
         "Shape",
         "A blob, such as a nucleus or a cell, needs one click. "
-        "A tube, such as a nerve fibre in 3D, needs a line along its middle.",
+        "A tube, such as a nerve fibre in 3D, is followed from one click, or along a line.",
         choices=("blob", "tube"),
     )
     surfaces: int = _setting(
@@ -167,7 +167,7 @@ class Settings:
         "choice",
         "Costs",
         "What tells an outline from its surroundings. Learned costs come from a small network, and "
-        "are more often right. Classic costs are faster, and also serve tubes and maps of "
+        "are more often right. Classic costs are faster, and also serve maps of "
         "boundaries. auto takes learned costs wherever they apply.",
         choices=("auto", "learned", "classic"),
     )

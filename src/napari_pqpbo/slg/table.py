@@ -10,6 +10,7 @@ from napari_pqpbo.core.volume import Floats, equal_radius
 from napari_pqpbo.measuring.measure import table_from
 from napari_pqpbo.measuring.shapes import Columns as Columns
 from napari_pqpbo.slg.records import Records
+from napari_pqpbo.slg.sections import forwards
 from napari_pqpbo.slg.settings import Settings
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ AT_LIMIT = 0.03  # An object has reached the search limit if this share of its r
 # The column `doubt` is 1 - confidence, plus the weight of each of these columns that is set.
 DOUBTS = {"unmet_marks": 2.0, "at_search_limit": 0.7, "unlabeled": 0.15}
 # Classic costs give no confidence. Doubt then starts from the share of the boundary that does not
-# show. The first of these is added if the image's border cuts the object, and the second for each
+# show. The first of these is added if the image's border cuts a blob, and the second for each
 # doubling or halving of the typical radius.
 CUT_DOUBT, ODD_SIZE_DOUBT = 0.1, 0.5
 
@@ -74,6 +75,14 @@ def _sizes(records: Records, spacing: Floats, flat: bool, settings: Settings) ->
         inner = _nan_for_zero(radius_of(inner_voxels))
         table[f"inner_{size}"] = inner_voxels * spacing.prod()
         table |= {"wall_thickness": radius - inner, "g_ratio": inner / _nan_for_zero(radius)}
+    if settings.shape == "tube":
+        length, chord = _nan_for_zero(records["length"]), np.linalg.norm(records["chord"], axis=1)
+        table |= {"length": length, "diameter": 2 * radius}
+        if settings.surfaces == 2:
+            table["inner_diameter"] = 2 * inner
+        table["tortuosity"] = length / _nan_for_zero(chord)
+        ways = by_axis(forwards(records["chord"]) / _nan_for_zero(chord)[:, None], 3)
+        table |= {f"direction_{axis}": part for axis, part in ways.items()}
     return table
 
 
@@ -82,7 +91,8 @@ def _flags(records: Records, settings: Settings) -> Columns:
     weak, cut = records["support"] < WEAK_SUPPORT, records["border_voxels"] > 0
     at_limit = records["at_limit"] > AT_LIMIT * records["stations"] * (settings.rays or 0)
     # A confidence already weighs a weak or missing boundary.
-    unsure = np.where(np.isnan(confidence), weak | cut, confidence < LOW_CONFIDENCE)
+    suspect = weak | (cut & (settings.shape == "blob"))  # Most tubes leave the volume.
+    unsure = np.where(np.isnan(confidence), suspect, confidence < LOW_CONFIDENCE)
     lacking = (records["voxels"] == 0) | records["beside_missing"]
     return {
         "confidence": confidence,
@@ -100,7 +110,8 @@ def _reviewed(
     table = table | {"accepted": review.accepted, "unmet_marks": review.unmet_marks}
     sizes = records["voxels"].clip(1) / max(review.typical_voxels, 1)
     doublings = np.abs(np.log2(sizes)) / (2 if flat or settings.shape == "tube" else 3)
-    guess = 1 - records["support"] + CUT_DOUBT * table["cut_by_border"] + ODD_SIZE_DOUBT * doublings
+    cut = table["cut_by_border"] & (settings.shape == "blob")
+    guess = 1 - records["support"] + CUT_DOUBT * cut + ODD_SIZE_DOUBT * doublings
     doubt = np.where(np.isnan(table["confidence"]), guess, 1 - table["confidence"])
     doubt += sum(weight * (table[name] > 0) for name, weight in DOUBTS.items())
     table["doubt"] = np.where(review.accepted, 0, doubt)

@@ -13,8 +13,8 @@ constexpr float kInsideOdds = 0.3f;  // Makes up for the corners that rays and s
 constexpr Spread kSpread{.angle = 0.3, .pull = 40};
 constexpr float kVoidOdds = 10;
 
-// In radii of `shape`: the final rays run past the likely outline, the click, and the marks that
-// lie within the fan.
+}  // namespace
+
 double reach_factor(const Prediction& outline, const Rays& rays, const Ellipsoid& shape,
                     const Seed& seed) {
   double factor = shape.radii_to(seed.line[0]);
@@ -32,22 +32,59 @@ double reach_factor(const Prediction& outline, const Rays& rays, const Ellipsoid
   return std::min(kRoom * factor, kSight);
 }
 
-}  // namespace
+std::vector<Ellipsoid> reaches_of(const SceneSettings& settings, std::vector<Ellipsoid> shapes,
+                                  double factor) {
+  for (Ellipsoid& each : shapes) each = each.scaled(factor, settings.max_radius);
+  if (!has_wall_limits(settings)) return shapes;
+  for (Ellipsoid& each : shapes)
+    each = each.reshaped([&](double axis) { return axis + settings.min_wall; });
+  make_steps_equal(settings, shapes);
+  return shapes;
+}
 
-void NetworkWorker::price(const Job& job, int surface, const Prediction& outline,
-                          const Lattice& lattice, float weight) {
-  const int steps = lattice.steps();
-  const auto nodes = static_cast<std::size_t>(lattice.columns()) * steps;
-  const std::span costs(&costs_[surface * nodes], nodes);
-  outline.price(*settings_.fan_rays, lattice, weight, costs.data());
-  if (const Seed own = seed_of(job.seed, surface); !own.marks.empty()) {
-    Heights likely(lattice.columns());
-    for (std::size_t node = 0; node < nodes; ++node) likely[node / steps] += costs[node] < 0;
-    spread_marks(lattice, own.marks, likely, kSpread, costs.data());
+void set_graph(Body& body, const SceneSettings& settings, const Job& job,
+               const std::vector<Verdict>& verdicts, double factor, std::vector<float>& costs,
+               const Price& price) {
+  body.confidence = 1;
+  for (const Verdict& verdict : verdicts) {
+    body.support = std::min(body.support, verdict.support);
+    body.confidence = std::min(*body.confidence, verdict.confidence);
   }
-  for (float& cost : costs) cost -= weight * kInsideOdds;
-  if (!outline.has_voids) return;
 
+  const Lattice& lattice = body.lattice;
+  const int steps = settings.steps;
+  Graph& graph = body.graph;
+  graph.surfaces = settings.surfaces;
+  const double slope = factor / steps / settings.rays->angle();  // Of one step between rays.
+  graph.jump = settings.max_jump > 0 ? std::min(settings.max_jump, steps)
+                                     : ceil_within(kSteepest / slope, 1, steps);
+  set_walls(graph, lattice, settings, has_wall_limits(settings));
+  set_limits(graph, lattice, job.seed, job.rivals.masks, job.image.grid);
+  pin_marks(body, job.seed);
+
+  // Where two objects claim a voxel, the one that the network doubts gives way.
+  const auto say = [&](int surface) { return kLeastSay + verdicts[surface].confidence; };
+  const auto nodes = static_cast<std::size_t>(lattice.columns()) * steps;
+  costs.resize(graph.surfaces * nodes);
+  for (int surface = 0; surface < graph.surfaces; ++surface) {
+    const std::span own(&costs[surface * nodes], nodes);
+    const auto weight = static_cast<float>(say(surface) * factor / steps);
+    price(surface, weight, own);
+    if (const Seed seed = NetworkWorker::seed_of(job.seed, surface); !seed.marks.empty()) {
+      Heights likely(lattice.columns());
+      for (std::size_t node = 0; node < nodes; ++node) likely[node / steps] += own[node] < 0;
+      spread_marks(lattice, seed.marks, likely, kSpread, own.data());
+    }
+    if (lattice.stations() > 1) continue;  // The mean of many sections has no corners.
+    for (float& cost : own) cost -= weight * kInsideOdds;
+  }
+  const double smoothness = job.seed.smoothness >= 0 ? job.seed.smoothness : settings.smoothness;
+  graph.set_costs(costs, say(0) * kSmoothness * smoothness * slope / graph.edges_crossed());
+}
+
+void NetworkWorker::price_voids(const Job& job, int surface, const Prediction& outline,
+                                const Lattice& lattice, float weight, std::span<float> costs) {
+  const int steps = lattice.steps();
   // The network draws outlines a little past the end of the data, as it should at the image's
   // border.
   reader_.read(job.image, settings_.targets[surface].mix, *settings_.fan_rays, outline.fan,
@@ -60,7 +97,7 @@ void NetworkWorker::price(const Job& job, int surface, const Prediction& outline
 }
 
 Body NetworkWorker::finish(const Job& job, const Sketch& sketch) {
-  const int surfaces = settings_.surfaces, steps = settings_.steps;
+  const int surfaces = settings_.surfaces;
   std::vector<Prediction> outlines;
   for (int surface = 0; surface < surfaces; ++surface) {
     const Seed seed = seed_of(job.seed, surface);
@@ -76,37 +113,17 @@ Body NetworkWorker::finish(const Job& job, const Sketch& sketch) {
   double factor = 0;
   for (const Prediction& outline : outlines)
     factor = std::max(factor, reach_factor(outline, *settings_.fan_rays, shape, job.seed));
-  std::vector<Ellipsoid> reach{shape.scaled(factor, settings_.max_radius)};
-  const bool walls = has_wall_limits(settings_);
-  if (walls) {
-    reach[0] = reach[0].reshaped([&](double axis) { return axis + settings_.min_wall; });
-    make_steps_equal(settings_, reach);
-  }
-  Body body(Lattice(settings_.rays, reach, steps), job.seed.line);
-  body.confidence = 1;
-  for (const Prediction& outline : outlines) {
-    body.support = std::min(body.support, outline.support());
-    body.confidence = std::min(*body.confidence, outline.confidence());
-  }
-
-  Graph& graph = body.graph;
-  graph.surfaces = surfaces;
-  const double slope = factor / steps / settings_.rays->angle();  // Of one step between rays.
-  graph.jump = settings_.max_jump > 0 ? std::min(settings_.max_jump, steps)
-                                      : ceil_within(kSteepest / slope, 1, steps);
-  set_walls(graph, body.lattice, settings_, walls);
-  set_limits(graph, body.lattice, job.seed, job.rivals.masks, job.image.grid);
-  pin_marks(body, job.seed);
-
-  // Where two objects claim a voxel, the one that the network doubts gives way.
-  const auto say = [&](int surface) { return kLeastSay + outlines[surface].confidence(); };
-  costs_.resize(static_cast<std::size_t>(surfaces) * body.lattice.columns() * steps);
-  for (int surface = 0; surface < surfaces; ++surface) {
-    price(job, surface, outlines[surface], body.lattice,
-          static_cast<float>(say(surface) * factor / steps));
-  }
-  const double smoothness = job.seed.smoothness >= 0 ? job.seed.smoothness : settings_.smoothness;
-  graph.set_costs(costs_, say(0) * kSmoothness * smoothness * slope / graph.edges_crossed());
+  Body body(Lattice(settings_.rays, reaches_of(settings_, {shape}, factor), settings_.steps),
+            job.seed.line);
+  std::vector<Verdict> verdicts;
+  for (const Prediction& each : outlines) verdicts.push_back({each.confidence(), each.support()});
+  set_graph(body, settings_, job, verdicts, factor, costs_,
+            [&](int surface, float weight, std::span<float> costs) {
+              const Prediction& outline = outlines[surface];
+              outline.price(*settings_.fan_rays, body.lattice, weight, costs.data());
+              if (outline.has_voids)
+                price_voids(job, surface, outline, body.lattice, weight, costs);
+            });
   return body;
 }
 

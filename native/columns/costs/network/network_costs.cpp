@@ -42,7 +42,7 @@ float share_within(const Prediction& outline, const Rays& rays, const Grid& grid
 }  // namespace
 
 Seed NetworkWorker::seed_of(const Seed& seed, int surface) {
-  Seed own{seed.line, surface == 0 ? seed.radius : 0, seed.smoothness, {}, {}};
+  Seed own{{seed.line[0]}, surface == 0 ? seed.radius : 0, seed.smoothness, {}, {}};
   for (const Mark& mark : seed.marks) {
     if (mark.inner == (surface == 1)) own.marks.push_back({mark.kind, mark.point});
   }

@@ -31,6 +31,29 @@ struct NetworkSettings : SceneSettings {
   const Rays& rays_of(bool quick) const { return quick ? *quick_rays : *fan_rays; }
 };
 
+// From predictions to a body, for blobs and for tubes.
+
+// In radii of `shape`: the final rays run past the likely outline, the click, and the marks that
+// lie within the fan.
+double reach_factor(const Prediction& outline, const Rays& rays, const Ellipsoid& shape,
+                    const Seed& seed);
+
+// The ellipsoids to which the final rays run: `factor` times `shapes`, as the settings allow.
+std::vector<Ellipsoid> reaches_of(const SceneSettings& settings, std::vector<Ellipsoid> shapes,
+                                  double factor);
+
+struct Verdict {
+  float confidence, support;  // Of one surface, as in Prediction.
+};
+
+// Fills the costs of one surface's nodes with a weight times their log odds of lying outside.
+using Price = std::function<void(int surface, float weight, std::span<float> costs)>;
+
+// Gives a body that has its lattice all else. `costs` is scratch.
+void set_graph(Body& body, const SceneSettings& settings, const Job& job,
+               const std::vector<Verdict>& verdicts, double factor, std::vector<float>& costs,
+               const Price& price);
+
 // One thread's memory.
 class NetworkWorker : public CostModel::Worker {
  public:
@@ -47,15 +70,16 @@ class NetworkWorker : public CostModel::Worker {
 
   const Network::Pass& last_pass() const { return pass_; }
 
- private:
-  // What the user gave for one surface, as if that were the object's only one.
+  // What the user gave for one surface, as if that were the object's only one. Of a tube's line it
+  // keeps the first point.
   static Seed seed_of(const Seed& seed, int surface);
 
+ private:
   Ellipsoid first_shape(const Job& job, int surface);
   // Whether an outline is far from the radius of the job's seed.
   bool has_slipped(const Job& job, const Prediction& outline) const;
-  void price(const Job& job, int surface, const Prediction& outline, const Lattice& lattice,
-             float weight);
+  void price_voids(const Job& job, int surface, const Prediction& outline, const Lattice& lattice,
+                   float weight, std::span<float> costs);
 
   const NetworkSettings& settings_;
   CellReader reader_, evidence_reader_;

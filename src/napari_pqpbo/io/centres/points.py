@@ -123,8 +123,8 @@ class Centres:
 
     def _tubes(self) -> tuple[NDArray[np.integer], Any]:
         """Each point's tube, counted from 0 as the ids first appear, and each tube's id."""
-        if "id" not in self.features:
-            raise ValueError("points mark a tube by sharing an id, but these have no feature 'id'")
+        if "id" not in self.features:  # Each is a click in a fibre of its own.
+            return np.arange(len(self)), np.arange(len(self)) + 1
         tubes, names = pd.factorize(self.features["id"].replace("", None))
         if np.any(tubes < 0):
             raise ValueError(

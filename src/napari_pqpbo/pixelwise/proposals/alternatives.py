@@ -14,9 +14,8 @@ from napari_pqpbo.pixelwise.proposals.windows import REACH, Window, nests
 from napari_pqpbo.pixelwise.region import Region
 from napari_pqpbo.slg.costs import complete
 from napari_pqpbo.slg.costs.common import weights
-from napari_pqpbo.slg.costs.learned import glance
+from napari_pqpbo.slg.costs.learned import for_network, glance
 from napari_pqpbo.slg.finding.candidates import described
-from napari_pqpbo.slg.finding.find import for_network
 from napari_pqpbo.slg.finding.ranking import polarity
 from napari_pqpbo.slg.lines import Lines, checked_point
 from napari_pqpbo.slg.settings import Settings, checked_settings
@@ -65,6 +64,8 @@ def alternatives(
     indices = checked_point(centre, volume, "centre")
     settings = replace(checked_settings(settings), surfaces=1, costs="auto")
     View(volume, settings)  # Refuses other objects than filled blobs, before they are measured.
+    if settings.shape == "tube":
+        raise ValueError("only blobs have larger and smaller outlines; correct a tube with marks")
     seeing = complete(volume, Lines.clicks(indices), for_network(settings), threads)
     shapes = glance(volume, volume.to_engine(indices), seeing, 2, threads, None).shapes
     seen = described(volume, shapes)

@@ -31,6 +31,8 @@ def fallback_warnings(asked: Settings) -> list[str]:
 
 def why_untrainable(settings: Settings) -> str:
     """Name what keeps the settings from costs that a model can change."""
+    if settings.shape == "tube":
+        return "tubes (learn from their cross-sections in a slice, and use that model)"
     return LearnedCosts(settings).unsupported() or "classic costs (set costs to auto)"
 
 

@@ -20,6 +20,7 @@ class Costs(ABC):
     name: str  # As `Settings.costs` has it.
     trainable = False  # Whether `learn` can retrain them.
     sees_accepted_clicks = False  # Whether the click of an accepted neighbour has a say in them.
+    needs_sections = False  # Whether a tube must be followed along its line, for `Lines.sections`.
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -59,11 +60,9 @@ class Costs(ABC):
 class LearnedCosts(Costs):
     """The ray network. What it serves depends on the version of its inputs."""
 
-    name, trainable, sees_accepted_clicks = "learned", True, True
+    name, trainable, sees_accepted_clicks, needs_sections = "learned", True, True, True
 
     def unsupported(self) -> str | None:
-        if self.settings.shape == "tube":
-            return "tubes"
         network = learned.network_in_use(self.settings)
         if self.settings.surfaces == 2 and not network.takes_all_inputs:
             return "two surfaces"
@@ -82,16 +81,23 @@ class LearnedCosts(Costs):
         progress: Progress | None,
         editing: bool,
     ) -> Settings:
-        return learned_estimates.complete(volume, lines, self.settings, threads, progress)
+        tubes = self.settings.shape == "tube"
+        complete = learned_estimates.complete_tubes if tubes else learned_estimates.complete
+        return complete(volume, lines, self.settings, threads, progress)
 
     def is_estimated(self, volume: ImageVolume) -> bool:
         return learned_estimates.has_channels(volume, self.settings)
 
     def deciding_clicks(self, lines: Lines) -> Floats:
-        return lines.points[sample(lines, learned_estimates.SAMPLED)]
+        rows = sample(lines, learned_estimates.SAMPLED)
+        if self.settings.shape == "blob":
+            return lines.middles()[rows]
+        paths = lines.paths()
+        return np.concatenate([paths[row] for row in rows])
 
     def native_scene(self, volume: ImageVolume) -> _native.Scene:
-        return _native.Scene(volume.native(voids=True), learned.native_costs(volume, self.settings))
+        make = learned.tube_costs if self.settings.shape == "tube" else learned.native_costs
+        return _native.Scene(volume.native(voids=True), make(volume, self.settings))
 
 
 class ClassicCosts(Costs):

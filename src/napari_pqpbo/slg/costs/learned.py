@@ -3,7 +3,7 @@
 Weights name the version of the inputs that they take; see `Network.takes_all_inputs`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 
@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from napari_pqpbo import _native
 from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.core.volume import Floats, ImageVolume
-from napari_pqpbo.slg.costs.common import scene_settings
+from napari_pqpbo.slg.costs.common import is_solid, scene_settings
 from napari_pqpbo.slg.costs.targets import Part, parts, target
 from napari_pqpbo.slg.model import Taste, native_network
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Settings
 
 QUICK_RAYS = (16, 4)  # Before pooling, and during it.
+SEEN_AS = {"foreground_probability": "bright", "boundary_probability": "bright_rim"}
 
 
 @cache
@@ -69,6 +70,19 @@ def network_in_use(settings: Settings) -> _native.Network:
     return native_network(taste.network) if taste and taste.network else shipped_network()
 
 
+def for_network(settings: Settings) -> Settings:
+    """Settings by which the network finds and follows objects, whichever costs outline them."""
+    return Settings(
+        SEEN_AS.get(settings.appearance, settings.appearance),
+        surfaces=settings.surfaces,
+        max_radius=settings.max_radius,
+        model=None if settings.model is None or settings.model._classic else settings.model,
+        channel=settings.channel,
+        inner_channel=settings.inner_channel,
+        inner_appearance=settings.inner_appearance,
+    )
+
+
 def native_costs(
     volume: ImageVolume,
     settings: Settings,
@@ -87,13 +101,20 @@ def native_costs(
         target(volume, settings, each, radius or taught * (each != Part.INNER), own)
         for each in (parts(settings) if part is None else [part])
     ]
-    solid = not volume.flat
+    solid = is_solid(volume, settings)
     full, few = (
         (each, ray_set(each.rays(not solid), solid).native)
         for each in (network, network if taste or solid else quick_network())
     )
     scene = scene_settings(volume, settings, len(targets))
     return _native.NetworkCosts(scene, few if quick else full, few, targets)
+
+
+def tube_costs(
+    volume: ImageVolume, settings: Settings, part: Part | None = None
+) -> _native.TubeCosts:
+    """As `native_costs`, for the cross-sections of tubes."""
+    return _native.TubeCosts(native_costs(volume, replace(settings, shape="tube"), part=part))
 
 
 @dataclass(frozen=True)
@@ -122,16 +143,18 @@ def glance(
     progress: Progress | None,
     part: Part | None = None,
     shapes: Floats | None = None,
+    rivals: Floats | None = None,
     quick: bool = False,
 ) -> Glance:
-    """Look at each click alone, by default for the innermost part, which is the one clicked.
+    """Look at each click, by default for the innermost part, which is the one clicked.
 
-    The first round is coarse, unless there are `shapes` to start from.
+    The first round is coarse, unless there are `shapes` to start from. The network sees no other
+    objects than the `rivals` of each, as `ellipsoids.neighbours` gives them.
     """
     part = parts(settings)[-1] if part is None else part
     costs = native_costs(volume, settings, part=part, quick=quick)
     image = volume.native(voids=True)
     for _ in range(rounds):
-        seen = Glance(*costs.look(image, clicks, shapes, None, threads, progress))
+        seen = Glance(*costs.look(image, clicks, shapes, rivals, threads, progress))
         shapes = seen.shapes
     return seen

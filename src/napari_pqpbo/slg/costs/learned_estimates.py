@@ -15,12 +15,16 @@ from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg import ellipsoids
 from napari_pqpbo.slg.costs.common import discriminant, rounded, sample
 from napari_pqpbo.slg.costs.learned import Glance, glance, taste_in_use
-from napari_pqpbo.slg.costs.targets import Part, parts
+from napari_pqpbo.slg.costs.targets import Part, mixes, parts
 from napari_pqpbo.slg.lines import Lines
-from napari_pqpbo.slg.settings import Settings
+from napari_pqpbo.slg.sections import Slice, directions_at
+from napari_pqpbo.slg.settings import Settings, known
 
 SAMPLED = 8  # Objects: more give a surer choice of channels, more slowly.
 RESOLUTION = {2: (96, 64), 3: (400, 40)}  # Rays and steps.
+# Those of tubes, whose typical radius is below so many voxels, or not.
+THIN_TUBE, THIN_RESOLUTION, TUBE_RESOLUTION = 4.0, (24, 16), (48, 32)
+SLICE_REACH = 512  # In voxels: how much of a slice around a tube is read for the estimates.
 SEARCH_RADIUS = 1000  # In voxels: beyond any object that the network finds.
 INSIDE, AROUND = (0.2, 0.45, 0.7), (1.25, 1.5, 1.75)  # In radii: where colours are taken.
 ALIKE = 0.7  # Channels that correlate so well show the same thing.
@@ -60,6 +64,50 @@ def complete(
     seen = glance(volume, clicks, settings, 1, threads, progress, parts(settings)[0], quick=True)
     radii = ellipsoids.radii(seen.shapes, volume.flat)
     return replace(settings, radius=rounded(float(np.median(radii)) * volume.unit))
+
+
+def complete_tubes(
+    volume: ImageVolume, lines: Lines, settings: Settings, threads: int, progress: Progress | None
+) -> Settings:
+    """As `complete`, from the cross-sections in one slice."""
+    found = replace(filled(volume, settings), shape="blob")
+    sheathed = settings.surfaces == 2 and settings.appearance == "auto"
+    if settings.radius is None or sheathed or not has_channels(volume, settings):
+        flat, clicks = in_slice(volume, lines, threads)
+        found = complete(flat, clicks, found, threads, progress)
+        if sheathed and found.inner_channel in (None, found.channel):
+            found = replace(found, appearance=_rim(flat, clicks, found, threads))
+    thin = volume.length(known(found.radius)) < THIN_TUBE
+    rays, steps = THIN_RESOLUTION if thin else TUBE_RESOLUTION
+    return replace(found, shape="tube", rays=settings.rays or rays, steps=settings.steps or steps)
+
+
+def _rim(volume: ImageVolume, lines: Lines, settings: Settings, threads: int) -> str:
+    """Return the appearance of these objects' walls, if most are bright or dark against both sides.
+
+    The fibres of one volume have one stain, and the network places myelin better for knowing it.
+    """
+    clicks, mix = volume.to_engine(lines.points), mixes(volume, settings, Part.OUTER)[0]
+    outer, inner = (glance(volume, clicks, settings, 2, threads, None, x) for x in parts(settings))
+    inside, outside = inner.tips.astype(np.float64), outer.tips.astype(np.float64)
+    zones = inside + inner.shapes[:, :1], inside + outside, 3 * outside - inside
+    core, wall, around = (np.median(volume.at(each / 2) @ mix, axis=1) for each in zones)
+    for name, sign in (("bright_rim", 1), ("dark_rim", -1)):
+        if np.mean((sign * (wall - core) > 0) & (sign * (wall - around) > 0)) > 0.5:
+            return name
+    return "auto"
+
+
+def in_slice(volume: ImageVolume, lines: Lines, threads: int) -> tuple[ImageVolume, Lines]:
+    """Return a slice across one of a few tubes, and a click in each of those that cross it."""
+    paths = lines.paths()
+    paths = [paths[row] for row in sample(lines, SAMPLED)]
+    middle = len(paths[0]) // 2
+    point, way = paths[0][middle, None], (paths[0][middle] - paths[0][middle - 1]) * volume.scale
+    if not way.any():
+        way = directions_at(volume, np.ones(volume.channels), volume.to_engine(point), threads)[0]
+    cut = Slice.through(volume, int(np.abs(way).argmax()), volume.voxels(point)[0], SLICE_REACH)
+    return cut.flat, Lines.clicks(cut.crossings([point, *paths[1:]])[1])
 
 
 def with_channels(

@@ -1,31 +1,28 @@
-"""Finding and outlining every object of an image, block by block."""
+"""Planning the search of an image, block by block, and selecting what it found."""
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from time import perf_counter
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from napari_pqpbo.core.progress import Progress, check_progress, part_of, thread_count
+from napari_pqpbo.core.progress import Progress, part_of
 from napari_pqpbo.core.volume import Box, Floats, ImageVolume, grid
 from napari_pqpbo.slg import costs
 from napari_pqpbo.slg.costs import learned_estimates
-from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, no_candidates
-from napari_pqpbo.slg.finding.ranking import CLEAR_POLARITY, Wanted, polarity, ranked
+from napari_pqpbo.slg.costs.learned import for_network
+from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, no_candidates, quantiles
+from napari_pqpbo.slg.finding.ranking import CLEAR_POLARITY, Wanted, polarity, ranked, sign_of
 from napari_pqpbo.slg.finding.search import SURE, Search, sought_mix
 from napari_pqpbo.slg.lines import Lines
-from napari_pqpbo.slg.segment import outline, warn
-from napari_pqpbo.slg.segmentation import Segmentation
-from napari_pqpbo.slg.settings import Settings, as_asked, checked_settings
+from napari_pqpbo.slg.settings import Settings, as_asked
 
 BLOCK_VOXELS = {2: 2**20, 3: 2**22}  # Larger blocks need more memory, and waste fewer seeds.
 LEAST_CHANCE = (0.02, 0.48, 0.98)  # At a strictness of 0, 0.5 and 1.
 SIZE_RANGE = (0.36, 2.0)  # In typical radii, where the user or a model gives one.
 BEYOND_EXAMPLES = 1.6  # That range reaches at least this factor beyond the sizes of the examples.
-SEARCHED_AT = 0.8  # Of the progress.
-SEARCHED_AS = {"foreground_probability": "bright", "boundary_probability": "bright_rim"}
+AROUND_EXAMPLES = (0.45, 1.45)  # Factors on the radii of the user's smallest and largest objects.
 SIGNS = {"bright": 1, "dark": -1}
 NOTHING_ALIKE = "nothing here is like the model's examples in size and contrast"
 
@@ -39,14 +36,22 @@ class Found:
     scores: Floats
     settings: Settings  # To outline them with.
     warnings: tuple[str, ...] = ()
+    tubes: Lines | None = None  # The centre lines of fibres, which have no ellipsoids.
+
+    @classmethod
+    def of_tubes(cls, lines: Lines, scores: Floats, settings: Settings) -> "Found":
+        return cls(lines.middles(), np.zeros((len(lines), 4, 3)), scores, settings, (), lines)
+
+    @property
+    def lines(self) -> Lines:
+        return Lines.clicks(self.centres, self.shapes[:, 1:]) if self.tubes is None else self.tubes
 
     def above(self, strictness: float | None) -> "Found":
         return self.pick(self.scores > least_chance(strictness))
 
     def pick(self, keep: NDArray[np.bool_]) -> "Found":
-        return replace(
-            self, centres=self.centres[keep], shapes=self.shapes[keep], scores=self.scores[keep]
-        )
+        rows: dict[str, Any] = {x: getattr(self, x)[keep] for x in ("centres", "shapes", "scores")}
+        return replace(self, **rows, tubes=self.tubes and self.tubes.pick(keep))
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,21 @@ class Plan:
     # Whether a first look found nothing like a model's examples. Candidates are ranked against
     # each other, so in such a field the best of a bad lot would pass.
     unlike_model: bool = False
+
+    @classmethod
+    def like(
+        cls, volume: ImageVolume, settings: Settings, like: Candidates, unlike: Candidates
+    ) -> "Plan":
+        """Plan a search for objects like some examples, and unlike others."""
+        least, radius, most = quantiles(like, like["radius"], [0.05, 0.5, 0.95])
+        wanted = Wanted(
+            float(2 ** (np.round(4 * np.log2(radius)) / 4)),  # Rounded, to reuse the search.
+            (AROUND_EXAMPLES[0] * least, AROUND_EXAMPLES[1] * most),
+            sign_of(*quantiles(like, polarity(like, sought_mix(volume, settings)), [0.1, 0.9])),
+            like,
+            unlike,
+        )
+        return cls(settings, wanted)
 
     def search(
         self, volume: ImageVolume, block: Box, threads: int, progress: Progress | None = None
@@ -100,61 +120,6 @@ class Plan:
         return Found(centres, found["shape"], found["score"], asked, notes)
 
 
-def find_objects(
-    image: Any,
-    settings: Settings | None = None,
-    spacing: ArrayLike | None = None,
-    channel_axis: int | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
-    *,
-    strictness: float | None = None,
-) -> Segmentation:
-    """Find and outline every object, with no clicks. The likeliest has label 1.
-
-    Parameters
-    ----------
-    image, spacing, channel_axis, threads, progress
-        As for `segment`. A lazy image is read one block at a time.
-    settings : Settings, optional
-        Its `radius`, `appearance`, `channel` and `model` narrow down what is sought.
-    strictness : float, optional
-        From 0 to 1, by default 0.5. Higher gives fewer false objects, and misses more.
-        `Annotation.find_rest` can try several values with one search.
-
-    Returns
-    -------
-    Segmentation
-        It may have no objects.
-
-    Examples
-    --------
-    >>> from napari_pqpbo.samples import nuclei
-    >>> len(find_objects(nuclei((96, 96), 7).image).table)
-    7
-    """
-    began = perf_counter()
-    check_progress(progress)
-    settings, threads = checked_settings(settings), thread_count(threads)
-    least_chance(strictness)  # Refuses a bad one before the search.
-    volume = ImageVolume(image, spacing, channel_axis)
-    found = find(volume, settings, threads, part_of(progress, 0, SEARCHED_AT)).above(strictness)
-    lines, rest = (
-        Lines.clicks(found.centres, found.shapes[:, 1:]),
-        part_of(progress, SEARCHED_AT, 1),
-    )
-    result = outline(volume, lines, found.settings, None, threads, rest, began)
-    result.warnings += found.warnings
-    warn(result.warnings)
-    return result
-
-
-def find(volume: ImageVolume, settings: Settings, threads: int, progress: Progress | None) -> Found:
-    """Search every block, and keep all objects that any strictness could accept."""
-    plan = make_plan(volume, settings, threads, part_of(progress, 0, 0))
-    return plan.select(volume, plan.search_all(volume, threads, progress), settings)
-
-
 def least_chance(strictness: float | None) -> float:
     if strictness is None:
         return LEAST_CHANCE[1]
@@ -174,21 +139,6 @@ def blocks(volume: ImageVolume, within: Box | None = None) -> list[Box]:
     low, high = within or ((0, 0, 0), volume.zyx)
     corners = low // sides * sides, np.minimum(-(-np.array(high) // sides) * sides, shape)
     return list(grid((tuple(corners[0].tolist()), tuple(corners[1].tolist())), sides.tolist()))
-
-
-def for_network(settings: Settings) -> Settings:
-    """Settings by which the network searches, whichever costs then outline the objects."""
-    if settings.shape == "tube":
-        raise ValueError("tubes cannot be found without their centre lines; draw those")
-    return Settings(
-        SEARCHED_AS.get(settings.appearance, settings.appearance),
-        surfaces=settings.surfaces,
-        max_radius=settings.max_radius,
-        model=None if settings.model is None or settings.model._classic else settings.model,
-        channel=settings.channel,
-        inner_channel=settings.inner_channel,
-        inner_appearance=settings.inner_appearance,
-    )
 
 
 def make_plan(

@@ -38,7 +38,6 @@ class Views:
         self.chosen: tuple[int, ...] = ()  # Those that a frame has are its selected objects.
         self.ringed = True  # Whether the selected objects get a ring.
         self.sketch: list[tuple[str, Floats]] = []
-        self.tube_start: Floats | None = None
         self.search_radius: float | None = None
         self.zeros = False  # Whether a count of 0 unlabeled nodes is written too.
         self.surfaces_wanted: bool | None = None  # None leaves it to the number of objects.
@@ -84,7 +83,6 @@ class Views:
         """Update the layers. Deleted labels and centres return; with `restore`, all do."""
         self._begun |= restore
         if not (self._begun and self.shown and self.source.alive):
-            self.draw_slice()  # The first click of a tube is no object yet.
             return
         self.labels.draw()
         self.labels.show_contours(self.contours)
@@ -104,10 +102,7 @@ class Views:
         if not (self.shown and self.source.alive):
             return
         ringed = self.selected if self.ringed or self.search_radius else []
-        sketch = (
-            self.sketch if self.tube_start is None else [("inside", self.tube_start), *self.sketch]
-        )
-        self._marks.draw(self.frame, self.rows, ringed, self.search_radius, sketch)
+        self._marks.draw(self.frame, self.rows, ringed, self.search_radius, self.sketch)
         if self._begun and (restore or UNLABELED not in self.owned.deleted):
             self._unlabeled.draw(self.frame, self.rows, self.zeros)
 

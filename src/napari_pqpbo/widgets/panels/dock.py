@@ -50,7 +50,8 @@ DRAWER_STRETCH = 6  # Against the table's 1.
 
 COMMANDS = TOOLS | ACTIONS
 OBJECT_BUTTONS = ("accept", "split", "merge", "delete")
-OBJECT_MENU, FRAME_MENU = ("release", "unmark", "larger", "smaller"), ("carry", "forget", "clear")
+OBJECT_MENU, FRAME_MENU = ("release", "unmark", "larger", "smaller"), ("forget", "clear")
+FILM_MENU = ("carry_all", "find_all")
 STRICTNESS_TIP = "How readily Find the rest takes something for an object."
 STEP_TIPS = {
     step: f"Save this work, and go to the {word} image of the folder, or of its results."
@@ -73,7 +74,7 @@ class SegmentWidget(QWidget):
         self.tools = Tools(controller, self._in_view)
         self.buttons = {
             name: button(COMMANDS[name].title, "", partial(self.run, name))
-            for name in (*icons.PATHS, *OBJECT_BUTTONS, "find", "next", "learn")
+            for name in (*icons.PATHS, *OBJECT_BUTTONS, "find", "carry", "next", "learn")
         }
         self.hint, self.offer = note(""), button("", "Each point becomes an object.", self.segment)
         self.strictness = QSlider(Qt.Orientation.Horizontal, minimum=5, maximum=95, tracking=False)
@@ -193,7 +194,11 @@ class SegmentWidget(QWidget):
         bar = row(*(made[name] for name in icons.PATHS))
         bar.layout().insertStretch(len(icons.PATHS) - 3)
         bar.layout().setSpacing(2)
-        finding = row(made["find"], QLabel("fewer"), self.strictness, QLabel("more"))
+        self.film_more = menu_button("", "For the whole film.", partial(self._fill_menu, FILM_MENU))
+        self._film_row = row(made["carry"], self.film_more)
+        finding = row(
+            made["find"], QLabel("fewer"), self.strictness, QLabel("more"), self._film_row
+        )
         finding.layout().setStretch(2, 1)
         more = menu_button(
             "", "More for the selected object.", partial(self._fill_menu, OBJECT_MENU)
@@ -347,6 +352,7 @@ class SegmentWidget(QWidget):
             offer(made, bool(hindrance), self._undecided(), self._tip(name, hindrance))
             if name in TOOLS:
                 made.setChecked(name == tool)
+        self._film_row.setVisible(bool(document and document.state.frame_count > 1))
         self.files.refresh()
         self.saved.refresh()
         examples = document.state.accepted if document else 0

@@ -17,8 +17,8 @@ OBJECT, CELL, AXON, TUBE = "object", "nucleus + cell", "axon + myelin", "tube"
 KINDS = {
     OBJECT: "One outline: a nucleus, a cell, a bacterium.",
     CELL: "Two outlines. Click in the nucleus.",
-    AXON: "Two outlines. Click in the axon; in 3D, along it.",
-    TUBE: "A fibre through a volume. Click along it.",
+    AXON: "Two outlines. Click in the axon; in 3D, it is followed from there.",
+    TUBE: "A fibre through a volume. Click once in a cross-section.",
 }
 CHANNEL_TIP = "The channel that shows the objects."
 MINOR_WEIGHT = 0.1  # A channel with less than this share of the largest weight goes unnamed.
@@ -117,16 +117,8 @@ class OutlinePanel(QWidget):
 
 
 def _outline_as(kind: str, solid: bool, editor: Editor) -> None:
-    before, sheathed = editor.chosen, kind == AXON and solid
-    values: dict[str, object] = {"surfaces": 1 + (kind in (CELL, AXON))}
-    values["shape"] = "tube" if sheathed or kind == TUBE else "blob"
-    # The costs of tubes find no rim by themselves.
-    if sheathed and before.appearance == "auto":
-        values["appearance"] = "bright_rim"
-        editor.say("Myelin is taken to be bright. If it is dark, change Objects look in Settings.")
-    elif not sheathed and (before.shape, before.surfaces) == ("tube", 2):
-        values["appearance"] = "auto"
-    editor.change(**values)
+    tube = kind == TUBE or (kind == AXON and solid)
+    editor.change(surfaces=1 + (kind in (CELL, AXON)), shape="tube" if tube else "blob")
 
 
 def _fill(

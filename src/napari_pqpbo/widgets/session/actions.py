@@ -43,13 +43,14 @@ def bring_into_view(document: Document, label: int | None) -> None:
         )
 
 
-def find_rest(document: Document, again: bool = False) -> None:
+def find_rest(document: Document, again: bool = False, all_frames: bool = False) -> None:
     """`again` replaces the frame's last search. A drawn region confines the search; and with
     none, the view of a huge image does."""
     source = document.source
     box = None if math.prod(source.extent) <= MOST_DENSE else source.in_view()
     where = polygons(document.views.owned) or box
-    find = partial(edits.find_again if again else edits.find_rest, where, document.strictness)
+    search = edits.find_everywhere if all_frames else edits.find_again if again else edits.find_rest
+    find = partial(search, where, document.strictness)
     document.searched_with[document.frame] = document.strictness
     document.autosave.flush()  # A search may be long.
     document.edit(_checked("find", find), one_step=not again)
@@ -129,18 +130,24 @@ def _travel(name: str, document: Document) -> None:
     document.edit(_checked(name, travel), arrive, one_step=False)
 
 
-def _carry(document: Document) -> None:
-    """Go to the next frame, and copy the centres there."""
-    number = document.inputs.number(document.frame)
-    if number + 1 == document.inputs.frame_count:
+def _carry(to_the_end: bool, document: Document) -> None:
+    """Go to the next frame or the last, and find the objects in each frame up to there."""
+    number, count = document.inputs.number(document.frame), document.inputs.frame_count
+    if number + 1 == count:
         raise ValueError("There is no next frame.")
+    last = count - 1 if to_the_end else number + 1
 
-    def carry(editor: Editor) -> None:  # Begun in the next frame, so that undo shows that.
-        with editor.notes.visiting(number):
-            _checked("carry", lambda _: editor.notes.carry(number + 1))(editor)
+    def carry(editor: Editor) -> None:  # Begun in the frame it ends in, so that undo shows that.
+        notes = editor.notes
+        with notes.visiting(number):
+            ids = notes.objects.keys()
+            _checked("carry", lambda _: notes.carry(last, editor.progress, through=True))(editor)
+        if lost := len(ids - notes.objects.keys()):
+            editor.say(f"{lost:,} of {len(ids):,} have left the image, or lie in other objects.")
 
-    frame = document.inputs.frame(number + 1)
+    frame = document.inputs.frame(last)
     document.source.go_to(frame)
+    document.autosave.flush()
     document.edit(carry, frame=frame)
 
 
@@ -158,6 +165,10 @@ def _any_selected(holds: Callable[[Any], object], reason: str) -> Hindrance:
 
 
 _SELECTED = _unless(lambda state: state.selected, "Select an object first.")
+_CARRIES = _unless(
+    lambda state: state.items and state.frame + 1 < state.frame_count,
+    "Carry needs objects, and a next frame.",
+)
 
 # A tool is only a mode of the mouse, so it can always be taken up.
 TOOLS = {
@@ -200,7 +211,13 @@ ACTIONS: dict[str, Action] = {
         "Shift-F",
         "Add the objects that are like those you have. With none, any are sought.",
         find_rest,
-        _unless(lambda state: state.chosen.shape == "blob", "Tubes need their centre lines."),
+    ),
+    "find_all": Action(
+        "Find in all frames",
+        "",
+        "Find the rest in every frame of the film. No label is used in two frames.",
+        partial(find_rest, all_frames=True),
+        _unless(lambda state: state.frame_count > 1, "The image is no film."),
     ),
     "next": Action(
         "Next doubtful",
@@ -282,14 +299,18 @@ ACTIONS: dict[str, Action] = {
         _SELECTED,
     ),
     "carry": Action(
-        "Carry to the next frame",
+        "Carry",
         "Shift-N",
-        "Copy these centres to the next time point, where they keep their labels.",
-        _carry,
-        _unless(
-            lambda state: state.items and state.frame + 1 < state.frame_count,
-            "Carry needs objects, and a next frame.",
-        ),
+        "Find these objects again in the next frame, where they keep their labels.",
+        partial(_carry, False),
+        _CARRIES,
+    ),
+    "carry_all": Action(
+        "Carry to the last frame",
+        "",
+        "Carry these objects from each frame to the next.",
+        partial(_carry, True),
+        _CARRIES,
     ),
     "forget": Action(
         "Forget what was learned",

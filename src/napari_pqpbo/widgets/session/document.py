@@ -233,9 +233,8 @@ class Document(QObject):
         self.changed.emit()
 
     def _show_focus(self, focus: Focus) -> None:
-        views, state, start = self.views, self.state, focus.tube_start
+        views, state = self.views, self.state
         views.chosen, views.ringed = focus.labels, focus.ringed
-        views.tube_start = start[1] if start and start[0] == state.frame else None
         self.brush.aim(focus.brush_label(state.items, state.next_id))
 
     def _refocus(self, focus: Focus, edit: Edit) -> None:

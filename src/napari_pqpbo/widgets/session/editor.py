@@ -14,7 +14,6 @@ from typing import Any
 from napari_pqpbo import Settings
 from napari_pqpbo.annotation import FrameUpdate, Items, ViewedAnnotation
 from napari_pqpbo.core.voxels import Slices
-from napari_pqpbo.io.centres.points import Floats
 from napari_pqpbo.io.image import Image
 from napari_pqpbo.slg.settings import Channel
 from napari_pqpbo.widgets.session.inputs import Inputs
@@ -31,7 +30,6 @@ class Focus:
     labels: tuple[int, ...] = ()  # Those that a frame has are its selected objects.
     ringed: bool = True  # A new object shows itself, and needs no ring.
     brush: int | None = None  # The label that the user gave to napari's brush.
-    tube_start: tuple[int, Floats] | None = None  # The frame and the first click of a new tube.
 
     def selected(self, items: Items) -> list[int]:
         return [label for label in self.labels if label in items]

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from napari_pqpbo.annotation import ViewedAnnotation
 from napari_pqpbo.core.voxels import Slices
 from napari_pqpbo.io.centres.points import Floats
-from napari_pqpbo.slg.lines import in_order
 from napari_pqpbo.widgets.layers.brush import AIMED
 from napari_pqpbo.widgets.layers.centres import Moved
 from napari_pqpbo.widgets.session.editor import Editor, Focus, Search
@@ -21,6 +20,7 @@ from napari_pqpbo.widgets.session.review import Review
 warnings.filterwarnings("ignore", category=UserWarning, module=r"napari_pqpbo\.widgets\.session\.")
 
 SAME_CLICK = 0.3  # In radii. A click so near an object's centre selects it.
+SAME_LINE = 0.5  # In radii. So does one whose fibre runs so near the line of the tube it lies in.
 SELECTED_REACH = 1.0  # In radii. A mark further from the selected object goes to the nearest.
 # A speck has fewer voxels than this, or less than a share of those of a typical object. The share
 # is larger for an outline that is doubtful anyway.
@@ -43,11 +43,14 @@ def pick(label: int, shown: bool, editor: Editor) -> None:
     editor.focus = Focus() if taken_since else Focus((label,), brush=label)
 
 
-def add(point: Floats, editor: Editor) -> None:
-    """Add an object, continue a tube, or select the object that the click can only have meant."""
+def add(point: Floats, editor: Editor, adding: bool = False) -> None:
+    """Add an object, or select the one that the click can only have meant.
+
+    With `adding`, the click is a further point of the selected tube.
+    """
     notes = editor.notes
     if notes.settings.shape == "tube":
-        _extend_tube(point, editor)
+        _add_tube(point, adding, editor)
         return
     if owner := int(notes.owners(point[None])[0]):
         item = notes.item(owner)
@@ -62,7 +65,7 @@ def add(point: Floats, editor: Editor) -> None:
 
 def add_along(start: Floats, end: Floats, editor: Editor) -> None:
     if editor.notes.settings.shape == "tube":
-        raise ValueError("Tubes are drawn on slices: switch to the 2D view.")
+        raise ValueError("Fibres are clicked on slices: switch to the 2D view.")
     if (centre := editor.notes.locate(start, end)) is None:
         raise ValueError("There is no object under that click. Turn the view, or use a slice.")
     add(centre, editor)
@@ -147,6 +150,18 @@ def find_rest(where: Where, strictness: float, editor: Editor) -> None:
     editor.say(f"{found}{place}.")
 
 
+def find_everywhere(where: Where, strictness: float, editor: Editor) -> None:
+    """Search every frame of a film."""
+    notes, channel = editor.notes, editor.chosen.channel
+    ids = set(notes.find_within(where, strictness, editor.progress, all_frames=True).tolist())
+    for frame, items in notes.all_objects.items():
+        # The step holds other frames too, so no frame's next search may take its place.
+        editor.searches[frame] = Search({k: items[k] for k in items.keys() & ids}, -1)
+    if editor.chosen.channel != channel:
+        editor.searched_channel = editor.chosen.channel
+    editor.say(f"Found {len(ids):,} more in {editor.inputs.frame_count:,} frames.")
+
+
 def find_again(where: Where, strictness: float, editor: Editor) -> None:
     """Replace those objects of the frame's last search that the user has not touched."""
     notes, last = editor.notes, editor.searches.get(editor.notes.frame)
@@ -182,17 +197,22 @@ def next_doubtful(left_out: Container[int], editor: Editor) -> int | None:
     return waiting[0]
 
 
-def _extend_tube(point: Floats, editor: Editor) -> None:
-    """A click continues the selected tube. With none, two clicks begin one."""
-    notes, start = editor.notes, editor.focus.tube_start
-    if editor.selected:
-        label = editor.selected[-1]
-        notes.move(label, in_order(np.vstack([notes.item(label).centre, point]), notes.spacing))
+def _add_tube(point: Floats, adding: bool, editor: Editor) -> None:
+    notes, point = editor.notes, np.asarray(point, np.float64)
+    label = int(notes.owners(point[None])[0])
+    if adding and not (label := [label, *editor.selected][-1]):
+        raise ValueError("Select the tube that is to get this point.")
+    if label and not adding and notes.item(label).accepted:
         editor.select([label])
-    elif start and start[0] == notes.frame:
-        editor.select(notes.add([np.array([start[1], point])]).tolist())
-    else:
-        editor.focus = Focus(tube_start=(notes.frame, point))
+        return
+    line = notes.follow(point, editor.progress)
+    # Beyond the end of a tube, a click in the same fibre makes that longer. Within a tube, a click
+    # that leads to another line parts two fibres which were taken for one.
+    if adding or (not label and (label := notes.runs_within(line))):
+        notes.add_point(label, point, line)
+    elif not label or notes.distance_from_line(label, line) > SAME_LINE:
+        (label,) = notes.add([line]).tolist()
+    editor.select([label])
 
 
 def _selected_near(points: Floats, editor: Editor) -> int | None:

@@ -31,8 +31,6 @@ def hindrance(document: Document | None) -> str:
         return missing
     if document is None:
         return "Open one of its images first, to choose the settings."
-    if document.state.chosen.shape == "tube":
-        return "Tubes need their centre lines: use pqpbo batch --centres."
     if document.inputs.inner_layer is not None:
         return "A folder's images must hold both channels in one file, and not in two layers."
     return ""

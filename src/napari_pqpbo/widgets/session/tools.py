@@ -80,7 +80,7 @@ class Tools(QObject):
         self._announce()
 
     def click_at(self, point: Floats, label: int | None = None, adding: bool = False) -> None:
-        """Use the tool at some indices. A mark goes to `label`; `adding` keeps the selection."""
+        """Use the tool at some indices. A mark goes to `label`; `adding` is the Shift key."""
         document, tool = self._controller.required(), self.tool
         point = np.array(point, float)
         inside = document.source.holds(point)
@@ -94,7 +94,7 @@ class Tools(QObject):
             document.edit(partial(edits.split, point))
             self.use("add")
         else:
-            document.edit(partial(edits.add, point))
+            document.edit(partial(edits.add, point, adding=adding))
 
     def close(self) -> None:
         self._pointer.close()

@@ -1,0 +1,1 @@
+"""Finds an object again in the next section: of a volume, for a fibre; or of a film, for a cell."""
