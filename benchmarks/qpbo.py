@@ -19,14 +19,15 @@ from pathlib import Path
 import numpy as np
 from labelled import Case, Labelled
 from peers import solve_with_thinqpbo
+from segment import crowded
 from slg_energy import nuclei_energy
 
+import napari_pqpbo as pq
 from napari_pqpbo.solvers import QPBO
 
 REPEATS = 3
 # The search radius, in radii of the image's 90th-percentile object.
 SEARCH_RADIUS = 1.5
-FEWEST_NUCLEI = 16
 MOST_IMAGES = 100  # Of a set, to choose from.
 # The type of our costs, and whether we are given the blocks.
 VARIANTS = {"int32": ("int32", True), "no blocks": ("int32", False), "float64": ("float64", True)}
@@ -66,13 +67,21 @@ def grids(opposed: float) -> Iterator[Problem]:
 def nuclei(data: Path, datasets: dict[str, int]) -> Iterator[tuple[str, Case, float]]:
     """So many images of each set, evenly spread by their number of nuclei, with a search radius."""
     for dataset, count in datasets.items():
-        found = Labelled(data).cases(dataset, MOST_IMAGES)
-        crowded = [case for case in found if len(case.centres) >= FEWEST_NUCLEI]
-        crowded.sort(key=lambda case: len(case.centres))
+        cases = crowded(Labelled(data), dataset, MOST_IMAGES, MOST_IMAGES)
         for rank in (np.arange(count) + 0.5) / count:
-            case = crowded[int(rank * len(crowded))]
+            case = cases[int(rank * len(cases))]
             name = f"{dataset}, {len(case.centres)} nuclei"
             yield name, case, SEARCH_RADIUS * np.percentile(case.radii, 90)
+
+
+def explicit(data: Path, dataset: str, count: int, rays: int, steps: int) -> Iterator[Problem]:
+    """The energies that `segment` minimises, on the images that segment.py takes."""
+    labelled = Labelled(data)
+    settings = labelled.settings(dataset, rays=rays, steps=steps)
+    for case in crowded(labelled, dataset, count):
+        terms = pq.explicit_energy(case.image, case.centres, settings, **case.geometry)
+        name = f"{dataset}, {len(case.centres)} nuclei"
+        yield Problem(name, terms.unary, terms.pairs, terms.pairwise, terms.block)
 
 
 def layered_graph(name: str, case: Case, radius: float) -> Problem:
@@ -152,6 +161,8 @@ def main() -> None:
     if arguments.data:
         flat = partial(nuclei, arguments.data, {"nuclei2d": 10})
         volumes = nuclei(arguments.data, {"embryo3d": 2, "blastocyst_dapi": 1})
+        families["explicit, 2D"] = explicit(arguments.data, "nuclei2d", 21, 180, 45)
+        families["explicit, 3D"] = explicit(arguments.data, "embryo3d", 6, 642, 32)
         families["SLG, 2D"] = starmap(layered_graph, flat())
         families["SLG, 3D"] = starmap(layered_graph, volumes)
         families["slgbuilder, as listed"] = starmap(listed_by_slgbuilder, flat())

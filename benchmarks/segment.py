@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 from labelled import Case, Labelled, segment
 from peers import solve_with_thinqpbo
-from qpbo import built
 
 import napari_pqpbo as pq
 
@@ -50,17 +49,13 @@ def against_qpbo(labelled: Labelled, name: str, count: int, rays: int, steps: in
             case.image, case.centres, settings, case.spacing, case.channel_axis
         )
         peer = solve_with_thinqpbo(terms.unary, terms.pairs, terms.pairwise)
-        results, general = [segment(case, settings, 2) for _ in range(2 * REPEATS + 1)], []
-        for _ in range(REPEATS):
-            solver = built(terms.unary, terms.pairs, terms.pairwise, terms.block)
-            general.append(seconds(partial(solver.solve, 2), 1))
-        if not peer.lower_bound == results[0].lower_bound == solver.lower_bound:
+        results = [segment(case, settings, 2) for _ in range(2 * REPEATS + 1)]
+        if peer.lower_bound != results[0].lower_bound:
             raise SystemExit(f"{case.name}: the bounds differ")
         yield {
             "K-QPBO": peer.seconds,
             "its solve": np.median([each.seconds["solve"] for each in results]),
             "all of segment": np.median([sum(each.seconds.values()) for each in results]),
-            "solvers.QPBO": np.median(general),
         }
 
 
