@@ -21,6 +21,7 @@ from multicut import GRAPHS, peer, peer_objective, timed
 from peers import solve_with_pymaxflow
 
 from napari_pqpbo.solvers import multicut, supergraph_cuts
+from napari_pqpbo.solvers.devices import tensor_device
 
 SEED_SHAPE = (280, 280)  # The supergraph paper has 178 seeds, 20 lambdas and about as many pixels.
 SMALL_EDGES = 640_000  # Of the graphs at their shapes in GRAPHS.
@@ -28,18 +29,22 @@ PEER_SEEDS = 8  # PyMaxflow checks these, and its time is scaled up to all.
 
 
 class Waits(torch.overrides.TorchFunctionMode):
-    """Counts the calls that need a value from the device, and so wait for it."""
+    """Counts the calls that wait for the device: they need a value from it, or copy to it."""
 
     WAITING = frozenset({"__int__", "cpu", "equal", "item", "nonzero", "unique"})
+    COPYING = frozenset({"as_tensor", "tensor"})  # From the host.
     count = 0
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
-        self.count += function.__name__ in self.WAITING
-        return function(*args, **kwargs or {})
+        name, kwargs = function.__name__, kwargs or {}
+        unsized = name == "repeat_interleave" and "output_size" not in kwargs
+        self.count += name in self.WAITING or name in self.COPYING or unsized
+        return function(*args, **kwargs)
 
 
 def on_device(solve: Callable, device: torch.device) -> tuple[float, object, int]:
     """Return the seconds, the result and the waits. The run that counts them also warms up."""
+    tensor_device(device)  # The first use of a device checks it.
     with Waits() as waits:
         solve(device=device)
     run = timed(partial(solve, device=device))

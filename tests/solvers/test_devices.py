@@ -19,7 +19,7 @@ from napari_pqpbo.solvers import multicut, parametric_cuts, supergraph_cuts
 
 torch = pytest.importorskip("torch", reason="devices need the extra `gpu`")
 
-from napari_pqpbo.solvers.tensors import cycles, fixed_point, supergraph  # noqa: E402
+from napari_pqpbo.solvers.tensors import cycles, fixed_point, probe, supergraph  # noqa: E402
 
 DEVICE = torch.device(os.environ.get("PQPBO_DEVICE", "cpu"))
 
@@ -193,6 +193,39 @@ def test_progress_rises_to_one_and_what_it_raises_cancels(solve):
     with pytest.raises(RuntimeError, match="enough"):
         solve(device=DEVICE, progress=cancel)
     assert solve(device=DEVICE) == expected
+
+
+def test_each_tensor_is_made_on_the_device_and_none_holds_doubles(solve):
+    types = set()
+
+    class Watch(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, function, _, args=(), kwargs=None):
+            result = function(*args, **kwargs or {})
+            if isinstance(result, torch.Tensor):
+                types.add((result.device.type, result.dtype))
+            return result
+
+    expected = solve(device=DEVICE)
+    with torch.device("meta"), Watch():  # Any tensor that names no device lands there.
+        assert solve(device=DEVICE) == expected
+    assert (DEVICE.type, torch.int64) in types
+    assert not any(place == "meta" or dtype == torch.float64 for place, dtype in types)
+
+
+@pytest.mark.parametrize("cause", ["is not exact", "no cumsum for int64"])
+def test_a_device_with_poor_integers_is_refused(monkeypatch, cause):
+    real, calls = torch.Tensor.cumsum, []
+
+    def cumsum(tensor, axis):
+        calls.append(axis)
+        if "int64" in cause:
+            raise NotImplementedError(cause)
+        return real(tensor.float() if len(calls) == 1 else tensor, axis).long()
+
+    monkeypatch.setattr(torch.Tensor, "cumsum", cumsum)
+    probe.check_operations.cache_clear()
+    with pytest.raises(ValueError, match=f"cannot be used .*{cause}"):
+        multicut([(0, 1)], [1], device=DEVICE)
 
 
 def test_a_full_device_is_a_memory_error_that_holds_no_tensors(solve):

@@ -27,8 +27,10 @@ def tensor_device(device: Device) -> "torch.device | None":
         ) from None
     if not isinstance(device, str | torch.device):
         raise TypeError(f'device must be a name such as "cuda" or a torch.device, not {device!r}')
+    from napari_pqpbo.solvers.tensors.probe import check_operations
+
     try:
-        torch.ones(1, dtype=torch.int64, device=device).item()
+        check_operations(torch.device(device))
     except Exception as error:  # Each of PyTorch's back ends fails with a type of its own.
         cause = str(error).partition("\n")[0].partition(". ")[0]
         raise ValueError(
