@@ -78,6 +78,23 @@ inline Vector limited(Vector values, typename Vector::value_type least,
   return lesser(Vector(most), greater(Vector(least), values));
 }
 
+// Use these for floats, and never / or xsimd::sqrt: on NEON, xsimd 13.0 only approximates those.
+inline Floats quotient(Floats a, Floats b) {
+#if XSIMD_WITH_SSE2
+  return a / b;
+#else
+  return vdivq_f32(a, b);
+#endif
+}
+
+inline Floats root(Floats values) {
+#if XSIMD_WITH_SSE2
+  return xsimd::sqrt(values);
+#else
+  return vsqrtq_f32(values);
+#endif
+}
+
 // first, first + 1, and so on.
 inline Floats counting(int first) {
   static constexpr float kSteps[kMostFloats] = {0, 1, 2,  3,  4,  5,  6,  7,

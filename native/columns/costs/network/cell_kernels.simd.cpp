@@ -89,7 +89,7 @@ auto gather_for(Type type) {
 // Returns whether any point within the box has no data.
 template <int kAxes>
 bool blend_corners(const Places<kAxes>& places, const CornerRows<kAxes>& corners, double weight,
-                 double padding, double* out) {
+                   double padding, double* out) {
   Doubles::batch_bool_type voids(false);
   const bool padded = padding == padding;
   int k = 0;
@@ -162,13 +162,13 @@ void summarise_ray(const double* points, double low, double scale, float* value,
       levels[point] = on[point] * limited(level, -0.5f, 1.5f);
       count += on[point], mean += levels[point];
     }
-    const Floats share = 1.0f / xsimd::max(count, Floats(1.0f));
+    const Floats share = quotient(1.0f, xsimd::max(count, Floats(1.0f)));
     mean *= share;
     for (int point = 0; point < kCellPoints; ++point)
       spread += on[point] * xsimd::abs(levels[point] - mean);
     store(value + k, mean);
     store(texture + k, spread * share);
-    store(seen + k, count / static_cast<float>(kCellPoints));
+    store(seen + k, quotient(count, static_cast<float>(kCellPoints)));
   }
 }
 

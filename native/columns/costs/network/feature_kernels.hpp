@@ -1,7 +1,6 @@
 // The inner loops of features.hpp, and of prediction.hpp. Each takes the steps of one ray.
 #pragma once
 
-#include <cmath>
 #include <cstdint>
 
 #include "columns/costs/network/fan.hpp"
@@ -17,13 +16,6 @@ constexpr int kStepFeatures = 10, kSegmentFeatures = 20;
 // second channel and which of two outlines is wanted, so a network takes the first so many.
 constexpr int kFirstInputs = kSegmentSteps * kStepFeatures + kSegmentFeatures;
 constexpr int kInputs = kFirstInputs + kSegmentSteps * 4 + 4;
-
-// Linear near 0, and then a square root. It is static, so that kernels may call it on vectors.
-template <class Value>
-static Value compressed(Value x) {
-  using std::sqrt;
-  return x / sqrt(sqrt(1.0f + x * x));
-}
 
 // How intensities are scaled at each step. No size is needed, since windows move with the step.
 struct Scales {

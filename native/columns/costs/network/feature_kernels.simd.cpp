@@ -16,10 +16,10 @@ inline void put(float* inputs, int step, Floats feature) {
   }
 }
 
-template <class Value>
-Value bump(Value square) {
-  return 1.0f / ((1.0f + square) * (1.0f + square));
-}
+// Linear near 0, and then a square root.
+inline Floats compressed(Floats x) { return quotient(x, root(root(1.0f + x * x))); }
+
+inline Floats bump(Floats square) { return quotient(1.0f, (1.0f + square) * (1.0f + square)); }
 
 inline Floats squared_distance(Bearing point, Floats along) {
   return (along - point.radius) * (along - point.radius) + 2.0f * along * point.radius * point.turn;
@@ -30,11 +30,12 @@ void describe_image(RayCells cells, const Scales& scales, const ImageFeatures& o
     const Floats value = load(cells.value + k), seen = load(cells.seen + k);
     const Floats near = load(scales.near_spread + k);
     const Floats on = xsimd::select(seen > 0.0f, Floats(scales.sign), Floats(0.0f));
-    put(out.contrast, k, on * compressed((value - scales.middle) / load(scales.inner_spread + k)));
+    put(out.contrast, k,
+        on * compressed(quotient(value - scales.middle, load(scales.inner_spread + k))));
     if (!out.level) continue;
-    put(out.level, k, on * compressed((value - load(scales.mean + k)) / near));
+    put(out.level, k, on * compressed(quotient(value - load(scales.mean + k), near)));
     put(out.texture, k,
-        on * on * (2.5f * xsimd::sqrt(compressed(load(cells.texture + k) / near)) - 1.2f));
+        on * on * (2.5f * root(compressed(quotient(load(cells.texture + k), near))) - 1.2f));
     if (!out.slope) continue;
     // The first step has nothing before it, which counts as unseen.
     const auto before = [k](const float* row) {
@@ -44,7 +45,7 @@ void describe_image(RayCells cells, const Scales& scales, const ImageFeatures& o
       return load(moved);
     };
     const Floats slope = 2.5f * scales.sign * (value - before(cells.value));
-    put(out.slope, k, compressed(slope / near) * seen * before(cells.seen));
+    put(out.slope, k, compressed(quotient(slope, near)) * seen * before(cells.seen));
     put(out.unseen, k, 1.5f * (1.0f - seen));
   }
 }
@@ -55,8 +56,8 @@ void describe_clicks(const float* radii, Bearing click, const Bearing* rivals, i
     const Floats radius = load(radii + k);
     Floats nearest(1e12f);
     for (int n = 0; n < count; ++n) nearest = lesser(nearest, squared_distance(rivals[n], radius));
-    put(out.claim, k, 3.0f * radius / (radius + xsimd::sqrt(nearest)));
-    put(out.rival, k, 3.0f * bump(4.0f * nearest / (radius * radius)));
+    put(out.claim, k, quotient(3.0f * radius, radius + root(nearest)));
+    put(out.rival, k, 3.0f * bump(quotient(4.0f * nearest, radius * radius)));
     if (out.click) put(out.click, k, 2.0f * bump(4.0f * squared_distance(click, radius)));
   }
 }
@@ -66,11 +67,11 @@ void describe_marks(const float* radii, const MarkBearing* marks, int count, Mar
     const Floats radius = load(radii + k);
     Floats on_outline(0.0f), side(0.0f);
     for (const MarkBearing* mark = marks; mark != marks + count; ++mark) {
-      const float peak = mark->peak * bump(mark->at.turn / mark->peak_width);
-      const Floats beyond = 14.0f * (radius - mark->at.radius) / (radius + mark->at.radius);
-      on_outline = greater(on_outline, peak * bump(beyond * beyond / 2.0f));
-      side += 3 * bump(mark->at.turn / 0.25f) *
-              limited(beyond / xsimd::sqrt(1.0f + beyond * beyond), mark->least, mark->most);
+      const Floats peak = mark->peak * bump(mark->at.turn / mark->peak_width);
+      const Floats beyond = quotient(14.0f * (radius - mark->at.radius), radius + mark->at.radius);
+      on_outline = greater(on_outline, peak * bump(beyond * beyond * 0.5f));
+      side += 3.0f * bump(mark->at.turn / 0.25f) *
+              limited(quotient(beyond, root(1.0f + beyond * beyond)), mark->least, mark->most);
     }
     put(out.on_outline, k, on_outline);
     put(out.side, k, compressed(side));

@@ -165,7 +165,8 @@ Inputs shared_inputs(const Fan& fan, bool flat, const Row& radii, const Scales& 
     in[kNearSpread] = logarithm(scales.near_spread[middle] / scales.whole_spread) + 0.5f;
     if (hint.radius > 0) {
       in[kHasRadius] = 1.0f + hint.own;
-      in[kToRadius] = compressed(2 * logarithm(size * radii[middle] / hint.radius));
+      const float ratio = 2 * logarithm(size * radii[middle] / hint.radius);
+      in[kToRadius] = ratio / std::sqrt(std::sqrt(1 + ratio * ratio));  // As the steps' features.
     }
     in[kFilled] = scales.sign * static_cast<float>(hint.filled);
     in[kRim] = scales.sign * static_cast<float>(hint.rim);
