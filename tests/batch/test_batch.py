@@ -84,12 +84,17 @@ def test_a_tile_that_guessed_too_small_is_solved_again(crowd, here, monkeypatch)
     assert_same("out/crowd", crowd)
 
 
-def test_tubes_with_two_surfaces_in_tiles(here):
+@pytest.mark.parametrize("clicked", [True, False])
+def test_tubes_with_two_surfaces_in_tiles(here, clicked):
     sample = samples.nerve_bundle((14, 64, 64), 3)
     save("n", sample.image, sample.centres[:, 1:], id=sample.centres[:, 0])
     flags = "--shape tube --surfaces 2 --appearance bright_rim --tile 8,32,64"
-    assert run(f"batch n.tif --centres n.csv -o out {flags}") == 0
-    expected = pq.segment(sample.image, sample.centres, sample.settings)
+    assert run(f"batch n.tif {'--centres n.csv' * clicked} -o out {flags}") == 0
+    if clicked:
+        expected = pq.segment(sample.image, sample.centres, sample.settings)
+    else:
+        expected = pq.find_objects(sample.image, sample.settings)
+    assert len(expected.table) == 3
     assert_same("out/n", expected)
     np.testing.assert_array_equal(zarr.open("out/n_labels_inner.zarr/0"), expected.inner_labels)
 

@@ -71,22 +71,29 @@ def complete_tubes(
 ) -> Settings:
     """As `complete`, from the cross-sections in one slice."""
     found = replace(filled(volume, settings), shape="blob")
-    sheathed = settings.surfaces == 2 and settings.appearance == "auto"
-    if settings.radius is None or sheathed or not has_channels(volume, settings):
+    if settings.radius is None or lacks_rim(settings) or not has_channels(volume, settings):
         flat, clicks = in_slice(volume, lines, threads)
-        found = complete(flat, clicks, found, threads, progress)
-        if sheathed and found.inner_channel in (None, found.channel):
-            found = replace(found, appearance=_rim(flat, clicks, found, threads))
+        found = with_rim(flat, clicks, complete(flat, clicks, found, threads, progress), threads)
     thin = volume.length(known(found.radius)) < THIN_TUBE
     rays, steps = THIN_RESOLUTION if thin else TUBE_RESOLUTION
     return replace(found, shape="tube", rays=settings.rays or rays, steps=settings.steps or steps)
 
 
-def _rim(volume: ImageVolume, lines: Lines, settings: Settings, threads: int) -> str:
-    """Return the appearance of these objects' walls, if most are bright or dark against both sides.
+def lacks_rim(settings: Settings) -> bool:
+    """Whether tubes may have walls whose look is still to be estimated."""
+    return settings.surfaces == 2 and settings.appearance == "auto"
+
+
+def with_rim(volume: ImageVolume, lines: Lines, settings: Settings, threads: int) -> Settings:
+    """Return the settings with a rim, if most walls are bright, or dark, against both sides.
 
     The fibres of one volume have one stain, and the network places myelin better for knowing it.
     """
+    if not (len(lines) and lacks_rim(settings)) or settings.inner_channel not in (
+        None,
+        settings.channel,
+    ):
+        return settings
     clicks, mix = volume.to_engine(lines.points), mixes(volume, settings, Part.OUTER)[0]
     outer, inner = (glance(volume, clicks, settings, 2, threads, None, x) for x in parts(settings))
     inside, outside = inner.tips.astype(np.float64), outer.tips.astype(np.float64)
@@ -94,8 +101,8 @@ def _rim(volume: ImageVolume, lines: Lines, settings: Settings, threads: int) ->
     core, wall, around = (np.median(volume.at(each / 2) @ mix, axis=1) for each in zones)
     for name, sign in (("bright_rim", 1), ("dark_rim", -1)):
         if np.mean((sign * (wall - core) > 0) & (sign * (wall - around) > 0)) > 0.5:
-            return name
-    return "auto"
+            return replace(settings, appearance=name)
+    return settings
 
 
 def in_slice(volume: ImageVolume, lines: Lines, threads: int) -> tuple[ImageVolume, Lines]:

@@ -13,7 +13,7 @@ from napari_pqpbo.core.progress import Progress, part_of
 from napari_pqpbo.core.volume import LONGEST_AXIS, Floats, ImageVolume
 from napari_pqpbo.slg import costs, ellipsoids, sections
 from napari_pqpbo.slg.costs.learned import for_network, glance
-from napari_pqpbo.slg.costs.learned_estimates import with_channels
+from napari_pqpbo.slg.costs.learned_estimates import SAMPLED, lacks_rim, with_channels, with_rim
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.finding.candidates import examples, no_candidates
 from napari_pqpbo.slg.following import fibres
@@ -94,8 +94,15 @@ def _plan(
     flat, clicks = cut.flat, cut.crossings(like)[1]
     settings = replace(as_asked(settings), shape="blob")
     if not len(clicks):
-        return find.make_plan(flat, settings, threads, progress)
-    settings = with_channels(flat, Lines.clicks(clicks), for_network(settings), threads, progress)
+        plan = find.make_plan(flat, settings, threads, progress)
+        if not lacks_rim(settings):
+            return plan
+        sample = find.surest(flat, plan.settings, plan.wanted, threads, progress)[:SAMPLED]
+        lines = Lines.clicks(flat.to_indices(sample["shape"][:, 0]))
+        return replace(plan, settings=with_rim(flat, lines, plan.settings, threads))
+    lines = Lines.clicks(clicks)
+    settings = with_channels(flat, lines, for_network(settings), threads, progress)
+    settings = with_rim(flat, lines, settings, threads)
     seen = glance(flat, flat.to_engine(clicks), settings, 3, threads, progress)
     wanted = examples(flat, seen.shapes, settings, threads)
     wanted["score"] = seen.confidence

@@ -9,6 +9,7 @@ from napari.utils.colormaps.standardize_color import transform_color
 
 from napari_pqpbo.annotation import Row
 from napari_pqpbo.io.centres.points import Floats
+from napari_pqpbo.slg.lines import curve
 from napari_pqpbo.widgets.layers.owned import OwnedLayers, set_points
 from napari_pqpbo.widgets.layers.source import Frame, Source
 
@@ -25,6 +26,7 @@ SYMBOLS = {
     "stroke": ("disc", "lime", "lime"),
     "background stroke": ("disc", "red", "red"),
 }
+TUBE_RING = 1.4  # In diameters: the width of the ring around a selected tube.
 
 Symbol = tuple[str, tuple[float, ...], float]  # Its look, its indices, and its width in pixels.
 
@@ -35,8 +37,11 @@ def on_slice(source: Source, rows: Iterable[Row]) -> Iterator[tuple[Row, tuple[f
     across = [source.space.index(axis) for axis in source.across()]
     for row in rows:
         low, high = row.corners.tolist()
-        middle = [row.columns[axis] for axis in "zyx"[-len(here) :]]
         if row.columns["radius"] > 0 and all(low[k] <= here[k] < high[k] for k in across):
+            middle = [row.columns[axis] for axis in "zyx"[-len(here) :]]
+            if len(row.item.centre) > 1 and across:  # Where a tube's line comes nearest.
+                line = curve(row.item.centre, 1)
+                middle = line[np.abs(line - here)[:, across].sum(1).argmin()].tolist()
             yield row, tuple(here[k] if k in across else at for k, at in enumerate(middle))
 
 
@@ -66,6 +71,9 @@ class MarksView:
             spacing = np.array(source.image().spacing)
             for row, middle in on_slice(source, (rows[label] for label in selected)):
                 width = (np.ptp(row.corners, axis=0) * spacing)[-2:].max() / spacing[-1]
+                width = np.fmin(
+                    width, TUBE_RING * row.columns.get("diameter", np.nan) / spacing[-1]
+                )
                 symbols.append(("selected", middle, 1.15 * width + small))
                 if search_radius:
                     symbols.append(("search radius", middle, 2 * search_radius / spacing[-1]))

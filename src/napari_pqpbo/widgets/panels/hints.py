@@ -24,8 +24,8 @@ def hint(document: Document | None, tool: str, in_results: bool) -> str:
         return "Press Save, or go to the next result, to correct the folder's table."
     if state.chosen.shape == "tube":
         if state.selected:
-            return "Click the next fibre, or Find the rest. Shift-click adds a point to this one."
-        return "Click once in each fibre's cross-section, or press Find the rest."
+            return "Click the next fibre. Shift-click adds a point to this one."
+        return "Click once in each fibre, or press Find the rest."
     rows = [row.columns for label, row in document.rows.items() if label not in left_out]
     doubtful = sum(row["doubtful"] for row in rows)
     if len(rows) >= AMONG_AT_LEAST and doubtful >= MANY_DOUBTFUL * len(rows):

@@ -18,6 +18,7 @@ COLUMNS = {
     "label": ("#", "The object's label."),
     "area": ("Area", "Its area."),
     "volume": ("Volume", "Its volume."),
+    "diameter": ("Diameter", "Its diameter, across the fibre."),
     "g_ratio": ("g-ratio", "The inner radius over the outer."),
     "confidence": ("Confidence", "How well it is likely to match a careful outline, from 0 to 1."),
     "unlabeled": ("Unlabeled", UNLABELED),
@@ -51,6 +52,8 @@ class _Model(QAbstractTableModel):
         self.rows, (name, descending) = dict(rows), self._order
         known = next(iter(rows.values())).columns if rows else ("label", "confidence", "unlabeled")
         self.names = [each for each in COLUMNS if each in known or each == "state"]
+        if "diameter" in known:  # The volume of a tube says only how much of it was imaged.
+            self.names.remove("volume")
         self.labels = sorted(rows)
         if name in self.names[1:]:
             cells = {label: self._cell(label, name) for label in rows}
