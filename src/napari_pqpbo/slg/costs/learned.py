@@ -47,7 +47,7 @@ def quick_network() -> _native.Network:
         """Shares that fall from each row's own angle to nothing at `reach` columns from it."""
         turns = np.subtract.outer(np.arange(rows) / rows, np.arange(columns) / columns)
         shares = (reach - np.abs(turns - np.rint(turns)) * columns).clip(0)
-        return np.rint(shares / shares.sum(1, keepdims=True) * (2**15 - 1)).astype(np.int16)
+        return np.asarray(np.rint(shares / shares.sum(1, keepdims=True) * (2**15 - 1)), np.int16)
 
     # A ray's neighbours are now further off, so it counts among them itself.
     mixing = {
