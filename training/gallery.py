@@ -14,7 +14,7 @@ from training.generator.kinds import KINDS, Kind
 from training.noise import Random
 from training.scenes import Scene
 
-SIDE, COLUMNS = 280, 5
+SIDE, COLUMNS = 240, 7
 GOOD, FAILED = (255, 230, 0), (255, 40, 40)  # Above and below an IoU of 0.5.
 
 

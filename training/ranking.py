@@ -30,7 +30,7 @@ from training.scenes import Scene
 
 EXAMPLES = 5  # That a simulated user gives.
 THREADS = 2
-HIDDEN, STEPS, DECAY = 32, 1500, 5e-5
+HIDDEN, STEPS, DECAY = 32, 3000, 5e-5
 
 Rows = tuple[Floats, Floats]  # The cues of one image's candidates, and their IoUs.
 
@@ -131,7 +131,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m training.ranking", description=__doc__)
     parser.add_argument("out", type=Path, help="the .json file to write")
     parser.add_argument("--data", type=Path, required=True, help="a folder of labelled sets")
-    parser.add_argument("--images", type=int, default=900)
+    parser.add_argument("--images", type=int, default=2400)
     args, random = parser.parse_args(), Random(1)
     torch.set_num_threads(1)
     found = [row for made in images(args.data, args.images, random) if (row := rows(made, random))]

@@ -12,6 +12,7 @@ from training.labelled import Labelled
 from training.noise import Field
 
 MARGINS = {2: (120, 420), 3: (25, 50)}
+SIZE_ALONE = 0.75  # How often a size that is given must alone tell which of two outlines is meant.
 
 
 class Scene(scenes.Scene):
@@ -44,6 +45,8 @@ class Scene(scenes.Scene):
             second[0] if second and (part not in self.described or random.chance(0.8)) else []
         )
         filled *= part in self.described
+        if radius and (part in self.described or not second) and random.chance(SIZE_ALONE):
+            part = Part.ONLY
         return _native.Target(first, evidence, filled * told, rim * told, radius, own, part)
 
     def sought(self) -> Field:

@@ -66,6 +66,7 @@ ORGANELLES = sections(sparse=7, loose=2.5)
 
 KINDS = (
     Kind(textures.plain, (4, 7), SIMPLE, GLOW, noise=2, flawless=0.3),
+    Kind(textures.nested, (2.5, 1), CELLS | cells(sparse=2, tissue=4), GLOW, 0.06, flawless=0.2),
     Kind(textures.arbitrary, (3.5, 2.5), SIMPLE | blobs(crowded=2, tissue=0.5), SHADE),
     Kind(fluorescence.nuclei, (21.5, 31), NUCLEI, GLOW),
     Kind(fluorescence.nuclei_in_cells, (3.5, 4), CELLS | {spread_cells: 1.5}, GLOW, 0.08),
@@ -81,8 +82,8 @@ KINDS = (
     Kind(smears.red_cells, (0.6, 0), APART | {yeast: 6, white_cells: 2}, COLOUR, 0.08, 0.5),
     Kind(transmitted.cultured_cells, (10, 0.5), CULTURED, SHADE, 0.06, 0.8),
     Kind(transmitted.walled_cells, (3.3, 0.6), APART | {yeast: 7, rods: 1}, SHADE, 0.08, 0.6),
-    Kind(transmitted.bacteria, (5.5, 0.3), {rods: 9, worms: 0.7, yeast: 0.3}, SHADE, 0.19, 0.6),
-    Kind(transmitted.animals, (3, 0.3), APART | {worms: 9}, SHADE, 0.15, 0.4),
+    Kind(transmitted.bacteria, (7, 0.3), {rods: 9, worms: 0.7, yeast: 0.3}, SHADE, 0.19, 0.6),
+    Kind(transmitted.animals, (4, 0.3), APART | {worms: 12}, SHADE, 0.15, 0.4),
     Kind(transmitted.organoids, (1.5, 0), APART, SHADE, 0.05, 0.5),
     Kind(electron.organelles, (3.3, 14), ORGANELLES, SHADE, 0.02),
     Kind(electron.pale_bodies, (0.9, 1.2), ORGANELLES, SHADE, 0.02),

@@ -23,7 +23,7 @@ def rods(random: Random, ndim: int) -> Layout:
     )
     across = random.between(10, 17) * aspect**0.5 if ndim == 2 else random.between(10, 14)
     # A mat is the middle of a jammed field. From afar it looks like one object with a texture.
-    mat = ndim == 2 and random.chance(0.4)
+    mat = ndim == 2 and random.chance(0.55)
     if mat:
         width, across = random.scale(1.9, 4.5), random.between(15, 20) * aspect**0.5
     canvas = Canvas.sized(random, ndim, width * 1.2, across, max(random.scale(0.6, 2.5), 1))

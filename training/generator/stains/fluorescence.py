@@ -47,7 +47,7 @@ def whole_cells(cells: Layout) -> Labelled:
     random = cells.random
     inner = nuclei_within(cells, twins=0.12 * random.chance(0.3))
     image = cytoplasm(cells, inner) + debris(cells) * 0.6
-    if random.chance(0.12):  # Some cells hardly take the stain.
+    if random.chance(0.04):  # Some cells hardly take the stain.
         image *= 1 - cells.some(random.between(0.1, 0.5)) * random.between(0.6, 0.95)
     if random.chance(0.15):  # Neurons lie among glowing processes.
         neuropil = patchy(cells, 0.05, 0.2, 0.4) + ridges(cells, 0.8, 2.5) * random.between(0, 2)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from training.generator.layout import Layout
+from training.generator.shapes.inner import nuclei_within
 from training.labelled import Labelled
 from training.noise import Field
 
@@ -16,6 +17,17 @@ def plain(layout: Layout) -> Labelled:
     if random.chance(0.15):
         return layout.labelled(image.max() * random.scale(1, 3) - image, "dark")
     return layout.labelled(image, "bright")
+
+
+def nested(cells: Layout) -> Labelled:
+    """Even cells around even nuclei, which are in the same channel or in a second one."""
+    random = cells.random
+    inner = nuclei_within(cells, random.between(0.2, 0.7))
+    image = cells.levels(random.between(0, 0.2) * random.chance(0.4))
+    if random.chance(0.5):
+        return cells.labelled(image, "bright", inner.inside)
+    image += inner.inside * random.scale(0.4, 3)
+    return (inner if random.chance(0.6) else cells).labelled(image, "bright", pair=(cells, inner))
 
 
 def arbitrary(layout: Layout) -> Labelled:

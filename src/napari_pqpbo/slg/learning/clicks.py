@@ -131,7 +131,7 @@ class Click:
 
 def _size_hint(objects: Objects, label: int, seeking: bool, random: Random) -> tuple[float, bool]:
     """Mostly none; or the object's rough radius; or that of a few other objects."""
-    if label and not seeking and random.chance(0.06):
+    if label and not seeking and random.chance(0.09):
         return objects.radii[label] * np.exp(random.normal() * 0.08), True
     if not len(objects.usual_radii):
         return random.scale(3, 30) * random.chance(0.3), False
