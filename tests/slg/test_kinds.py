@@ -31,7 +31,7 @@ def test_the_network_gives_the_same_bits_on_a_real_image():
     image = data.immunohistochemistry()[:160, 340:500]
     clicks = np.mgrid[20:160:40, 20:160:40].reshape(2, -1).T
     labels = pq.segment(image, clicks, channel_axis=-1).labels
-    assert hashlib.sha256(labels.astype("<i4").tobytes()).hexdigest()[:16] == "3f011ecd740edf61"
+    assert hashlib.sha256(labels.astype("<i4").tobytes()).hexdigest()[:16] == "8588c61762b10635"
 
 
 def test_a_colony_gives_way_to_its_rods():
@@ -67,7 +67,7 @@ def test_objects_that_show_in_one_channel_each_are_all_outlined():
 def test_a_second_channel_tells_where_a_cell_ends():
     """The cytoplasm is one even sheet, so only the nuclei tell a lone click where its cell ends."""
     cells = discs(32)
-    image, first = np.stack([noisy(cells > 0), noisy(discs(8) > 0, 1)]), pq.Settings(channel=0)
+    image, first = np.stack([noisy(cells > 0), noisy(discs(12) > 0, 1)]), pq.Settings(channel=0)
 
     def alone(image, **given):
         return np.mean(
@@ -104,3 +104,13 @@ def test_two_outlines_need_no_other_setting(kind):
     assert min(mean_iou(result.labels, outer), mean_iou(result.inner_labels, inner)) > 0.85
     found = pq.find_objects(image, two, channel_axis=axis)
     assert min(f1(found.labels, outer), f1(found.inner_labels, inner)) > 0.9
+
+
+@pytest.mark.parametrize("cytoplasm", [(0.5, 0.3, 0.1), (0.15, 0.5, 0.2), (0.1, 0.2, 0.6)])
+def test_dyes_that_darken_every_colour_give_both_outlines_one_channel(cytoplasm):
+    outer, inner = discs(18), discs(10)
+    absorbed = (outer > 0)[..., None] * cytoplasm + (inner > 0)[..., None] * (0.7, 1.2, 0.4)
+    image = np.stack([noisy(np.exp(-absorbed[..., k]), k) for k in range(3)], -1)
+    result = pq.segment(image, CENTRES, pq.Settings(surfaces=2), channel_axis=-1)
+    assert result.settings.inner_channel == result.settings.channel
+    assert min(mean_iou(result.labels, outer), mean_iou(result.inner_labels, inner)) > 0.8

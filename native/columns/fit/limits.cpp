@@ -66,6 +66,15 @@ void try_limit(Graph& graph, const std::array<int, 3>& columns, int least, int m
   graph.ceiling = std::move(ceiling);
 }
 
+void limit_at(Graph& graph, const Place& at, Mark::Kind kind) {
+  const int steps = graph.steps;
+  const int below = floor_within(at.height - 1e-6, 0, steps + 1);
+  const int above = ceil_within(at.height + 1e-6, 0, steps + 1);
+  if (kind == Mark::Kind::kInside) try_limit(graph, at.columns, above, steps);
+  if (kind == Mark::Kind::kOutside) try_limit(graph, at.columns, 0, below);
+  if (kind == Mark::Kind::kBoundary) try_limit(graph, at.columns, below, above);
+}
+
 void avoid(Graph& graph, const Lattice& lattice, const std::vector<const Mask*>& masks,
            const Grid& grid) {
   for (int c = 0; c < lattice.columns(); ++c) {
@@ -122,12 +131,20 @@ void set_limits(Graph& graph, const Lattice& lattice, const Seed& seed,
   if (!masks.empty()) avoid(graph, lattice, masks, grid);
   for (auto mark = seed.marks.rbegin(); mark != seed.marks.rend(); ++mark) {
     if (mark->inner && graph.surfaces == 1) continue;
-    const Place at = place(lattice, mark->point, mark->inner);
-    const int below = floor_within(at.height - 1e-6, 0, steps + 1);
-    const int above = ceil_within(at.height + 1e-6, 0, steps + 1);
-    if (mark->kind == Mark::Kind::kInside) try_limit(graph, at.columns, above, steps);
-    if (mark->kind == Mark::Kind::kOutside) try_limit(graph, at.columns, 0, below);
-    if (mark->kind == Mark::Kind::kBoundary) try_limit(graph, at.columns, below, above);
+    limit_at(graph, place(lattice, mark->point, mark->inner), mark->kind);
+  }
+}
+
+void limit_next_stations(Graph& graph, const Lattice& lattice, const Seed& seed) {
+  const int rays = lattice.rays().size();
+  for (auto mark = seed.marks.rbegin(); mark != seed.marks.rend(); ++mark) {
+    if (mark->inner && graph.surfaces == 1) continue;
+    Place at = place(lattice, mark->point, mark->inner);
+    const int station = at.columns[0] % lattice.columns() / rays;
+    const int step = lattice.along(station, mark->point) < 0 ? -1 : 1;
+    if (station + step < 0 || station + step >= lattice.stations()) continue;
+    for (int& column : at.columns) column += step * rays;
+    limit_at(graph, at, mark->kind);
   }
 }
 

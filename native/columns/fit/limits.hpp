@@ -21,6 +21,9 @@ void set_walls(Graph& graph, const Lattice& lattice, const SceneSettings& settin
 void set_limits(Graph& graph, const Lattice& lattice, const Seed& seed,
                 const std::vector<const Mask*>& masks, const Grid& grid);
 
+// A tube is painted between two stations, so a mark must limit the further one too.
+void limit_next_stations(Graph& graph, const Lattice& lattice, const Seed& seed);
+
 // Gives a blob the voxels of those inside marks that its limits hold.
 void pin_marks(Body& body, const Seed& seed);
 

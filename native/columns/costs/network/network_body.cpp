@@ -60,6 +60,7 @@ void set_graph(Body& body, const SceneSettings& settings, const Job& job,
                                      : ceil_within(kSteepest / slope, 1, steps);
   set_walls(graph, lattice, settings, has_wall_limits(settings));
   set_limits(graph, lattice, job.seed, job.rivals.masks, job.image.grid);
+  limit_next_stations(graph, lattice, job.seed);
   pin_marks(body, job.seed);
 
   // Where two objects claim a voxel, the one that the network doubts gives way.

@@ -13,9 +13,12 @@ constexpr double kClickDepth = 0.85;  // Less keeps the fan from straying to a n
 constexpr double kOwnRadius = 1.25;   // An object's size stays within this factor of a given one.
 // Above this confidence, a quick look stands for the coarse round. Less is faster, and errs more.
 constexpr float kPlain = 0.78f;
-// Below the first confidence, a smaller reading of the coarse round is tried, with a head start.
-constexpr float kUnsure = 0.55f, kForSmaller = 0.05f;
-constexpr double kMuchSmaller = 0.6;
+constexpr float kFarOff = 1.7f, kFarOffOdds = 0.003f;  // Beyond this factor, it is so unlikely.
+// Below the first confidence, smaller readings of the coarse round are tried, with a head start.
+constexpr float kUnsure = 0.65f, kForSmaller = 0.1f;
+// They are those of its two lowest quantiles, if they are at most so large beside its median. The
+// second finds a bacterium within its colony.
+constexpr std::array kMuchSmaller = {0.6, 0.2};
 constexpr double kAtFrame =
     1.1;  // An outline that comes within this factor of the border is there.
 
@@ -37,6 +40,19 @@ float share_within(const Prediction& outline, const Rays& rays, const Grid& grid
         kAtFrame * outline.rays[ray][Prediction::kMedian] > grid.exit(outline.fan.centre, stride);
   }
   return std::min(1.0f, 4 - 4 * static_cast<float>(framed) / static_cast<float>(rays.size()));
+}
+
+// Of two outlines that the network wavers between, takes that near the fan's ellipsoid.
+void favour_ellipsoid(const Fan& fan, std::span<float> chances) {
+  for (; !chances.empty(); chances = chances.subspan(kFanSteps)) {
+    float total = 0;
+    for (int step = 0; step < kFanSteps; ++step) {
+      const float radius = fan.radius(static_cast<float>(step));
+      if (std::max(radius, 1 / radius) > kFarOff) chances[step] *= kFarOffOdds;
+      total += chances[step];
+    }
+    for (float& chance : chances.first(kFanSteps)) chance /= total;
+  }
 }
 
 }  // namespace
@@ -73,6 +89,11 @@ Prediction NetworkWorker::predict(const Job& job, int surface, const Fan& fan, b
            pass_.features);
   (quick ? settings_.quick_network : settings_.network)->run(pass_, rays.flat());
   Prediction outline(fan, pass_, cells.has_voids);
+  const bool sized = job.seed.radius > 0 && hint.own && job.seed.marks.empty();
+  if (sized && !fan.coarse && has_slipped(job, outline)) {
+    favour_ellipsoid(fan, pass_.chances);
+    outline = Prediction(fan, pass_, cells.has_voids);
+  }
   outline.object *= share_within(outline, rays, grid);
   return outline;
 }
@@ -104,11 +125,19 @@ Ellipsoid NetworkWorker::first_shape(const Job& job, int surface) {
   const Prediction coarse = predict(job, surface, around);
   const Ellipsoid likely = refit(job, coarse);
   if (!settings_.network->takes_all_inputs() || coarse.confidence() > kUnsure) return likely;
-  const Ellipsoid small = refit(job, coarse, Prediction::kMedian - 2);
-  if (small.radius() > kMuchSmaller * likely.radius()) return likely;
-  const Prediction usual = predict(job, surface, Fan::through(likely));
-  const Prediction other = predict(job, surface, Fan::through(small));
-  return refit(job, other.confidence() + kForSmaller > usual.confidence() ? other : usual);
+  std::optional<Prediction> best;
+  float bar = 0;
+  for (int k = 0; k < std::ssize(kMuchSmaller); ++k) {
+    const Ellipsoid small = refit(job, coarse, Prediction::kMedian - 2 - k);
+    if (small.radius() > kMuchSmaller[k] * likely.radius()) continue;
+    if (!best) {
+      best = predict(job, surface, Fan::through(likely));
+      bar = best->confidence() - kForSmaller;
+    }
+    Prediction other = predict(job, surface, Fan::through(small));
+    if (other.confidence() > bar) bar = other.confidence(), best = std::move(other);
+  }
+  return best ? refit(job, *best) : likely;
 }
 
 bool NetworkWorker::has_slipped(const Job& job, const Prediction& outline) const {

@@ -17,7 +17,7 @@ from napari_pqpbo.slg import blobs
 from napari_pqpbo.slg.costs.learned import glance
 from napari_pqpbo.slg.finding import find
 from napari_pqpbo.slg.finding.candidates import described, quantiles
-from napari_pqpbo.slg.finding.ranking import polarity
+from napari_pqpbo.slg.finding.ranking import Wanted, polarity
 from napari_pqpbo.slg.settings import Settings
 
 SEEDINGS = ("peaks", "grid")
@@ -78,6 +78,8 @@ def _seeds_by_level(
     waiting = part_of(progress, 0, 0)
     plan = find.make_plan(volume, replace(requested, model=None), threads, waiting)
     sample = find.surest(volume, plan.settings, plan.wanted, threads, waiting)
+    if given and not len(sample):  # A first look at cells may see only their nuclei.
+        sample = find.surest(volume, plan.settings, Wanted(sign=plan.wanted.sign), threads, waiting)
     settings = replace(requested, channel=plan.settings.channel)
     if not len(sample):
         return [], 1, settings

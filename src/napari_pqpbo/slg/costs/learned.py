@@ -88,7 +88,6 @@ def native_costs(
     settings: Settings,
     radius: float = 0,
     part: Part | None = None,
-    own: bool = False,
     quick: bool = False,
 ) -> _native.NetworkCosts:
     """For all surfaces, or one `part`. `radius` hints at its typical one, in the engine's unit.
@@ -98,7 +97,7 @@ def native_costs(
     network, taste = network_in_use(settings), taste_in_use(settings)
     taught = volume.length(taste.radius_on(volume.calibration)) if taste and taste.hinted else 0
     targets = [
-        target(volume, settings, each, radius or taught * (each != Part.INNER), own)
+        target(volume, settings, each, radius or taught * (each != Part.INNER))
         for each in (parts(settings) if part is None else [part])
     ]
     solid = is_solid(volume, settings)

@@ -32,8 +32,8 @@ ALIKE = 0.7  # Channels that correlate so well show the same thing.
 SINGLE_MARGIN, FISHER_MARGIN = 0.1, 0.15
 UNION_MARGIN = 0.04
 SAME_OUTLINE = 0.8  # An IoU.
-# A channel is added for an object that it shows surely, and that the others hardly show.
-SHOWN, UNSHOWN = 0.65, 0.3
+# A channel is added for an object that it shows surely, and so much more surely than the best.
+SHOWN, SURER = 0.65, 0.15
 
 
 def filled(volume: ImageVolume, settings: Settings) -> Settings:
@@ -151,11 +151,14 @@ def with_channels(
             settings = replace(settings, channel=tuple(_best_mix(volume, partial(look, "channel"))))
         if choosing_inner:
             outer, own = (
-                glance(volume, clicks, settings, 2, threads, progress, part).shapes
+                glance(volume, clicks, settings, 2, threads, progress, part)
                 for part in parts(settings)
             )
             # One colour of a picture may show the whole cell again, and not its nucleus alone.
-            if np.median(ellipsoids.agreement(own, outer, volume.flat)) > SAME_OUTLINE:
+            # Dyes that absorb light darken every colour, so none is a stain of its own.
+            inside, around = (each.mean((0, 1)) for each in _colours(volume, outer))
+            same = np.median(ellipsoids.agreement(own.shapes, outer.shapes, volume.flat))
+            if same > SAME_OUTLINE or (volume.channels == 3 and (inside < around).all()):
                 settings = replace(settings, inner_channel=settings.channel)
     return settings
 
@@ -181,8 +184,8 @@ def _best_mix(volume: ImageVolume, look: Callable[[Floats], Glance]) -> Floats:
         alike = singles[0]  # Nuclear dyes absorb red, which the usual counterstain lets through.
 
     mix, bar = singles[best], seen[best].confidence.mean()
-    missed = seen[best].confidence < UNSHOWN
-    union = np.maximum(alike, [(each.confidence[missed] > SHOWN).any() for each in seen])
+    needed = np.maximum(SHOWN, seen[best].confidence + SURER)
+    union = np.maximum(alike, [(each.confidence > needed).any() for each in seen])
     if (union != alike).any() and look(union).confidence.mean() > bar + UNION_MARGIN:
         return np.asarray(union)
     if (alike != mix).any() and (together := look(alike).confidence.mean()) > bar - SINGLE_MARGIN:

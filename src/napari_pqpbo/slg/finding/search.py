@@ -34,7 +34,7 @@ SMALLEST_RADIUS = 1.5  # In voxels. Less takes hot pixels for objects.
 WIDEST = 0.48  # Of the image's longest side: the radius of an object that is the image itself.
 HOPELESS = (0.12, 0.25)  # The confidence below which a seed is dropped: coarse round, and fine.
 SURE, BEYOND_DOUBT, SETTLED = 0.6, 0.85, 0.88
-PAIR_LENGTH, SIZED = 1.45, (0.4, 1.6)  # In typical radii.
+PAIR_LENGTH, SMALL, SIZED = 1.45, 0.5, (0.4, 1.6)  # In typical radii.
 MOST_RINGS = 30  # Of neighbours around a found object.
 TWINS = 0.4  # In radii. Candidates whose middles and radii differ by less are the same object.
 # The network sees the nearest so many candidates above this confidence as clicks in other objects.
@@ -76,11 +76,8 @@ class Search:
 
     @cached_property
     def _costs(self) -> _native.NetworkCosts:
-        return self._costs_with(own_radius=False)
-
-    def _costs_with(self, own_radius: bool) -> _native.NetworkCosts:
         part = parts(self._settings)[-1]
-        return native_costs(self._volume, self._settings, self._radius or 0, part, own_radius)
+        return native_costs(self._volume, self._settings, self._radius or 0, part)
 
     def _seeds(self, block: Box) -> Seeds:
         mix = sought_mix(self._volume, self._settings)
@@ -184,8 +181,10 @@ class Search:
 
     def _settled(self, found: Candidates, progress: Progress | None) -> Candidates:
         """After one more round for the doubtful, now that their neighbours are known."""
-        done = found[found["score"] > SETTLED]
-        shapes = found["shape"][found["score"] <= SETTLED]
+        # Told a typical size, the network would doubt a sure object merely for being small.
+        small = found["radius"] < SMALL * (self._radius or 0) * (not self._insisting)
+        settled = found["score"] > np.where(small, SURE, SETTLED)
+        done, shapes = found[settled], found["shape"][~settled]
         again = self._refined(shapes, found, done, progress)[0]
         return evident(np.concatenate([done, again]), self._volume)
 
@@ -200,19 +199,6 @@ class Search:
             shapes = np.ascontiguousarray(shapes)
             others = found[found["score"] > NEIGHBOURLY]
             rivals = ellipsoids.neighbours(shapes, best_apart(others, flat)["shape"], MOST_RIVALS)
-
-        def look(rows: slice | ellipsoids.Rows, costs: _native.NetworkCosts) -> Glance:
-            fans, near = (each if each is None else each[rows] for each in (shapes, rivals))
-            return Glance(
-                *costs.look(self._image, points[rows], fans, near, self._threads, progress)
-            )
-
-        seen = look(slice(None), self._costs)
-        if self._insisting and shapes is not None:
-            # An outline may slip from a nucleus to its cell. It is then told its very size.
-            before, after = (self._sized(ellipsoids.radii(x, flat)) for x in (shapes, seen.shapes))
-            slipped = np.flatnonzero(before & ~after & (seen.confidence > SURE))
-            if len(slipped):
-                for name, values in vars(look(slipped, self._costs_with(own_radius=True))).items():
-                    getattr(seen, name)[slipped] = values
-        return seen
+        return Glance(
+            *self._costs.look(self._image, points, shapes, rivals, self._threads, progress)
+        )

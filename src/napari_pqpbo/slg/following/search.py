@@ -23,6 +23,7 @@ from napari_pqpbo.slg.sections import Slice, radii_of
 from napari_pqpbo.slg.settings import Settings, as_asked
 
 WORTH_FOLLOWING = 0.15  # The least chance of a cross-section. Less finds fainter fibres, slowly.
+FOLLOWED = 0.6  # A power, which raises that chance: being followed speaks for a fibre too.
 # There are three times as many slices while over this share of their likely objects are new.
 STILL_NEW, MOST_SLICES = 0.1, 81
 # An axis is searched if this share of the places with a clear direction ask for it.
@@ -65,7 +66,7 @@ def find_fibres(
 
 def _score(votes: list[float]) -> float:
     """Leave out the worst third: a search misses more cross-sections than it makes up."""
-    return float(np.sort(votes)[len(votes) // 3 :].mean())
+    return float(np.sort(votes)[len(votes) // 3 :].mean() ** FOLLOWED)
 
 
 def _axes(volume: ImageVolume, like: list[Floats], threads: int) -> dict[int, np.ndarray]:
