@@ -20,7 +20,7 @@ def crowded() -> Sample:
     image, labels = tissue((220, 220), 26)
     ids = np.unique(labels)
     centres = np.array(ndimage.center_of_mass(labels > 0, labels, ids))
-    settings = Settings("bright_rim", gap=0.8)
+    settings = Settings("bright_rim", gap=1.2)
     return Sample(
         image,
         centres,

@@ -16,7 +16,9 @@ namespace {
 // noise, more slowly.
 constexpr int kRoughStride = 4, kStride = 2;
 constexpr double kSay = 2;  // In keys: how far one counts. More is steadier, and blurs swellings.
-constexpr double kFirstWall = 0.5;   // In inner radii: where the outer surface is first sought.
+constexpr double kFirstWall = 0.5;  // In inner radii: where the outer surface is first sought.
+// In radii. The first round sees no other tube, and would move two that touch to one middle.
+constexpr double kMostShift = 0.05;
 constexpr double kRivalReach = 2.2;  // In radii.
 constexpr double kRoom = 1.05;       // Rays run so much further than those of a blob would.
 constexpr double kUsualReach = 0.9;  // The share of the keys whose outlines the rays must pass.
@@ -146,7 +148,9 @@ Sketch TubeWorker::improve(const Job& job, const Sketch& sketch, int round) {
     for (Ellipsoid& each : next.surfaces[surface]) {
       blend(keys, weights, station++, kSay * kRoughStride, [&](auto key, double share) {
         const Reading& at = readings[surface][key];
-        each.centre = each.centre + each.basis * (at.fitted.centre - at.shape.centre) * share;
+        const Vec shift = at.fitted.centre - at.shape.centre;
+        const double trust = std::min(1.0, kMostShift * at.shape.radius() / (norm(shift) + 1e-9));
+        each.centre = each.centre + each.basis * shift * (share * trust);
         each.shape = each.shape + (at.fitted.shape + at.shape.shape * -1) * share;
       });
       each = each.reshaped([](double axis) { return std::max(axis, 0.9); });

@@ -65,4 +65,6 @@ def target(
         # In a stain of its own it is the only object. Shown the cell too, the network
         # may take a large nucleus for that.
         part, evidence = Part.ONLY, np.empty(0)
+    if part == Part.ONLY and rim and settings.shape == "tube":
+        part = Part.OUTER  # A fibre's rim is its sheath, which belongs to it.
     return _native.Target(mix, evidence, filled, rim, radius, own, part)

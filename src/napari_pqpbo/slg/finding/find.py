@@ -15,6 +15,7 @@ from napari_pqpbo.slg.costs.learned import for_network
 from napari_pqpbo.slg.finding.candidates import Candidates, best_apart, no_candidates, quantiles
 from napari_pqpbo.slg.finding.ranking import CLEAR_POLARITY, Wanted, polarity, ranked, sign_of
 from napari_pqpbo.slg.finding.search import SURE, Search, sought_mix
+from napari_pqpbo.slg.finding.seeds import SEEDS_PER_OBJECT
 from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings, as_asked
 
@@ -63,6 +64,7 @@ class Plan:
     # Whether a first look found nothing like a model's examples. Candidates are ranked against
     # each other, so in such a field the best of a bad lot would pass.
     unlike_model: bool = False
+    seeds_per_object: int = SEEDS_PER_OBJECT
 
     @classmethod
     def like(
@@ -82,7 +84,8 @@ class Plan:
     def search(
         self, volume: ImageVolume, block: Box, threads: int, progress: Progress | None = None
     ) -> Candidates:
-        return Search(volume, self.settings, self.wanted.radius, threads).run(block, progress)
+        search = Search(volume, self.settings, self.wanted.radius, threads, self.seeds_per_object)
+        return search.run(block, progress)
 
     def search_all(
         self, volume: ImageVolume, threads: int, progress: Progress | None, box: Box | None = None

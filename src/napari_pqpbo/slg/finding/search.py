@@ -52,6 +52,7 @@ class Search:
     _settings: Settings  # They are complete.
     _radius: float | None  # Of a typical object, if it is known.
     _threads: int
+    _seeds_per_object: int = SEEDS_PER_OBJECT
     _insisting: bool = False  # Whether that radius was asked for, so that no other will do.
 
     def survey(self, block: Box, progress: Progress | None) -> Candidates:
@@ -113,7 +114,7 @@ class Search:
         points, sources = lists.wave(hiding)
         new, rows = self._tried(points, None, found, progress)
         for row in rows[(new["score"] > SURE) & self._sized(new["radius"])]:
-            sources[row].credit += SEEDS_PER_OBJECT
+            sources[row].credit += self._seeds_per_object
         return new
 
     def _tried(

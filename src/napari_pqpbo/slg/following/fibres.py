@@ -19,7 +19,7 @@ SIZED_AT = 5  # A tube's size is first measured at so many points of its line, a
 SHORT_SPAN = 1.5  # In radii. Between points that are closer, the line is taken as it was drawn.
 # A section is taken for another object's, such as a pair's, if its log radius is so far from its
 # tube's, or its middle so many radii from the user's point.
-SLIP, OFF_CENTRE = 0.5, 0.4
+SLIP, OFF_CENTRE = 0.5, 0.25
 STEADY = 3  # In stations: the blur of the sections' shapes along a tube.
 # In radii: the blur of the planes' normals, which keeps them from crossing in a bend; and how far
 # from a face that a tube ends on they lie along it.

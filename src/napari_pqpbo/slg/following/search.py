@@ -22,8 +22,9 @@ from napari_pqpbo.slg.lines import Lines, distances_along, require_volume
 from napari_pqpbo.slg.sections import Slice, radii_of
 from napari_pqpbo.slg.settings import Settings, as_asked
 
-WORTH_FOLLOWING = 0.15  # The least chance of a cross-section. Less finds fainter fibres, slowly.
-FOLLOWED = 0.6  # A power, which raises that chance: being followed speaks for a fibre too.
+SEEDS_PER_OBJECT = 25  # Few slices are searched, so each can be searched with more patience.
+WORTH_FOLLOWING = 0.1  # The least chance of a cross-section. Less finds fainter fibres, slowly.
+FOLLOWED = 0.45  # A power, which raises that chance: being followed speaks for a fibre too.
 # There are three times as many slices while over this share of their likely objects are new.
 STILL_NEW, MOST_SLICES = 0.1, 81
 # An axis is searched if this share of the places with a clear direction ask for it.
@@ -54,6 +55,7 @@ def find_fibres(
         share = part_of(progress, k / len(axes), (k + 1) / len(axes))
         first = Slice.through(volume, axis, voxel, LONGEST_AXIS)
         plan = _plan(first, settings, like or [], threads, part_of(share, 0, 0))
+        plan = replace(plan, seeds_per_object=SEEDS_PER_OBJECT)
         chosen = chosen or plan.settings
         found += _along(first, plan, Tracer(volume, plan.settings, threads), share)
     assert chosen is not None

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from napari_pqpbo.core.progress import Progress
 from napari_pqpbo.core.volume import Floats, ImageVolume
 from napari_pqpbo.slg.costs.learned import tube_costs
-from napari_pqpbo.slg.costs.targets import mixes, parts
+from napari_pqpbo.slg.costs.targets import Part, mixes, parts
 from napari_pqpbo.slg.following.matching import Matcher, resemblance
 from napari_pqpbo.slg.sections import (
     STEEP,
@@ -48,7 +48,8 @@ TRIED_RADII = (2.5, 6.0)  # In voxels, besides what the coarse round makes of a 
 class Tracer:
     def __init__(self, volume: ImageVolume, settings: Settings, threads: int) -> None:
         """`settings` have their channels, and suit the network."""
-        part = parts(settings)[-1]
+        # Touching sheaths merge, so a fibre with a rim is followed by what lies within it.
+        part = Part.INNER if settings.appearance.endswith("rim") else parts(settings)[-1]
         self.volume, self.threads, self.mix = volume, threads, mixes(volume, settings, part)[0]
         self._costs, self._image = tube_costs(volume, settings, part), volume.native(voids=True)
         self._matcher = Matcher(True, 7, 3, threads)
