@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from scipy.spatial import KDTree
+from slg.scoring import ious
 
 import napari_pqpbo as pq
 from napari_pqpbo import samples
@@ -214,7 +215,7 @@ def test_all_frames_are_searched_in_one_step_and_share_no_id():
 @pytest.mark.parametrize("seed", [5, 6, 7])
 @pytest.mark.parametrize("surfaces", [1, 2])
 def test_fibres_whose_axons_touch_keep_to_their_own_lines(seed, surfaces):
-    pair = nerve_bundle((14, 64, 64), 2, seed=seed)
+    pair = samples.nerve_bundle((14, 64, 64), 2, seed=seed)
     lines = [pair.centres[pair.centres[:, 0] == tube, 1:] for tube in (1, 2)]
     settings = pq.Settings("bright_rim", shape="tube", surfaces=surfaces)
     assert ious(pq.segment(pair.image, lines, settings).labels, pair.labels).min() > 0.65
