@@ -182,12 +182,15 @@ class Annotation:
         self._work.apply({int(ids[k]): Item(paths[k], float(given[k]) or None) for k in rows})
         return ids
 
+    def _path(self, centre: Any) -> Floats:
+        """One object's checked centre, or a tube's line, which is followed from a single click."""
+        line = checks.one_line(centre, self._work.volume, self.settings.shape)
+        return self._work.followed(line).points
+
     def move(self, id: int, centre: Any) -> None:
         """Give the object `id` another centre, or a tube another centre line or click."""
         item = checks.editable(self._work.items, id)
-        path = self._work.followed(
-            checks.one_line(centre, self._work.volume, self.settings.shape)
-        ).points
+        path = self._path(centre)
         checks.require_own_spot({k: each for k, each in self._work.items.items() if k != id}, path)
         checks.require_free(self._work.items, path[len(path) // 2, None], self._work.volume)
         self._work.apply({int(id): item._moved(path)})
@@ -279,9 +282,7 @@ class Annotation:
         The object is released, and loses its marks and overrides.
         """
         (id,) = checks.known(self._work.items, id)
-        path = self._work.followed(
-            checks.one_line(centre, self._work.volume, self.settings.shape)
-        ).points
+        path = self._path(centre)
         checks.require_own_spot(self._work.items, path)
         with self.step():
             self.release(id)
