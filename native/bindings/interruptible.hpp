@@ -6,6 +6,7 @@
 #include <chrono>
 #include <functional>
 #include <future>
+#include <memory>
 
 #include "detail/monitor.hpp"
 #include "detail/thread_pool.hpp"
@@ -19,10 +20,9 @@ inline void run_interruptibly(const pybind11::object& progress,
                               const std::function<void(Monitor&)>& work) {
   namespace py = pybind11;
   Monitor monitor;
-  std::future<void> done = std::async(std::launch::async, [&] {
-    ThreadPool pool;
-    work(monitor);
-  });
+  const auto task = std::make_shared<std::packaged_task<void()>>([&] { work(monitor); });
+  std::future<void> done = task->get_future();
+  run_beside([task] { (*task)(); });
   const auto finished = [&] {
     const py::gil_scoped_release released;
     return done.wait_for(std::chrono::milliseconds(20)) == std::future_status::ready;

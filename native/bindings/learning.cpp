@@ -2,7 +2,6 @@
 #include <pybind11/stl.h>
 
 #include "bindings/columns.hpp"
-#include "detail/thread_pool.hpp"
 #include "learning/trainer.hpp"
 
 namespace pqpbo::bindings {
@@ -51,7 +50,6 @@ void train(Trainer& trainer, const std::vector<Batch>& batches, const std::vecto
            int threads) {
   require(batches.size() == rates.size(), "each batch needs a rate");
   const py::gil_scoped_release release;
-  ThreadPool pool;
   for (std::size_t k = 0; k < batches.size(); ++k)
     trainer.step(batches[k], rates[k], threads, Monitor());
 }

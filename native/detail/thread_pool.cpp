@@ -1,90 +1,78 @@
 #include "detail/thread_pool.hpp"
 
-#include <chrono>
-#include <utility>
+#include <atomic>
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+
+#ifndef _WIN32
+#include <pthread.h>
+#endif
 
 namespace pqpbo {
 namespace {
 
-// Waiting awake for longer spares more wake-ups, and wastes more of a busy machine.
-constexpr std::chrono::microseconds kAwake{300};
+constexpr std::chrono::milliseconds kKept{500};  // An idle thread then ends.
 
-thread_local ThreadPool* current = nullptr;
+class Pool {
+ public:
+  void add(std::function<void()> task) {
+    std::unique_lock lock(mutex_);
+    while (idle_ <= tasks_.size()) {
+      // A new thread may queue behind this one for milliseconds. One that wakes gets an idle core.
+      bool started = false;
+      std::thread([this, &started] { serve(started); }).detach();
+      started_.wait(lock, [&] { return started; });
+    }
+    tasks_.push_back(std::move(task));
+    waiting_ = tasks_.size();
+    const bool wake = tasks_.size() > awake_;
+    lock.unlock();
+    if (wake) called_.notify_one();
+  }
 
-template <class Ready>
-std::unique_lock<std::mutex> await(std::mutex& mutex, std::condition_variable& signal,
-                                   Ready ready) {
-  const auto until = std::chrono::steady_clock::now() + kAwake;
-  while (!ready() && std::chrono::steady_clock::now() < until) std::this_thread::yield();
-  std::unique_lock lock(mutex);
-  signal.wait(lock, ready);
-  return lock;
+ private:
+  void serve(bool& started) {
+    std::unique_lock lock(mutex_);
+    started = true, ++idle_;
+    started_.notify_all();
+    while (called_.wait_for(lock, kKept, [&] { return !tasks_.empty(); })) {
+      std::function<void()> task = std::move(tasks_.front());
+      tasks_.pop_front();
+      waiting_ = tasks_.size(), --idle_;
+      lock.unlock();
+      task();
+      task = nullptr;
+      lock.lock();
+      ++idle_, ++awake_;
+      lock.unlock();
+      await_briefly([&] { return waiting_ > 0; });
+      lock.lock();
+      --awake_;
+    }
+    --idle_;
+  }
+
+  std::mutex mutex_;
+  std::condition_variable called_, started_;
+  std::deque<std::function<void()>> tasks_;
+  std::size_t idle_ = 0, awake_ = 0;     // Threads with no task, and those of them not yet asleep.
+  std::atomic<std::size_t> waiting_{0};  // The number of tasks, for threads without the mutex.
+};
+
+// It is never destroyed, since its threads may outlive main. A forked process has none of them.
+Pool& pool() {
+  static Pool* current = [] {
+#ifndef _WIN32
+    pthread_atfork(nullptr, nullptr, [] { current = new Pool; });
+#endif
+    return new Pool;
+  }();
+  return *current;
 }
 
 }  // namespace
 
-ThreadPool::ThreadPool() : outer_(std::exchange(current, this)) {}
-
-ThreadPool::~ThreadPool() {
-  current = outer_;
-  {
-    const std::lock_guard lock(mutex_);
-    closing_ = true;
-  }
-  called_.notify_all();
-  for (std::thread& thread : threads_) thread.join();
-}
-
-ThreadPool* ThreadPool::idle() { return current && !current->work_ ? current : nullptr; }
-
-void ThreadPool::serve() {
-  {
-    std::unique_lock lock(mutex_);
-    ++started_;
-    finished_.notify_one();
-    called_.wait(lock, [&] { return wanted_ > 0 || closing_; });
-  }
-  for (;;) {
-    auto lock = await(mutex_, called_, [&] { return wanted_ > 0 || closing_; });
-    if (closing_) return;
-    --wanted_;
-    ++working_;
-    const int worker = next_++;
-    lock.unlock();
-    (*work_)(worker);
-    lock.lock();
-    if (--working_ == 0) finished_.notify_one();
-  }
-}
-
-void ThreadPool::start_threads(int count) {
-  if (std::ssize(threads_) >= count) return;
-  try {
-    while (std::ssize(threads_) < count) threads_.emplace_back([this] { serve(); });
-  } catch (const std::exception&) {
-    // Out of threads or memory: those that did start share the work.
-  }
-  // A new thread may queue behind this one for milliseconds. One that wakes gets an idle core.
-  std::unique_lock lock(mutex_);
-  finished_.wait(lock, [&] { return started_ == threads_.size(); });
-}
-
-void ThreadPool::run(int workers, const std::function<void(int)>& work) {
-  start_threads(workers - 1);
-  {
-    const std::lock_guard lock(mutex_);
-    work_ = &work;
-    next_ = 1;
-    wanted_ = workers - 1;
-  }
-  called_.notify_all();
-  work(0);
-  {
-    const std::lock_guard lock(mutex_);
-    wanted_ = 0;
-  }
-  const auto lock = await(mutex_, finished_, [&] { return working_ == 0; });
-  work_ = nullptr;
-}
+void run_beside(std::function<void()> task) { pool().add(std::move(task)); }
 
 }  // namespace pqpbo

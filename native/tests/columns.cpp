@@ -7,7 +7,6 @@
 #include "columns/scene.hpp"
 #include "columns/solve/block_solver.hpp"
 #include "columns/solve/explicit_terms.hpp"
-#include "detail/thread_pool.hpp"
 #include "qpbo/qpbo.hpp"
 #include "tests/check.hpp"
 
@@ -259,7 +258,6 @@ void scenes_agree(Shape shape, const std::shared_ptr<const CostModel>& costs) {
 int main() {
   blocks_are_solved_exactly();
   diffusion_leaves_little_and_loses_nothing();
-  ThreadPool pool;
   for (const Shape shape : {Shape::kFlat, Shape::kSolid, Shape::kTube}) {
     for (int trial = 0; trial < 6; ++trial)
       scenes_agree(shape, classic_costs(shape, 1 + trial % 2, trial % 3 == 0));
