@@ -17,6 +17,7 @@ from itertools import product, starmap
 from pathlib import Path
 
 import numpy as np
+from kernels import parse_with_kernels
 from labelled import Case, Labelled
 from peers import solve_with_thinqpbo
 from segment import crowded
@@ -156,7 +157,7 @@ def main() -> None:
     parser.add_argument("data", nargs="?", type=Path, help="the folder of labelled images")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--only", default="", help="run the families whose name holds this")
-    arguments = parser.parse_args()
+    arguments = parse_with_kernels(parser)
     families = {"grids, 5% non-submodular": grids(0.05), "grids, 50% non-submodular": grids(0.5)}
     if arguments.data:
         flat = partial(nuclei, arguments.data, {"nuclei2d": 10})
