@@ -1,16 +1,16 @@
 """Which objects of an endless series of images are clicked."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from napari_pqpbo.slg.learning.clicks import Click, Clicks, first_round
-from training.labelled import Labelled
+from napari_pqpbo import _native
+from napari_pqpbo.slg.costs.targets import Part
+from napari_pqpbo.slg.learning.clicks import Click, first_round
 from training.noise import Random
 from training.scenes import Scene
 
 SEEDS_IN_EMPTY = 6
-SEEKING = 0.25  # The share of first rounds that start at a seed of a search, and not at a click.
+SEEKING = 0.3  # The share of first rounds that start at a seed of a search, and not at a click.
+SEEDS_TRIED, MOST_MISJUDGED, LEAST_ERROR = {2: 12, 3: 6}, 1, 0.25
 
 
 def first_rounds(scene: Scene, most: int, random: Random) -> list[Click]:
@@ -32,6 +32,12 @@ def first_rounds(scene: Scene, most: int, random: Random) -> list[Click]:
     return clicks
 
 
-def clicks_in(images: Callable[[], Labelled], each: int, random: Random) -> Clicks:
-    """`each` is the most objects to take from one image."""
-    return Clicks(lambda: first_rounds(Scene(images(), random), each, random), random)
+def misjudged(scene: Scene, network: _native.Network, random: Random) -> list[Click]:
+    """Of many seeds, the few at which the network is most wrong about there being an object."""
+    wrong = []
+    for _ in range(SEEDS_TRIED[scene.ndim]):
+        click = first_round(scene, Part.ONLY, 0, random, scene.seed(random))
+        _, iou, object_ = network.run(click.features(random), scene.ndim == 2)
+        error = 0.7 * (1 - object_) if click.label else iou * object_
+        wrong += [(error, click)] * (error > LEAST_ERROR)
+    return [click for _, click in sorted(wrong, key=lambda each: -each[0])[:MOST_MISJUDGED]]

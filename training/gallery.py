@@ -14,7 +14,7 @@ from training.generator.kinds import KINDS, Kind
 from training.noise import Random
 from training.scenes import Scene
 
-SIDE, COLUMNS = 240, 7
+SIDE, COLUMNS = 240, 6
 GOOD, FAILED = (255, 230, 0), (255, 40, 40)  # Above and below an IoU of 0.5.
 
 
@@ -34,7 +34,8 @@ def panel(kind: Kind, random: Random) -> Image.Image:
     ious = both / (own + true - both).clip(1)
 
     pixels = np.ix_(*[np.arange(SIDE) * min(labels.shape) // SIDE] * 2)
-    grey = np.interp(made.image, np.percentile(made.image, (0.5, 99.5)), (0, 255))[pixels]
+    shown = np.nanpercentile(made.image, (0.5, 99.5))
+    grey = np.nan_to_num(np.interp(made.image, shown, (0, 255)))[pixels]
     colours = np.where(ious[:, None] > 0.5, GOOD, FAILED)[labels[pixels]]
     drawn = np.where(outlines(labels[pixels])[..., None], colours, grey[..., None])
     picture = Image.fromarray(drawn.astype(np.uint8))

@@ -3,7 +3,6 @@
 import argparse
 import json
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,7 @@ from napari_pqpbo.slg import ellipsoids
 from napari_pqpbo.slg.costs.learned import glance
 from napari_pqpbo.slg.costs.targets import Part
 from napari_pqpbo.slg.finding import find, ranking
-from napari_pqpbo.slg.finding.candidates import Candidates, examples, quantiles
+from napari_pqpbo.slg.finding.candidates import Candidates, examples
 from napari_pqpbo.slg.finding.nesting import Nesting
 from napari_pqpbo.slg.learning.fans import Bools, Truth
 from napari_pqpbo.slg.settings import Settings
@@ -30,9 +29,10 @@ from training.scenes import Scene
 
 EXAMPLES = 5  # That a simulated user gives.
 THREADS = 2
+SAME_SHAPE = 0.7  # An IoU.
 HIDDEN, STEPS, DECAY = 32, 3000, 5e-5
 
-Rows = tuple[Floats, Floats]  # The cues of one image's candidates, and their IoUs.
+Rows = tuple[Floats, Floats]  # The cues of one image's candidates, and how right each is.
 
 
 def images(data: Path, count: int, random: Random) -> Iterator[Labelled]:
@@ -44,11 +44,13 @@ def images(data: Path, count: int, random: Random) -> Iterator[Labelled]:
 
 def matches(
     found: Candidates, scene: Scene, volume: ImageVolume, settings: Settings
-) -> tuple[Floats, Floats]:
+) -> tuple[NDArray[np.intp], Floats]:
     """Return the label under each candidate's centre, and its outline's IoU with that object."""
     objects, shapes = scene.parts[Part.ONLY], np.ascontiguousarray(found["shape"])
-    tips = glance(volume, shapes[:, 0].copy(), settings, 1, THREADS, None, shapes=shapes).tips
-    radii = np.linalg.norm((tips - shapes[:, :1]) @ np.linalg.inv(shapes[:, 1:]).mT, axis=2)
+    seen = glance(volume, shapes[:, 0].copy(), settings, 1, THREADS, None, shapes=shapes)
+    radii = np.linalg.norm((seen.tips - shapes[:, :1]) @ np.linalg.inv(shapes[:, 1:]).mT, axis=2)
+    # A found object keeps its size. Half a nucleus stays a half, though this look sees the whole.
+    radii[ellipsoids.agreement(seen.shapes, shapes, volume.flat) < SAME_SHAPE] = 1
     labels, ious = objects.read(shapes[:, 0])[0], np.zeros(len(found))
     for row in np.flatnonzero(labels):
 
@@ -59,7 +61,7 @@ def matches(
         fan = _native.Fan(shapes[row, 0], shapes[row, 1:], False)
         truth = Truth(fan, scene.rays.directions, scene.ndim, objects.sizes[labels[row]], read)
         ious[row] = truth.iou(np.log(radii[row] / fan.radius(0)) / fan.growth)
-    return labels.astype(float), ious
+    return labels.astype(np.intp), ious
 
 
 def given(
@@ -88,24 +90,27 @@ def rows(made: Labelled, random: Random) -> Rows | None:
     plan, picked, like = find.make_plan(volume, settings, THREADS, None), np.empty(0, int), None
     if len(scene.parts[Part.ONLY].ids) >= 2 * EXAMPLES and random.chance(0.55):
         picked, like = given(made, scene, volume, plan.settings, random)
-        plan = replace(plan, wanted=ranking.Wanted(float(quantiles(like, like["radius"], 0.5))))
+        plan = find.Plan.like(volume, plan.settings, like, like[:0])
     found = plan.search(volume, ((0, 0, 0), volume.zyx), THREADS)
     if not len(found):
         return None
     labels, ious = matches(found, scene, volume, plan.settings)
     cues = ranking.cues(found, Nesting.of(found, volume.flat), like, plan.mix(volume), volume.flat)
     others = ~np.isin(labels, picked)
-    return cues[others], ious[others]
+    best = np.zeros(labels.max() + 1)
+    np.maximum.at(best, labels, ious)
+    # An object is found once, so a candidate far worse than its best would be a second, false one.
+    right = expit((ious - 0.5) / 0.04) * expit((ious - best[labels] + 0.18) / 0.05)
+    return cues[others], right[others]
 
 
 def fitted(parts: list[Rows]) -> dict[str, list[float]]:
     """The weights that `ranking.judged` takes. An image counts as the root of its candidates."""
     parts = [each for each in parts if len(each[1])]
-    cues, ious = (np.concatenate(each) for each in zip(*parts, strict=True))
+    cues, targets = (np.concatenate(each) for each in zip(*parts, strict=True))
     shares = np.concatenate([np.full(len(each), len(each) ** -0.5) for _, each in parts])
     inputs, right, weight = (
-        torch.tensor(each, dtype=torch.float32)
-        for each in (cues, expit((ious - 0.5) / 0.04), shares / shares.sum())
+        torch.tensor(each, dtype=torch.float32) for each in (cues, targets, shares / shares.sum())
     )
     torch.manual_seed(1)
     count = cues.shape[1]
@@ -131,7 +136,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m training.ranking", description=__doc__)
     parser.add_argument("out", type=Path, help="the .json file to write")
     parser.add_argument("--data", type=Path, required=True, help="a folder of labelled sets")
-    parser.add_argument("--images", type=int, default=2400)
+    parser.add_argument("--images", type=int, default=3600)
     args, random = parser.parse_args(), Random(1)
     torch.set_num_threads(1)
     found = [row for made in images(args.data, args.images, random) if (row := rows(made, random))]

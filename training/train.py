@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_pqpbo import _native
-from napari_pqpbo.slg.learning.training import Arrays, arrays_of
+from napari_pqpbo.slg.learning.training import Arrays, arrays_of, between
 from training.noise import Random
 from training.supply import Supply
 
@@ -24,19 +24,22 @@ class Run:
     """`python -m training --help` describes each field."""
 
     out: Path
+    quick: bool
     data: Path | None
     steps: int
     rates: tuple[float, float]
     reuse: float
     remembered: int
+    way: float
     seed: int
     threads: int
 
 
 def train(arrays: Arrays, run: Run) -> None:
-    began, random = time.monotonic(), Random(run.seed)
+    start, began, random = arrays, time.monotonic(), Random(run.seed)
     supply, trainer = Supply(run.data, random), _native.Trainer(arrays, **REGIME)
-    latest = {ndim: deque[_native.Lesson](maxlen=n * run.remembered) for ndim, n in BATCH.items()}
+    ndims = [2] if run.quick else BATCH
+    latest = {ndim: deque[_native.Lesson](maxlen=BATCH[ndim] * run.remembered) for ndim in ndims}
     rates = np.linspace(*run.rates, run.steps) * np.minimum(
         np.arange(1, run.steps + 1) / WARM_UP, 1
     )
@@ -51,7 +54,7 @@ def train(arrays: Arrays, run: Run) -> None:
         trainer.train(batches, own, run.threads)
         arrays, done = arrays_of(trainer, arrays), first + len(own)
         if done % SAVE_EVERY == 0 or done == run.steps:
-            _save(arrays, run.out)
+            _save(between(start, arrays, run.way), run.out)
             print(f"step {done}, {time.monotonic() - began:.0f} s", *_ious(supply), flush=True)
 
 

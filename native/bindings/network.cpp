@@ -14,6 +14,8 @@ namespace py = pybind11;
 using namespace columns;
 using Point = std::array<double, 3>;
 
+constexpr float kHopeless = 0.06f;  // Below this confidence, a quick look finds nothing to check.
+
 Fan make_fan(Point centre, std::array<Point, 3> axes, bool coarse) {
   return {{centre}, matrix({axes[0]}, {axes[1]}, {axes[2]}), coarse};
 }
@@ -71,27 +73,28 @@ py::tuple run(const Network& network, const Array<std::int16_t>& features, bool 
                         pass.object);
 }
 
-using Predictor = std::pair<std::shared_ptr<Network>, SharedRays>;
+using WithRays = std::pair<std::shared_ptr<Network>, SharedRays>;
 
-std::shared_ptr<NetworkCosts> make_costs(const SceneSettings& settings, const Predictor& fine,
-                                         const Predictor& quick, std::vector<Target> targets) {
-  for (const auto& [network, rays] : {fine, quick}) {
+std::shared_ptr<NetworkCosts> make_costs(const SceneSettings& settings, const WithRays& full,
+                                         const WithRays& quick, std::vector<Target> targets) {
+  for (const auto& [network, rays] : {full, quick}) {
     require(network && rays && rays->flat() == settings.rays->flat() &&
                 rays->size() == network->rays(rays->flat()) &&
                 settings.surfaces == std::ssize(targets),
             "the network does not suit these rays or surfaces");
   }
   return std::make_shared<NetworkCosts>(NetworkSettings{
-      settings, fine.first, fine.second, std::move(targets), quick.first, quick.second});
+      settings, {full.first, full.second}, {quick.first, quick.second}, std::move(targets)});
 }
 
 // One round of the first surface, for each click. `shapes` are [click, 4, 3]: the centre and the
 // axes of an ellipsoid; with none, the fans are coarse. `rivals` are [click, rival, 3]: the other
 // clicks that each one sees, padded with NaN. Returns the next shapes, rows of iou and object, the
-// outlines as [click, ray, 3], and a row of Network::Pass::appearance for each.
+// outlines as [click, ray, 3], and a row of Network::Pass::appearance for each. The last two are
+// empty for `quick` looks, which two networks share.
 py::tuple look(const NetworkCosts& costs, const Channels& image, const Array<double>& clicks,
                const std::optional<Array<double>>& shapes,
-               const std::optional<Array<double>>& rivals, int threads,
+               const std::optional<Array<double>>& rivals, bool quick, int threads,
                const py::object& progress) {
   const std::vector<Vec> points = points_of(clicks);
   const std::vector<Vec> given = shapes ? points_of(*shapes) : std::vector<Vec>{};
@@ -99,10 +102,11 @@ py::tuple look(const NetworkCosts& costs, const Channels& image, const Array<dou
   const std::size_t count = points.size(), most_rivals = count ? others.size() / count : 0;
   require(costs.suits(image.count) && (!shapes || given.size() == 4 * count),
           "the costs or the shapes do not suit the image and the clicks");
-  const Rays& rays = *costs.settings().fan_rays;
-  const int traits = costs.settings().network->appearance_width();
+  const Rays& rays = *costs.settings().full.rays;
+  const int shown = quick ? 0 : rays.size();
+  const int traits = quick ? 0 : costs.settings().full.network->appearance_width();
   std::vector<double> next(12 * count), verdicts(2 * count);
-  std::vector<float> tips(3 * rays.size() * count), appearances(traits * count);
+  std::vector<float> tips(3 * shown * count), appearances(traits * count);
   run_interruptibly(progress, [&](Monitor& monitor) {
     using Worker = std::optional<NetworkWorker>;
     parallel_for_with<Worker>(count, threads, monitor, [&](std::size_t k, Worker& worker) {
@@ -118,7 +122,8 @@ py::tuple look(const NetworkCosts& costs, const Channels& image, const Array<dou
       seen.near.resize(1);
       for (const Ellipsoid& each : near) seen.near[0].push_back(&each);
       const Job job{image.image, seed, seen, monitor};
-      const Prediction outline = worker->predict(job, 0, fan);
+      const Prediction outline =
+          quick ? worker->glimpse(job, 0, fan, kHopeless) : worker->predict(job, 0, fan);
       const Fan better = Fan::through(worker->refit(job, outline));
       double* out = &next[12 * k];
       for (const Vec& row : {better.centre, better.axes[0], better.axes[1], better.axes[2]}) {
@@ -126,19 +131,19 @@ py::tuple look(const NetworkCosts& costs, const Channels& image, const Array<dou
       }
       verdicts[2 * k] = outline.iou;
       verdicts[2 * k + 1] = outline.object;
-      std::ranges::copy(worker->last_pass().appearance, &appearances[traits * k]);
-      float* tip = &tips[3 * rays.size() * k];
-      for (int ray = 0; ray < rays.size(); ++ray) {
+      std::copy_n(worker->last_pass().appearance.data(), traits, appearances.data() + traits * k);
+      float* tip = tips.data() + 3 * shown * k;
+      for (int ray = 0; ray < shown; ++ray) {
         const Vec end = fan.centre + fan.axes * rays[ray] * outline.rays[ray][Prediction::kMedian];
         for (const double value : end.v) *tip++ = static_cast<float>(value);
       }
       monitor.advance(1.0 / static_cast<double>(count));
     });
   });
-  return py::make_tuple(to_array(std::move(next)).reshape({-1, 4, 3}),
-                        to_array(std::move(verdicts)).reshape({-1, 2}),
-                        to_array(std::move(tips)).reshape({-1, rays.size(), 3}),
-                        to_array(std::move(appearances)).reshape({-1, traits}));
+  return py::make_tuple(
+      to_array(std::move(next)).reshape({-1, 4, 3}), to_array(std::move(verdicts)).reshape({-1, 2}),
+      to_array(std::move(tips)).reshape({std::ssize(points), py::ssize_t{shown}, py::ssize_t{3}}),
+      to_array(std::move(appearances)).reshape({std::ssize(points), py::ssize_t{traits}}));
 }
 
 }  // namespace

@@ -158,6 +158,7 @@ class NetworkCosts(CostModel):
         clicks: NDArray[np.float64],
         shapes: NDArray[np.float64] | None,
         rivals: NDArray[np.float64] | None,
+        quick: bool,
         threads: int,
         progress: object,
         /,

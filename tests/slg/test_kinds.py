@@ -4,6 +4,7 @@ import hashlib
 
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from skimage import data
 from skimage.segmentation import expand_labels
@@ -31,7 +32,7 @@ def test_the_network_gives_the_same_bits_on_a_real_image():
     image = data.immunohistochemistry()[:160, 340:500]
     clicks = np.mgrid[20:160:40, 20:160:40].reshape(2, -1).T
     labels = pq.segment(image, clicks, channel_axis=-1).labels
-    assert hashlib.sha256(labels.astype("<i4").tobytes()).hexdigest()[:16] == "8588c61762b10635"
+    assert hashlib.sha256(labels.astype("<i4").tobytes()).hexdigest()[:16] == "b4a73c35a09c2135"
 
 
 def test_a_colony_gives_way_to_its_rods():
@@ -48,6 +49,15 @@ def test_a_well_gives_way_to_the_nuclei_in_it():
     truth = discs(9, (300, 300), CENTRES + 70)
     well = discs(140, (300, 300), np.array([(150, 150)]))
     assert f1(pq.find_objects(noisy(well + (truth > 0))).labels, truth) > 0.85
+
+
+def test_a_caption_adds_hardly_any_object_that_is_not_doubted():
+    truth = discs(11, (200, 200))
+    picture = Image.fromarray((30 + 100 * noisy(truth > 0)).astype(np.uint8)).copy()
+    ImageDraw.Draw(picture).text((10, 160), "06:00  80 min", 255, ImageFont.load_default(24))
+    result = pq.find_objects(np.asarray(picture))
+    assert f1(result.labels[:150], truth[:150]) == 1
+    assert (~result.table["doubtful"]).sum() <= len(CENTRES) + 1
 
 
 @pytest.mark.parametrize(("appearance", "sign"), [("bright", 1), ("dark", -1)])

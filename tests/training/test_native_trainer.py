@@ -9,10 +9,11 @@ from torch_network import Reference
 
 from napari_pqpbo import _native
 from napari_pqpbo.slg.costs.learned import shipped_network, shipped_weights
-from training.examples import clicks_in
+from training.examples import first_rounds
 from training.generator import generate
 from training.network import INPUTS, RAYS, Design, untrained
 from training.noise import Random
+from training.scenes import Scene
 
 REGIME = {"decay": 0.3, "judge_rate": 2, "verdict_rate": 0}
 
@@ -40,9 +41,10 @@ def lesson(ndim, real=1, taught=1, spread=1, seed=0):
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_the_shipped_network_runs_as_in_torch(ndim):
     random, reference = Random(ndim), Reference(shipped_weights())
-    examples = clicks_in(lambda: generate(random, ndim), 3, random)
     for _ in range(6):
-        features = examples.take(pool=6).features(random)
+        features = first_rounds(Scene(generate(random, ndim), random), 2, random)[0].features(
+            random
+        )
         edge, verdict, _ = (each.detach() for each in reference.run(features))
         chances, *verdicts = shipped_network().run(features, ndim == 2)
         np.testing.assert_allclose(chances, edge.exp(), atol=0.03)

@@ -17,7 +17,8 @@ from training.noise import Random
 
 
 def test_the_shipped_weights_are_small():
-    assert len((files("napari_pqpbo.slg.costs") / "network.npz").read_bytes()) < 700_000
+    both = (files("napari_pqpbo.slg.costs") / name for name in ("network.npz", "quick.npz"))
+    assert sum(len(each.read_bytes()) for each in both) < 700_000
 
 
 def test_the_command_trains_the_same_weights_on_any_threads(tmp_path):
@@ -30,6 +31,16 @@ def test_the_command_trains_the_same_weights_on_any_threads(tmp_path):
             return arrays["first.weight"]
 
     np.testing.assert_array_equal(trained("a.npz", 1), trained("b.npz", 2))
+
+
+def test_the_quick_network_is_trained_from_the_shipped_one(tmp_path):
+    costs, out = files("napari_pqpbo.slg.costs"), tmp_path / "quick.npz"
+    flags = ["--quick", "--steps", "3", "--start", costs / "network.npz"]
+    command = [sys.executable, "-m", "training", out, *flags]
+    subprocess.run(command, check=True, cwd=Path(__file__).parents[2])
+    with np.load(out) as made, np.load(costs / "quick.npz") as shipped:
+        assert {k: made[k].shape for k in made} == {k: shipped[k].shape for k in shipped}
+        np.testing.assert_array_equal(made["2d.spread"], shipped["2d.spread"])
 
 
 def test_a_set_that_is_not_for_training_is_refused(tmp_path):

@@ -14,7 +14,7 @@ from training.labelled import Labelled
 from training.noise import Random
 
 EMPTY = 0.05  # The share of the fields that hold no objects.
-DECOYS = 0.1  # The share of the images with one channel that get a useless second one.
+DECOYS = 0.16  # The share of the images with one channel that get a useless second one.
 THIN = 0.06  # The share of the stacks of which only a few slices are kept.
 LARGEST_RADIUS = {2: 150, 3: 45}  # Of enlarged objects. Larger ones would not fit in the field.
 FRESH = 0.45  # The share of the layouts that are new. Making one takes longer than staining it.
@@ -43,7 +43,7 @@ def generate(random: Random, ndim: int, kind: Kind | None = None) -> Labelled:
         made = enlarged(made, random, min(factor, LARGEST_RADIUS[ndim] / layout.radius))
     if not random.chance(kind.flawless):
         made = photographed(made, random, noise, kind.light == COLOUR)
-    return captioned(made, random) if random.chance(0.03 if ndim == 2 else 0.005) else made
+    return captioned(made, random) if random.chance(0.045 if ndim == 2 else 0.005) else made
 
 
 def _clarity(made: Labelled) -> float:

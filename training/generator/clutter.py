@@ -16,6 +16,7 @@ CAPTIONS = (
     "{} um",
     "{} nm",
     "00:{:02}:30",
+    "{0:02}:00:{0:02}",
     "t = {} min",
     "z = {}",
     "Day {}",
@@ -73,7 +74,7 @@ def with_decoy(made: Labelled, layout: Layout) -> Labelled:
     """Give an image a second channel that says little about its objects, or misleads."""
     random = layout.random
     kind = random.pick(
-        {"noise": 2, "spots": 2, "others": 2.5, "fibres": 1, "bleed": 1.5, "marker": 2}
+        {"noise": 2, "spots": 2, "others": 2.5, "fibres": 1, "bleed": 1.5, "marker": 2, "part": 3}
     )
     if kind == "noise":
         second = layout.noise(0.1) + layout.grain(0.5, 8) * random.scale(0.05, 3)
@@ -87,6 +88,8 @@ def with_decoy(made: Labelled, layout: Layout) -> Labelled:
         )
     elif kind == "fibres":
         second = ridges(layout, 0.8, 3) * patchy(layout, 1, 3, 0.8) + 0.1 * streaks(layout)
+    elif kind == "part":  # The image is a sum of channels, and some objects show only in this one.
+        second = made.image * layout.blur(layout.some(random.between(0.2, 0.8)), 1)
     elif kind == "bleed":
         second = made.image + layout.grain(0.1, 2) * float(made.image.std()) * random.scale(0.1, 2)
     else:

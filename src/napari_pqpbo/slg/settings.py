@@ -194,7 +194,7 @@ class Settings:
         object.__setattr__(self, "_estimates", _estimates)
         for setting in fields(self):
             value = getattr(self, setting.name)
-            if value is not None or setting.default is not None:
+            if value is not setting.default:
                 checked = _checked(setting.name, value, setting.metadata)
                 object.__setattr__(self, setting.name, checked)
         if self.min_wall is not None and self.max_wall is not None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 WEAK_SUPPORT = 0.6  # A boundary is weak if a smaller share of the rays shows it.
-LOW_CONFIDENCE = 0.73  # Higher flags more of the wrong outlines, and more right ones too.
+LOW_CONFIDENCE = 0.76  # Higher flags more of the wrong outlines, and more right ones too.
 AT_LIMIT = 0.03  # An object has reached the search limit if this share of its rays has.
 # The column `doubt` is 1 - confidence, plus the weight of each of these columns that is set.
 DOUBTS = {"unmet_marks": 2.0, "at_search_limit": 0.7, "unlabeled": 0.15}

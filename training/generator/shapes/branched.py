@@ -42,19 +42,26 @@ def worms(random: Random, ndim: int) -> Layout:
     return canvas.layout()
 
 
-def spread_cells(random: Random, ndim: int) -> Layout:
-    """Bodies with tapering arms or broad lamellae: spindles, stars and fans, and a few round."""
-    radius = random.scale(5, 19) if ndim == 2 else random.scale(5, 9)
+def spread_cells(random: Random, ndim: int, colony: bool = False) -> Layout:
+    """Bodies with tapering arms or broad lamellae: spindles, stars and fans, and a few round.
+
+    Those of a `colony` are larger, and most of them touch.
+    """
+    radius = random.scale(*((17, 30) if colony else (5, 19) if ndim == 2 else (5, 9)))
     across = random.between(11, 17) if ndim == 2 else random.between(6.5, 8)
     canvas = Canvas.sized(random, ndim, radius, across, max(random.scale(0.7, 4), 1))
     canvas.warp(random.between(0.6, 1.3), random.scale(0.05, 0.22))
     if ndim == 2 and random.chance(0.6):
         canvas.warp(random.between(0.12, 0.3), random.scale(0.015, 0.06))
-    apart = radius * random.scale(1.8, 4.2)
-    most_arms, reach = random.pick({2: 3, 3: 3, 5: 3}), random.scale(1.6, 4.2)
+    apart = radius * (random.scale(1.5, 2.3) if colony else random.scale(1.8, 4.2))
+    most_arms, reach = random.pick({2: 3, 3: 3, 5: 3}), random.scale(1.4, 3 if colony else 4.2)
     order = random.directions(1, ndim)[0] * random.pick({0: 2, 4: 1})
     rounded, broad, webbed = random.scale(0.03, 0.4), random.between(0, 0.6), random.between(0.3, 1)
     places = random.uniform(0, canvas.extent, (int(random.scale(10, 120)), ndim))
+    if colony:
+        spread = canvas.extent * random.between(0.2, 0.45)
+        places = (places[0] + canvas.extent / 2) / 2 + random.normal(size=(150, ndim)) * spread
+        places = places[((places > 0) & (places < canvas.extent)).all(1)]
     along = np.array([0, 0.3, 0.62, 1])
     for label in range(1, 50):
         if not len(places):

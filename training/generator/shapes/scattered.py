@@ -30,7 +30,7 @@ def blobs(random: Random, ndim: int, packing: str) -> Layout:
         return scattered(Canvas.sized(random, 2, radius, random.between(8, 13)), packing)
     step = max(random.scale(0.7, 7), 1)
     radius = (random.scale(2.2, 5) if small else random.scale(5, 11)) * step**0.42
-    step = radius * random.between(0.8, 2.6) if random.chance(0.1) else min(step, radius / 1.5)
+    step = radius * random.between(0.8, 2.6) if random.chance(0.22) else min(step, radius / 1.5)
     canvas = Canvas.sized(random, 3, radius, random.between(5.5, 7.8), step)
     return scattered(canvas, packing, monolayer=random.chance(0.17))
 
@@ -46,6 +46,12 @@ def cells(random: Random, ndim: int, packing: str) -> Layout:
     radius = random.scale(6, 12) * step**0.42
     canvas = Canvas.sized(random, 3, radius, random.between(5, 6.6), min(step, radius / 2))
     return scattered(canvas, packing, monolayer=random.chance(0.12))
+
+
+def large(random: Random, ndim: int, packing: str) -> Layout:
+    """Nuclei or cells, with enough pixels to show their grain. They are in 2D only."""
+    canvas = Canvas.sized(random, ndim, random.scale(11, 25), 12)
+    return scattered(canvas, packing, elongation=random.between(0.15, 1.1))
 
 
 def sections(random: Random, ndim: int, packing: str) -> Layout:

@@ -28,6 +28,21 @@ def nuclei(layout: Layout) -> Labelled:
     return layout.labelled(image + debris(layout), "bright")
 
 
+def thick_tissue(layout: Layout) -> Labelled:
+    """An optical section of packed nuclei, whose foci are brighter than the seams between them."""
+    random = layout.random
+    level = layout.levels(random.between(0.08, 0.3)) * (layout.front / layout.front.max()) ** 0.12
+    image = patchy(layout, 0.05, 0.12, 0.25) * patchy(layout, 0.3, 0.7, 0.15)
+    image += layout.spots(0.08, 0.15, random.between(0.9, 1.7)) * random.scale(0.45, 1.5)
+    image += layout.rim(0.1 * layout.radius, 0.2 * layout.radius) * random.between(0, 0.3)
+    seams = np.exp(-np.abs(layout.depth) / layout.length(0.08, 0.25)) * patchy(layout, 0.4, 1, 0.5)
+    image *= level * np.clip(1 - seams * random.between(0.2, 0.65), 0.1, 1)
+    behind = layout.blur(np.flip(image), layout.length(0.15, 0.3)) * random.between(0, 0.3)
+    haze = layout.blur(image, layout.length(0.4, 1.2)) * random.scale(0.15, 0.9)
+    image = layout.blur(image, layout.length(0.04, 0.1)) + haze + behind * (haze > 0.1)
+    return layout.labelled(image, "bright")
+
+
 def nuclei_in_cells(cells: Layout) -> Labelled:
     """Nuclei to outline. Their cells show in the other channel, or faintly in the same one."""
     random, inner = cells.random, nuclei_within(cells)

@@ -28,16 +28,17 @@ def leukocytes(cells: Layout) -> Labelled:
     canvas.warp(1, random.scale(0.02, 0.1))
     reds = _haemoglobin(discs(canvas, random.scale(0.2, 1.1), 0.08, 0.25))
     reds *= np.clip(random.between(-1, 0.5) - cells.depth, 0, 1) * random.pick({1: 4, 0.25: 1})
-    body = cells.levels(0.3) * random.scale(0.12, 0.5) * patchy(cells, 0.03, 0.2, 0.25)
+    body = cells.levels(0.3) * random.scale(0.12, 0.75) * patchy(cells, 0.03, 0.2, 0.25)
     body *= 1 + cells.rim(0.15 * cells.radius) * random.between(-0.2, 0.9)
     granules = cells.spots(0.02, 0.05, random.between(0.2, 1.5)) * cells.each(-0.3, 0.6).clip(0)
     blue = cells.each(0.2, 1)
     nucleus = np.clip(inner.depth / cells.length(0.02, 0.07) + 0.5, 0, 1)
     chromatin = patchy(cells, 0.03, 0.12, 0.3) * random.between(0.6, 1.2)
     platelets = cells.spots(0.08, 0.15, random.between(2.3, 3.5)) * (1 - cells.inside)
+    granules += body * random.between(0, 0.5) * random.chance(0.4)  # Too fine to be told apart.
     dyes = [
         (nucleus * chromatin + (granules + platelets * 0.6) * (1 - nucleus), AZURE),
-        (body * blue, METHYLENE_BLUE),
+        (body * blue * random.scale(0.6, 1.5), METHYLENE_BLUE),
         (body * (1 - blue) + reds * random.between(0.35, 0.9), HAEMOGLOBIN),
     ]
     return replace(dyed(cells, dyes, "auto"), outer=cells.labels, inner=inner.labels)

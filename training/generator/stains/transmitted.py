@@ -53,6 +53,39 @@ def cultured_cells(cells: Layout) -> Labelled:
     return cells.labelled(image, "auto", dna(inner), (cells, inner) if random.chance(0.6) else None)
 
 
+def grainy_cells(cells: Layout) -> Labelled:
+    """Cells in bright field, nearly in focus: only a thin fringe and their grain show them."""
+    random = cells.random
+    inner = nuclei_within(cells, random.between(0.5, 0.8))
+    height = np.clip(cells.depth, 0, None) / (cells.inradii[cells.labels] + 1)
+    thickness = cells.levels(random.between(0.2, 0.5)) * random.between(0.5, 1)
+    # Much of the edge is a lamella, too thin to cast a fringe.
+    steep = np.clip(
+        cells.grain(0.5, 1.2) * random.between(0.3, 0.7) + cells.each(0.2, 1), 0.12, 1.3
+    )
+    delay = (
+        cells.dome(cells.length(0.15, 0.45)) * steep + height * random.between(0.3, 1.2)
+    ) * thickness
+    cytoplasm = cells.inside * (1 - inner.inside * random.between(0.3, 0.8))
+    grain = cells.noise(random.between(0.7, 1.6)) + cells.noise(random.between(1.6, 3)) * 1.5
+    delay += grain * cytoplasm * (0.25 + np.minimum(height * 1.5, 1)) * random.scale(0.05, 0.17)
+    delay += inner.rim(1.1, -1) * patchy(cells, 0.3, 0.8, 0.6) * random.between(0.03, 0.3)
+    delay += inner.spots(0.14, 0.24, 1.1) * (inner.depth > 2) * random.between(0.2, 0.7)
+    droplets = cells.spots(0.05, 0.08, random.between(1.6, 2.6)) * cytoplasm * cells.each(0, 1)
+    delay += droplets * random.between(0, 1)
+    rounded = cells.some(random.scale(0.02, 0.8) * random.chance(0.6))
+    delay += rounded * cells.dome(0.6 * cells.radius) * random.between(0.5, 1.8)
+    delay = cells.blur(delay + cells.spots(0.05, 0.1, random.between(3, 4.2)) * 0.4, 0.7)
+    image = optics.bright_field(
+        delay, delay * 0, random.scale(0.9, 2.2) * random.pick({1: 2, -1: 1})
+    )
+    # A closed condenser, or a phase ring, also shows what is thicker than its surroundings.
+    relief = delay - cells.blur(delay, cells.length(0.15, 0.5))
+    image += relief * float(image.std() / (relief.std() + 1e-6)) * random.between(-0.5, 0.7)
+    image += cells.noise(random.between(0.1, 0.7)) * float(image.std()) * random.scale(0.1, 0.8)
+    return cells.labelled(image - min(image.min(), 0), "auto")
+
+
 def walled_cells(layout: Layout) -> Labelled:
     """Yeast and other round, thick cells, which act as lenses. Many hold a vacuole."""
     random = layout.random

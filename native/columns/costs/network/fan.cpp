@@ -10,7 +10,6 @@ constexpr double kThinStack = 32;       // In voxels. In less, the coarse fan is
 constexpr double kLeastSemiAxis = 0.9;  // In voxels.
 constexpr double kMostElongation = 8;   // More follows needles, and recovers worse from a slip.
 constexpr double kMostOfImage = 0.75;  // No semi-axis spans more, so that rays stay in thin stacks.
-constexpr double kClickDepth = 0.85;   // In radii. Less keeps the fan from straying to a neighbour.
 
 }  // namespace
 

@@ -14,6 +14,8 @@
 namespace pqpbo::columns {
 
 constexpr int kFanSteps = 32;
+// In radii: the click lies no further out. Less keeps the fan from straying to a neighbour.
+constexpr double kClickDepth = 0.85;
 
 struct Fan {
   Vec centre;

@@ -15,8 +15,8 @@ constexpr float kVoidOdds = 10;
 
 }  // namespace
 
-double reach_factor(const Prediction& outline, const Rays& rays, const Ellipsoid& shape,
-                    const Seed& seed) {
+double reach_factor(const Prediction& outline, const Ellipsoid& shape, const Seed& seed) {
+  const Rays& rays = *outline.directions;
   double factor = shape.radii_to(seed.line[0]);
   const Mat to_unit = shape.to_unit(), axes = to_unit * outline.fan.axes;
   const Vec centre = to_unit * (outline.fan.centre - shape.centre);
@@ -88,7 +88,7 @@ void NetworkWorker::price_voids(const Job& job, int surface, const Prediction& o
   const int steps = lattice.steps();
   // The network draws outlines a little past the end of the data, as it should at the image's
   // border.
-  reader_.read(job.image, settings_.targets[surface].mix, *settings_.fan_rays, outline.fan,
+  reader_.read(job.image, settings_.targets[surface].mix, *outline.directions, outline.fan,
                kUnlimited);
   for (int c = 0; c < lattice.columns(); ++c) {
     for (int step = steps - 1; step > 0 && reader_.is_void(lattice.point(c, step + 0.5)); --step) {
@@ -113,7 +113,7 @@ Body NetworkWorker::finish(const Job& job, const Sketch& sketch) {
   shape.centre = sketch.surfaces[surfaces - 1][0].centre;
   double factor = 0;
   for (const Prediction& outline : outlines)
-    factor = std::max(factor, reach_factor(outline, *settings_.fan_rays, shape, job.seed));
+    factor = std::max(factor, reach_factor(outline, shape, job.seed));
   Body body(Lattice(settings_.rays, reaches_of(settings_, {shape}, factor), settings_.steps),
             job.seed.line);
   std::vector<Verdict> verdicts;
@@ -121,7 +121,7 @@ Body NetworkWorker::finish(const Job& job, const Sketch& sketch) {
   set_graph(body, settings_, job, verdicts, factor, costs_,
             [&](int surface, float weight, std::span<float> costs) {
               const Prediction& outline = outlines[surface];
-              outline.price(*settings_.fan_rays, body.lattice, weight, costs.data());
+              outline.price(body.lattice, weight, costs.data());
               if (outline.has_voids)
                 price_voids(job, surface, outline, body.lattice, weight, costs);
             });

@@ -9,18 +9,12 @@ namespace {
 constexpr double kRivalReach = 2.6;  // In radii of the ellipsoid.
 // An ellipsoid has settled once it moves less. More saves rounds; a marked object is worth them.
 constexpr double kSettled = 0.25, kSettledWithMarks = 0.1;
-constexpr double kClickDepth = 0.85;  // Less keeps the fan from straying to a neighbour.
-constexpr double kOwnRadius = 1.25;   // An object's size stays within this factor of a given one.
-// Above this confidence, a quick look stands for the coarse round. Less is faster, and errs more.
-constexpr float kPlain = 0.78f;
+constexpr double kOwnRadius = 1.25;  // An object's size stays within this factor of a given one.
+// Above this confidence, a quick look stands for a full one. Less is faster, and errs more.
+constexpr float kPlain = 0.62f;
 constexpr float kFarOff = 1.7f, kFarOffOdds = 0.003f;  // Beyond this factor, it is so unlikely.
-// Below the first confidence, smaller readings of the coarse round are tried, with a head start.
-constexpr float kUnsure = 0.65f, kForSmaller = 0.1f;
-// They are those of its two lowest quantiles, if they are at most so large beside its median. The
-// second finds a bacterium within its colony.
-constexpr std::array kMuchSmaller = {0.6, 0.2};
-constexpr double kAtFrame =
-    1.1;  // An outline that comes within this factor of the border is there.
+// An outline that comes within this factor of the border is there.
+constexpr double kAtFrame = 1.1;
 
 // How far a point on one ellipsoid has moved on the other, at most, in radii.
 double movement(const Ellipsoid& before, const Ellipsoid& after) {
@@ -31,7 +25,8 @@ double movement(const Ellipsoid& before, const Ellipsoid& after) {
 
 // The network takes a flat image for one large object. This falls to 0 as the outline becomes the
 // image's frame. The ends of a stack do not count, since objects often fill its depth.
-float share_within(const Prediction& outline, const Rays& rays, const Grid& grid) {
+float share_within(const Prediction& outline, const Grid& grid) {
+  const Rays& rays = *outline.directions;
   int framed = 0;
   for (int ray = 0; ray < rays.size(); ++ray) {
     Vec stride = outline.fan.axes * rays[ray];
@@ -66,7 +61,8 @@ Seed NetworkWorker::seed_of(const Seed& seed, int surface) {
 }
 
 Prediction NetworkWorker::predict(const Job& job, int surface, const Fan& fan, bool quick) {
-  const Rays& rays = settings_.rays_of(quick);
+  const Predictor& predictor = quick ? settings_.quick : settings_.full;
+  const Rays& rays = *predictor.rays;
   const Grid& grid = job.image.grid;
   const Target& target = settings_.targets[surface];
   const Mat to_fan = inverse(fan.axes);
@@ -83,24 +79,33 @@ Prediction NetworkWorker::predict(const Job& job, int surface, const Fan& fan, b
   const double reach = fan.coarse ? coarse_reach(grid) : kUnlimited;
   const Cells& cells = reader_.read(job.image, target.mix, rays, fan, reach);
   const Cells* evidence = nullptr;
-  if (!target.evidence.empty() && settings_.network->takes_all_inputs())
+  if (!target.evidence.empty() && predictor.network->takes_all_inputs())
     evidence = &evidence_reader_.read(job.image, target.evidence, rays, fan, reach);
   describe(cells, evidence, rays, fan, grid, {job.seed.line[0], rivals, job.seed.marks, hint},
            pass_.features);
-  (quick ? settings_.quick_network : settings_.network)->run(pass_, rays.flat());
-  Prediction outline(fan, pass_, cells.has_voids);
+  predictor.network->run(pass_, rays.flat());
+  Prediction outline(fan, rays, pass_, cells.has_voids);
   const bool sized = job.seed.radius > 0 && hint.own && job.seed.marks.empty();
   if (sized && !fan.coarse && has_slipped(job, outline)) {
     favour_ellipsoid(fan, pass_.chances);
-    outline = Prediction(fan, pass_, cells.has_voids);
+    outline = Prediction(fan, rays, pass_, cells.has_voids);
   }
-  outline.object *= share_within(outline, rays, grid);
+  outline.object *= share_within(outline, grid);
   return outline;
+}
+
+Prediction NetworkWorker::glimpse(const Job& job, int surface, const Fan& fan, float hopeless) {
+  // Few rays would not place marks.
+  if (settings_.quick.network != settings_.full.network && job.seed.marks.empty()) {
+    Prediction quick = predict(job, surface, fan, true);
+    if (quick.confidence() > kPlain || quick.confidence() < hopeless) return quick;
+  }
+  return predict(job, surface, fan);
 }
 
 Ellipsoid NetworkWorker::refit(const Job& job, const Prediction& outline, int quantile) const {
   const Seed& seed = job.seed;
-  const Rays& rays = settings_.rays_of(std::ssize(outline.rays) != settings_.fan_rays->size());
+  const Rays& rays = *outline.directions;
   Ellipsoid shape = outline.fan.fit(rays, outline.radii(quantile), seed.line[0], job.image.grid);
   const double found = shape.radius();
   double radius = found;
@@ -113,37 +118,10 @@ Ellipsoid NetworkWorker::refit(const Job& job, const Prediction& outline, int qu
   return shape;
 }
 
-// Where the coarse round wavers between a small object and a large one, both get a fine look.
-// Stored models of version 2 never took that look: their confidences were not trained.
-Ellipsoid NetworkWorker::first_shape(const Job& job, int surface) {
-  const Fan around = Fan::around(job.seed.line[0], job.image.grid);
-  // Few rays miss the nuclei of neighbours, which is what a second channel has to show.
-  if (settings_.quick_network != settings_.network && settings_.targets[surface].evidence.empty()) {
-    const Prediction quick = predict(job, surface, around, true);
-    if (quick.confidence() > kPlain) return refit(job, quick);
-  }
-  const Prediction coarse = predict(job, surface, around);
-  const Ellipsoid likely = refit(job, coarse);
-  if (!settings_.network->takes_all_inputs() || coarse.confidence() > kUnsure) return likely;
-  std::optional<Prediction> best;
-  float bar = 0;
-  for (int k = 0; k < std::ssize(kMuchSmaller); ++k) {
-    const Ellipsoid small = refit(job, coarse, Prediction::kMedian - 2 - k);
-    if (small.radius() > kMuchSmaller[k] * likely.radius()) continue;
-    if (!best) {
-      best = predict(job, surface, Fan::through(likely));
-      bar = best->confidence() - kForSmaller;
-    }
-    Prediction other = predict(job, surface, Fan::through(small));
-    if (other.confidence() > bar) bar = other.confidence(), best = std::move(other);
-  }
-  return best ? refit(job, *best) : likely;
-}
-
 bool NetworkWorker::has_slipped(const Job& job, const Prediction& outline) const {
   const Seed& seed = job.seed;
   const double radius =
-      outline.fan.fit(*settings_.fan_rays, outline.radii(), seed.line[0], job.image.grid).radius();
+      outline.fan.fit(*outline.directions, outline.radii(), seed.line[0], job.image.grid).radius();
   return std::max(radius / seed.radius, seed.radius / radius) > kOwnRadius;
 }
 
@@ -160,7 +138,8 @@ Sketch NetworkWorker::improve(const Job& whole, const Sketch& sketch, int round)
     }
     const Job job{whole.image, seed, whole.rivals, whole.monitor};
     if (round == 0) {
-      next.surfaces[surface] = {found ? *found : first_shape(job, surface)};
+      const Ellipsoid* outer = surface == 1 ? &next.surfaces[0][0] : nullptr;
+      next.surfaces[surface] = {found ? *found : first_shape(job, surface, outer)};
       continue;
     }
     const Ellipsoid& shape = sketch.surfaces[surface][0];

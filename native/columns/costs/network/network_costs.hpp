@@ -20,23 +20,23 @@ struct Target {
   Hint hint;     // For an object with no radius of its own.
 };
 
-struct NetworkSettings : SceneSettings {
+// A network, and the rays of its fans.
+struct Predictor {
   std::shared_ptr<const Network> network;
-  std::shared_ptr<const Rays> fan_rays;
-  std::vector<Target> targets;  // For each surface, the outer first.
-  // The same weights on fewer rays, for a quick look. They may be `network` and `fan_rays`.
-  std::shared_ptr<const Network> quick_network;
-  std::shared_ptr<const Rays> quick_rays;
+  std::shared_ptr<const Rays> rays;
+};
 
-  const Rays& rays_of(bool quick) const { return quick ? *quick_rays : *fan_rays; }
+struct NetworkSettings : SceneSettings {
+  // Only the first gives outlines. The second, which may be the same, finds where to lay fans.
+  Predictor full, quick;
+  std::vector<Target> targets;  // For each surface, the outer first.
 };
 
 // From predictions to a body, for blobs and for tubes.
 
 // In radii of `shape`: the final rays run past the likely outline, the click, and the marks that
 // lie within the fan.
-double reach_factor(const Prediction& outline, const Rays& rays, const Ellipsoid& shape,
-                    const Seed& seed);
+double reach_factor(const Prediction& outline, const Ellipsoid& shape, const Seed& seed);
 
 // The ellipsoids to which the final rays run: `factor` times `shapes`, as the settings allow.
 std::vector<Ellipsoid> reaches_of(const SceneSettings& settings, std::vector<Ellipsoid> shapes,
@@ -64,6 +64,8 @@ class NetworkWorker : public CostModel::Worker {
 
   // In these, the job's seed is one surface's: see `seed_of`.
   Prediction predict(const Job& job, int surface, const Fan& fan, bool quick = false);
+  // By the quick network, if its confidence is either high or below `hopeless`; else by the full.
+  Prediction glimpse(const Job& job, int surface, const Fan& fan, float hopeless = 0);
   // The ellipsoid for the next fan, true to what the user gave.
   Ellipsoid refit(const Job& job, const Prediction& outline,
                   int quantile = Prediction::kMedian) const;
@@ -75,7 +77,8 @@ class NetworkWorker : public CostModel::Worker {
   static Seed seed_of(const Seed& seed, int surface);
 
  private:
-  Ellipsoid first_shape(const Job& job, int surface);
+  // `outer` is that of the outer surface, if this is the inner one.
+  Ellipsoid first_shape(const Job& job, int surface, const Ellipsoid* outer);
   // Whether an outline is far from the radius of the job's seed.
   bool has_slipped(const Job& job, const Prediction& outline) const;
   void price_voids(const Job& job, int surface, const Prediction& outline, const Lattice& lattice,

@@ -8,8 +8,9 @@ constexpr float kNarrow = 1.2;  // The most ratio of the quantiles to each side 
 
 }  // namespace
 
-Prediction::Prediction(const Fan& looked, const Network::Pass& pass, bool voids)
-    : fan(looked), iou(pass.iou), object(pass.object), has_voids(voids) {
+Prediction::Prediction(const Fan& looked, const Rays& fan_rays, const Network::Pass& pass,
+                       bool voids)
+    : fan(looked), directions(&fan_rays), iou(pass.iou), object(pass.object), has_voids(voids) {
   Quantiles levels;
   for (std::size_t k = 0; k < levels.size(); ++k) levels[k] = 1 / (1 + portable_exp(-kOdds[k]));
   rays.reserve(pass.chances.size() / kFanSteps);
@@ -43,13 +44,12 @@ float Prediction::support() const {
   return object * count / static_cast<float>(rays.size());
 }
 
-inline void Prediction::price_ray(const Rays& fan_rays, Vec stride, int count, float weight,
-                                  float* costs) const {
-  const auto [face, shares] = fan_rays.blend(stride);
+inline void Prediction::price_ray(Vec stride, int count, float weight, float* costs) const {
+  const auto [face, shares] = directions->blend(stride);
   const double step = norm(stride), total = shares[0] + shares[1] + shares[2];
   Quantiles heights{};
   for (int corner = 0; corner < 3; ++corner) {
-    const Quantiles& ray = rays[fan_rays.faces()[face][corner]];
+    const Quantiles& ray = rays[directions->faces()[face][corner]];
     const auto share = static_cast<float>(shares[corner] / total / step);
     for (std::size_t k = 0; k < heights.size(); ++k) heights[k] += share * ray[k];
   }
@@ -63,20 +63,19 @@ inline void Prediction::price_ray(const Rays& fan_rays, Vec stride, int count, f
       .price_steps(kOdds[0] * weight, tail, middle, ramps.data(), int{ramps.size()}, count, costs);
 }
 
-void Prediction::price(const Rays& fan_rays, const Lattice& lattice, float weight,
-                       float* costs) const {
+void Prediction::price(const Lattice& lattice, float weight, float* costs) const {
   const Mat to_fan = inverse(fan.axes);
   const int steps = lattice.steps();
   for (int column = 0; column < lattice.columns(); ++column, costs += steps) {
     if (lattice.origin(0) == fan.centre) {
-      price_ray(fan_rays, to_fan * lattice.stride(0, column), steps, weight, costs);
+      price_ray(to_fan * lattice.stride(0, column), steps, weight, costs);
       continue;
     }
     // A cell's columns start in its nucleus, so each of their nodes has a line of its own.
     for (int s = 0; s < steps; ++s) {
       Vec offset = to_fan * (lattice.point(column, s + 0.5) - fan.centre);
       if (norm(offset) < 1e-3) offset = vec(0, 0, 1e-3);
-      price_ray(fan_rays, offset * 2, 1, weight, costs + s);
+      price_ray(offset * 2, 1, weight, costs + s);
     }
   }
 }

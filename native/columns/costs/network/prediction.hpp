@@ -13,11 +13,12 @@ struct Prediction {
   using Quantiles = std::array<float, kOdds.size()>;
 
   Fan fan;
+  const Rays* directions;  // Of the fan. The settings own them.
   std::vector<Quantiles> rays;
   float iou, object;  // As in Network::Pass.
   bool has_voids;     // As in Cells.
 
-  Prediction(const Fan& looked, const Network::Pass& pass, bool voids);
+  Prediction(const Fan& looked, const Rays& fan_rays, const Network::Pass& pass, bool voids);
 
   float confidence() const { return iou * object; }
   std::vector<float> radii(int quantile = kMedian) const;
@@ -28,11 +29,11 @@ struct Prediction {
   // Each node of a lattice pays `weight` times the log odds of its lying outside:
   // [column * steps + step]. Between the fan's rays, the quantiles are interpolated, so a slanting
   // outline moves along and does not split in two.
-  void price(const Rays& fan_rays, const Lattice& lattice, float weight, float* costs) const;
+  void price(const Lattice& lattice, float weight, float* costs) const;
 
  private:
   // Prices `count` nodes on a line from the fan's centre. Node s lies at (s + 0.5) * stride.
-  void price_ray(const Rays& fan_rays, Vec stride, int count, float weight, float* costs) const;
+  void price_ray(Vec stride, int count, float weight, float* costs) const;
 };
 
 }  // namespace pqpbo::columns

@@ -15,7 +15,8 @@ constexpr double kUneven = 0.84, kEven = 0.94;
 
 }  // namespace
 
-void snap_to_edges(Prediction& outline, const Rays& rays, const Image& image, const Mix& mix) {
+void snap_to_edges(Prediction& outline, const Image& image, const Mix& mix) {
+  const Rays& rays = *outline.directions;
   const Fan& fan = outline.fan;
   const double pitch = std::max(kLeastPitch, kPitch * std::sqrt(determinant(fan.axes)));
   std::vector<std::array<double, kSamples>> slopes(rays.size());

@@ -118,8 +118,7 @@ TubeWorker::Readings TubeWorker::read(const Job& job, const Sketch& sketch,
       Prediction outline = network_.predict(flat, surface, Fan::through(shape));
       // People draw the walls of a sheath beside the steepest slopes, as the network does.
       if (settings_.surfaces == 1)
-        snap_to_edges(outline, *settings_.fan_rays, section.image(),
-                      settings_.targets[surface].mix);
+        snap_to_edges(outline, section.image(), settings_.targets[surface].mix);
       const Ellipsoid fitted = network_.refit(flat, outline);
       const double sure = is_within(job.image.grid, middle) ? outline.confidence() + 0.05 : 1e-3;
       readings[surface].push_back(
@@ -168,8 +167,7 @@ void TubeWorker::price(const std::vector<Reading>& readings, const std::vector<i
     const Ellipsoid& rays = reach[keys[key]];
     const Vec offset = transposed(rays.basis) * (rays.centre - surface[keys[key]].centre);
     const Ellipsoid flat{readings[key].shape.centre + offset, identity(), rays.shape, true};
-    readings[key].outline.price(*settings_.fan_rays,
-                                Lattice(settings_.rays, {flat}, settings_.steps), weight,
+    readings[key].outline.price(Lattice(settings_.rays, {flat}, settings_.steps), weight,
                                 &key_costs_[key * nodes]);
   }
   const std::vector<double> weights = weights_of(readings);
@@ -194,7 +192,7 @@ Body TubeWorker::finish(const Job& job, const Sketch& sketch) {
     const Reading& outer = readings[0][key];
     Ellipsoid shape = outer.shape;
     shape.centre = outer.seed.line[0];
-    factors.push_back(reach_factor(outer.outline, *settings_.fan_rays, shape, outer.seed));
+    factors.push_back(reach_factor(outer.outline, shape, outer.seed));
     if (!outer.seed.marks.empty()) marked = std::max(marked, factors.back());
   }
   const double factor = std::max(ranked(factors, kUsualReach) * kRoom, marked);

@@ -19,13 +19,12 @@ from napari_pqpbo.slg.model import Taste, native_network
 from napari_pqpbo.slg.rays import ray_set
 from napari_pqpbo.slg.settings import Settings
 
-QUICK_RAYS = (16, 4)  # Before pooling, and during it.
 SEEN_AS = {"foreground_probability": "bright", "boundary_probability": "bright_rim"}
 
 
 @cache
-def shipped_weights() -> dict[str, NDArray[np.int16]]:
-    with (files(__package__) / "network.npz").open("rb") as file, np.load(file) as arrays:
+def shipped_weights(name: str = "network.npz") -> dict[str, NDArray[np.int16]]:
+    with (files(__package__) / name).open("rb") as file, np.load(file) as arrays:
         return dict(arrays)
 
 
@@ -36,33 +35,22 @@ def shipped_network() -> _native.Network:
 
 @cache
 def quick_network() -> _native.Network:
-    """The shipped weights on fewer rays of a circle, which take two fifths of the time.
+    """A smaller one, on half the rays of a circle, which takes a third of the time.
 
-    That is enough for the rough shape of a plain object, and not for a search. Taught weights and
-    spheres keep all their rays.
+    It finds where the shipped network is to look, and gives no outlines of its own.
     """
-    rays, pooled = QUICK_RAYS
-
-    def around(rows: int, columns: int, reach: float) -> NDArray[np.int16]:
-        """Shares that fall from each row's own angle to nothing at `reach` columns from it."""
-        turns = np.subtract.outer(np.arange(rows) / rows, np.arange(columns) / columns)
-        shares = (reach - np.abs(turns - np.rint(turns)) * columns).clip(0)
-        return np.asarray(np.rint(shares / shares.sum(1, keepdims=True) * (2**15 - 1)), np.int16)
-
-    # A ray's neighbours are now further off, so it counts among them itself.
-    mixing = {
-        "2d.beside": around(rays, rays, 2),
-        "2d.pool": around(pooled, rays, 2),
-        "2d.pooled_beside": around(pooled, pooled, 1.2),
-        "2d.spread": around(rays, pooled, 0.8),
-    }
-    return _native.Network(shipped_weights() | mixing)
+    return _native.Network(shipped_weights("quick.npz"))
 
 
 def taste_in_use(settings: Settings) -> Taste | None:
     """Of a model that changes outlines."""
     taste = settings.model._taste if settings.model else None
     return taste if taste and taste.network else None
+
+
+def has_quick_network(volume: ImageVolume, settings: Settings) -> bool:
+    """Taught weights and spheres do without it."""
+    return not (taste_in_use(settings) or is_solid(volume, settings))
 
 
 def network_in_use(settings: Settings) -> _native.Network:
@@ -84,16 +72,9 @@ def for_network(settings: Settings) -> Settings:
 
 
 def native_costs(
-    volume: ImageVolume,
-    settings: Settings,
-    radius: float = 0,
-    part: Part | None = None,
-    quick: bool = False,
+    volume: ImageVolume, settings: Settings, radius: float = 0, part: Part | None = None
 ) -> _native.NetworkCosts:
-    """For all surfaces, or one `part`. `radius` hints at its typical one, in the engine's unit.
-
-    With `quick`, every look is a quick one, where the network has that.
-    """
+    """For all surfaces, or one `part`. `radius` hints at its typical one, in the engine's unit."""
     network, taste = network_in_use(settings), taste_in_use(settings)
     taught = volume.length(taste.radius_on(volume.calibration)) if taste and taste.hinted else 0
     targets = [
@@ -103,10 +84,10 @@ def native_costs(
     solid = is_solid(volume, settings)
     full, few = (
         (each, ray_set(each.rays(not solid), solid).native)
-        for each in (network, network if taste or solid else quick_network())
+        for each in (network, quick_network() if has_quick_network(volume, settings) else network)
     )
     scene = scene_settings(volume, settings, len(targets))
-    return _native.NetworkCosts(scene, few if quick else full, few, targets)
+    return _native.NetworkCosts(scene, full, few, targets)
 
 
 def tube_costs(
@@ -148,12 +129,13 @@ def glance(
     """Look at each click, by default for the innermost part, which is the one clicked.
 
     The first round is coarse, unless there are `shapes` to start from. The network sees no other
-    objects than the `rivals` of each, as `ellipsoids.neighbours` gives them.
+    objects than the `rivals` of each, as `ellipsoids.neighbours` gives them. A `quick` look
+    takes the quick network's word where that is clear, and has neither tips nor an appearance.
     """
     part = parts(settings)[-1] if part is None else part
-    costs = native_costs(volume, settings, part=part, quick=quick)
+    costs = native_costs(volume, settings, part=part)
     image = volume.native(voids=True)
     for _ in range(rounds):
-        seen = Glance(*costs.look(image, clicks, shapes, rivals, threads, progress))
+        seen = Glance(*costs.look(image, clicks, shapes, rivals, quick, threads, progress))
         shapes = seen.shapes
     return seen

@@ -158,8 +158,12 @@ def with_channels(
             # Dyes that absorb light darken every colour, so none is a stain of its own.
             inside, around = (each.mean((0, 1)) for each in _colours(volume, outer))
             same = np.median(ellipsoids.agreement(own.shapes, outer.shapes, volume.flat))
-            if same > SAME_OUTLINE or (volume.channels == 3 and (inside < around).all()):
-                settings = replace(settings, inner_channel=settings.channel)
+            absorbing = volume.channels == 3 and (inside < around).all()
+            # A channel that shows nothing may have been chosen for what its evidence showed.
+            shared = replace(settings, inner_channel=settings.channel)
+            surer = glance(volume, clicks, shared, 2, threads, progress).confidence - own.confidence
+            if same > SAME_OUTLINE or absorbing or surer.mean() > SURER:
+                settings = shared
     return settings
 
 

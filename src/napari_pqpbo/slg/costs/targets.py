@@ -39,7 +39,7 @@ def mixes(volume: ImageVolume, settings: Settings, part: Part) -> tuple[Floats, 
     """Return the weights of the channels that show a part, and of those that are its evidence.
 
     The outer and the inner channel are each other's evidence, but see `target`. Otherwise it is the
-    sum of the channels that are left out, or else the last one. With nothing to add, it is empty.
+    sum of the channels that are left out, or else a picture's blue. It may be empty.
     """
     mix = other = weights(settings.channel, volume, "channel")
     if settings.inner_channel is not None:
@@ -48,7 +48,7 @@ def mixes(volume: ImageVolume, settings: Settings, part: Part) -> tuple[Floats, 
         mix, other = other, mix
     if (mix != other).any():
         return mix, other
-    if not 1 < len(mix) <= MOST_CHANNELS:
+    if len(mix) > MOST_CHANNELS or (mix.all() and len(mix) != 3):
         return mix, np.empty(0)
     return mix, np.eye(len(mix))[-1] if mix.all() else (mix == 0).astype(float)
 

@@ -20,10 +20,11 @@ from napari_pqpbo.slg.lines import Lines
 from napari_pqpbo.slg.settings import Settings, as_asked
 
 BLOCK_VOXELS = {2: 2**20, 3: 2**22}  # Larger blocks need more memory, and waste fewer seeds.
-LEAST_CHANCE = (0.02, 0.48, 0.98)  # At a strictness of 0, 0.5 and 1.
+LEAST_CHANCE = (0.02, 0.38, 0.98)  # At a strictness of 0, 0.5 and 1.
 SIZE_RANGE = (0.36, 2.0)  # In typical radii, where the user or a model gives one.
 BEYOND_EXAMPLES = 1.6  # That range reaches at least this factor beyond the sizes of the examples.
 AROUND_EXAMPLES = (0.45, 1.45)  # Factors on the radii of the user's smallest and largest objects.
+TYPICAL = 0.85  # Of the radius of examples: users pass over small objects, and clicks take clumps.
 SIGNS = {"bright": 1, "dark": -1}
 NOTHING_ALIKE = "nothing here is like the model's examples in size and contrast"
 
@@ -72,8 +73,9 @@ class Plan:
     ) -> "Plan":
         """Plan a search for objects like some examples, and unlike others."""
         least, radius, most = quantiles(like, like["radius"], [0.05, 0.5, 0.95])
+        quarters = np.round(4 * np.log2(TYPICAL * radius))  # Rounded, to reuse the search.
         wanted = Wanted(
-            float(2 ** (np.round(4 * np.log2(radius)) / 4)),  # Rounded, to reuse the search.
+            float(2 ** (quarters / 4)),
             (AROUND_EXAMPLES[0] * least, AROUND_EXAMPLES[1] * most),
             sign_of(*quantiles(like, polarity(like, sought_mix(volume, settings)), [0.1, 0.9])),
             like,

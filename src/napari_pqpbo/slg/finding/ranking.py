@@ -20,6 +20,7 @@ from napari_pqpbo.slg.finding.nesting import Nesting, without_containers
 # to be one unit of a trait nearer to an unwanted object than to any wanted one.
 WRONG_SIZE, WRONG_SIGN, LIKE_UNWANTED = 25.0, 8.0, 8.0
 CONTAINING = 2.0  # And with no examples, to be a clump or a vessel, which training seldom shows.
+SPECK, DUST = 0.3, 3.0  # Below this share of the usual radius, each factor e costs so much.
 NEARER = 0.25  # Less than this nearer to an unwanted object is chance.
 # With no examples, such confidence counts even in a candidate that is unlike all others.
 UNDENIABLE = (0.8, 0.87)
@@ -53,7 +54,6 @@ def ranked(found: Candidates, wanted: Wanted, mix: Floats, flat: bool) -> Candid
     found["score"] *= np.exp(-against.clip(0, 5))
     nesting = Nesting.of(found, flat)
     log_odds = judged(cues(found, nesting, wanted.like, mix, flat)) - against
-    log_odds -= CONTAINING * nesting.containers * (wanted.like is None)
     if wanted.like is not None and wanted.unlike is not None and len(wanted.unlike):
         own = traits(found, wanted.like, mix)[:, None]
         to_wanted, to_unwanted = (
@@ -61,8 +61,12 @@ def ranked(found: Candidates, wanted: Wanted, mix: Floats, flat: bool) -> Candid
             for each in (wanted.like, wanted.unlike)
         )
         log_odds -= LIKE_UNWANTED * (to_wanted - to_unwanted - NEARER).clip(0)
-    floor = np.interp(without_containers(found, nesting)["score"], UNDENIABLE, (0, 0.6))
-    floor *= wanted.like is None
+    floor = np.zeros(len(found))
+    if wanted.like is None:
+        plain = without_containers(found, nesting)
+        smallness = SPECK * quantiles(plain, found["radius"], 0.5) / found["radius"]
+        log_odds -= CONTAINING * nesting.containers + DUST * np.log(smallness).clip(0)
+        floor = np.interp(plain["score"], UNDENIABLE, (0, 0.6))
     found["score"] = np.maximum(1 / (1 + np.exp(-log_odds.clip(-50))), floor)
     return found
 

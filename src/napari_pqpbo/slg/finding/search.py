@@ -2,7 +2,8 @@
 
 First, waves of seeds at blobs go through the network's rounds. A list of seeds is followed for as
 long as it yields new objects. That shows the typical size, which the network is then told while it
-looks beside those objects, in the halves of likely pairs, and once more at the doubtful.
+looks beside those objects, and in the halves of likely pairs. Those are quick looks. A full one
+then has the last word on each candidate.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from napari_pqpbo import _native
 from napari_pqpbo.core.progress import Progress, part_of
 from napari_pqpbo.core.volume import Box, Floats, ImageVolume
 from napari_pqpbo.slg import ellipsoids
-from napari_pqpbo.slg.costs.learned import Glance, native_costs
+from napari_pqpbo.slg.costs.learned import Glance, has_quick_network, native_costs
 from napari_pqpbo.slg.costs.targets import mixes, parts
 from napari_pqpbo.slg.finding import seeds
 from napari_pqpbo.slg.finding.candidates import (
@@ -54,6 +55,7 @@ class Search:
     _threads: int
     _seeds_per_object: int = SEEDS_PER_OBJECT
     _insisting: bool = False  # Whether that radius was asked for, so that no other will do.
+    _last: bool = False  # Whether this is the last round, which takes no quick looks.
 
     def survey(self, block: Box, progress: Progress | None) -> Candidates:
         """What the first wave finds. It asks what is there, so it insists on no size."""
@@ -69,7 +71,7 @@ class Search:
         told, waiting = replace(search, _radius=self._typical(plain)), part_of(progress, done, done)
         found = told._grown(block, found, plain, waiting)
         found = np.concatenate([found, told._halves(found, waiting)])
-        return told._settled(found, part_of(progress, done, 1))
+        return replace(told, _last=True)._settled(found, part_of(progress, done, 1))
 
     @cached_property
     def _image(self) -> _native.Image:
@@ -181,12 +183,18 @@ class Search:
         return self._refined(halves, found, found, progress)[0]
 
     def _settled(self, found: Candidates, progress: Progress | None) -> Candidates:
-        """After one more round for the doubtful, now that their neighbours are known."""
+        """After a last round, now that their neighbours are known."""
+        quick = has_quick_network(self._volume, self._settings)
+        settled = (found["score"] > SETTLED) & (not quick)
+        done, rest = found[settled], found[~settled]
         # Told a typical size, the network would doubt a sure object merely for being small.
-        small = found["radius"] < SMALL * (self._radius or 0) * (not self._insisting)
-        settled = found["score"] > np.where(small, SURE, SETTLED)
-        done, shapes = found[settled], found["shape"][~settled]
-        again = self._refined(shapes, found, done, progress)[0]
+        small = (rest["radius"] < SMALL * (self._radius or 0)) & (rest["score"] > SURE)
+        small &= not self._insisting
+        if small.any():
+            untold, waiting = replace(self, _radius=None), part_of(progress, 0, 0)
+            specks = untold._refined(rest["shape"][small], found, done, waiting)[0]
+            done = np.concatenate([done, specks])
+        again = self._refined(rest["shape"][~small], found, done, progress)[0]
         return evident(np.concatenate([done, again]), self._volume)
 
     def _look(
@@ -200,6 +208,6 @@ class Search:
             shapes = np.ascontiguousarray(shapes)
             others = found[found["score"] > NEIGHBOURLY]
             rivals = ellipsoids.neighbours(shapes, best_apart(others, flat)["shape"], MOST_RIVALS)
-        return Glance(
-            *self._costs.look(self._image, points, shapes, rivals, self._threads, progress)
-        )
+        quick = not self._last and has_quick_network(self._volume, self._settings)
+        seen = self._costs.look(self._image, points, shapes, rivals, quick, self._threads, progress)
+        return Glance(*seen)

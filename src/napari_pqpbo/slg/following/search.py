@@ -24,7 +24,6 @@ from napari_pqpbo.slg.settings import Settings, as_asked
 
 SEEDS_PER_OBJECT = 25  # Few slices are searched, so each can be searched with more patience.
 WORTH_FOLLOWING = 0.1  # The least chance of a cross-section. Less finds fainter fibres, slowly.
-FOLLOWED = 0.45  # A power, which raises that chance: being followed speaks for a fibre too.
 # There are three times as many slices while over this share of their likely objects are new.
 STILL_NEW, MOST_SLICES = 0.1, 81
 # An axis is searched if this share of the places with a clear direction ask for it.
@@ -59,16 +58,11 @@ def find_fibres(
         chosen = chosen or plan.settings
         found += _along(first, plan, Tracer(volume, plan.settings, threads), share)
     assert chosen is not None
-    scores = np.array([_score(each.votes) for each in found])
+    scores = np.array([np.mean(each.votes) for each in found])
     rows = _apart([each.trace for each in found], scores)
     lines = Lines.of([fibres.line_of(volume, found[row].trace) for row in rows], 3)
     asked = replace(settings, channel=chosen.channel) if settings.surfaces == 1 else settings
     return find.Found.of_tubes(lines, scores[rows], asked)
-
-
-def _score(votes: list[float]) -> float:
-    """Leave out the worst third: a search misses more cross-sections than it makes up."""
-    return float(np.sort(votes)[len(votes) // 3 :].mean() ** FOLLOWED)
 
 
 def _axes(volume: ImageVolume, like: list[Floats], threads: int) -> dict[int, np.ndarray]:

@@ -12,7 +12,7 @@ from napari_pqpbo import _native
 from napari_pqpbo.core.volume import Floats
 from napari_pqpbo.slg.costs.targets import Part
 from napari_pqpbo.slg.learning.chance import Random
-from napari_pqpbo.slg.learning.fans import Bools, Truth, turned
+from napari_pqpbo.slg.learning.fans import Bools, Truth, radii_to, turned
 from napari_pqpbo.slg.learning.scenes import Objects, Scene
 
 INSIDE, OUTSIDE, BOUNDARY = range(3)
@@ -53,8 +53,7 @@ class Click:
         if fan.coarse and random.chance(0.05):  # As in a large volume.
             reach = max(self.objects.radii[self.label] * random.scale(0.4, 3), 8)
         elif not fan.coarse and len(self.rivals):
-            apart = np.linalg.norm((self.rivals - fan.centre) @ np.linalg.inv(fan.axes).T, axis=1)
-            rivals = self.rivals[apart < random.between(2.3, 3.1)]
+            rivals = self.rivals[radii_to(fan, self.rivals) < random.between(2.3, 3.1)]
         image, shift = scene.widened if self.widened else (scene.native, np.zeros(3))
         marks = [(kind, point + shift) for kind, point in self.marks]
         values = _native.Fan(fan.centre + shift, fan.axes, fan.coarse).features(
@@ -92,7 +91,7 @@ class Click:
         """The next round, if any, from the network's outline in this one, with its mishaps."""
         marks = self.marks
         clicked = self.label and not self.seeking and not self.split
-        if self.round and clicked and random.chance(0.55 if marks else 0.22):
+        if self.round and clicked and random.chance(0.6 if marks else 0.25):
             marks = [*marks, self.mark(outline, random)]
         elif not random.chance((0.95, 0.5, 0.2)[min(self.round, 2)] * (1 if self.label else 0.85)):
             return None
@@ -108,11 +107,17 @@ class Click:
         fan = self.fan.next(scene.native, scene.rays.native, self.truth.radius(outline), self.point)
         point = np.array(fan.centre) if self.seeking else self.point
         label = int(self.objects.read(point)[0]) if self.seeking else self.label
-        fan = turned(fan, scene.ndim, random)
-        return replace(self, label=label, point=point, fan=fan, round=self.round + 1, widened=False)
+        fan, rivals, split = turned(fan, scene.ndim, random), self.rivals, self.split
+        if self.seeking and len(rivals):  # A search hides the neighbours that a fan holds.
+            rivals = rivals[radii_to(fan, rivals) > 1]
+            split = bool(label and (self.objects.read(rivals)[0] == label).any())
+        moved = replace(self, label=label, point=point, fan=fan, rivals=rivals, split=split)
+        return replace(moved, round=self.round + 1, widened=False)
 
     def mark(self, outline: Floats, random: Random) -> tuple[int, Floats]:
         """Where a user would correct an outline: at one of its worst errors."""
+        if random.chance(0.55) and (edge := self.truth.edge_by_error(outline, random)) is not None:
+            return BOUNDARY, edge
         true, shown = self.truth.radius(self.truth.target), self.truth.radius(outline)
         errors = np.abs(true - shown) * np.linalg.norm(self.truth.strides, axis=1)
         ray = int(np.argmax(errors * random.uniform(0.5, 1, len(errors))))
@@ -169,12 +174,13 @@ def first_round(
     seeking = seed is not None
     click = clicked.click(label, random) if seed is None else seed
     label = int(objects.read(click)[0]) if seeking else label
-    share = 0 if seeking and random.chance(0.6) else random.pick({1: 4, random.random(): 2, 0: 3})
+    share = 0 if seeking and random.chance(0.2) else random.pick({1: 4, random.random(): 2, 0: 3})
     rivals = rivals_of(scene, part, clicked, label, share, random)
     radius, split = objects.radii[label], False
-    if share and random.chance(0.25):  # Clicks that missed, or that hit the same object again.
-        strays = click + random.normal(size=(6, 3)) * (scene.ndim == 3, 1, 1) * radius * 1.3
-        again = label * random.chance(0.35)
+    if share and random.chance(0.6 if seeking else 0.25):
+        # Clicks that missed, or that hit the same object again, as a search's often do.
+        strays = click + random.normal(size=(12, 3)) * (scene.ndim == 3, 1, 1) * radius * 1.3
+        again = label * random.chance(0.8 if seeking else 0.35)
         apart = np.linalg.norm(strays - click, axis=1) > 0.7 * radius
         strays = strays[(objects.read(strays)[0] == again) & apart][:1]
         rivals, split = np.r_[rivals, strays], bool(again and len(strays))
@@ -182,7 +188,7 @@ def first_round(
     fan = _native.Fan.around(click, scene.widened[0] if widened else scene.native)
     target = scene.target(part, *_size_hint(objects, label, seeking, random), random)
     first = Click(scene, part, label, click, rivals, target, turned(fan, scene.ndim, random))
-    first.seeking, first.widened, first.split = seeking and share == 0, widened, split
+    first.seeking, first.widened, first.split = seeking, widened, split
     if label and not seeking and not split and random.chance(0.08):
         usual = np.full(len(first.truth.target), np.median(first.truth.target))
         first.marks = [first.mark(usual, random) for _ in range(random.integers(1, 4))]

@@ -15,6 +15,7 @@ STEPS = 32  # Of a fan.
 FINER = 3  # The truth is read at so many points in each step.
 PAST_BORDER = 1.15  # An outline that the image cuts off is to lie so far out, to cover the border.
 LARGEST_SHARE = 100  # Of an object's size. More makes no difference to an IoU, and may overflow.
+ERRORS_TRIED = 3  # Points of an error, of which a simulated user corrects the deepest.
 
 Bools = NDArray[np.bool_]
 
@@ -68,6 +69,27 @@ class Truth:
         both = (held * inside).sum()
         return float(both / (self._true_size + (held * within).sum() - both))
 
+    def edge_by_error(self, outline: Floats, random: np.random.Generator) -> Floats | None:
+        """A point of the true outline beside a deep error, which the fan's centre need not see."""
+        steps, cones, inside, within = self._samples
+        errors = ((inside != (steps < outline[:, None])) * within * cones).ravel()
+        if not errors.any():
+            return None
+        picked = random.choice(len(errors), ERRORS_TRIED, p=errors / errors.sum())
+        rays, places = np.divmod(picked, len(steps))
+        starts = self.fan.centre + self.strides[rays] * self.radius(steps[places])[:, None]
+        lengths = np.geomspace(0.02, 1.5, 36) * self.size ** (1 / self.ndim)
+        offsets = self.directions * lengths[:, None, None]
+        there, within = self.read(starts[:, None, None] + offsets)
+        crossed = (there != inside[rays, places, None, None]) & within
+        first = crossed.any(2).argmax(1)
+        if not first.any():
+            return None
+        deepest = first.argmax()
+        way = offsets[first[deepest], crossed[deepest, first[deepest]]].mean(0)
+        length = lengths[first[deepest] - 1 :][:2].mean()
+        return np.asarray(starts[deepest] + way * length / (np.linalg.norm(way) + 1e-9))
+
     @property
     def shares(self) -> Floats:
         """(2, ray, step): how much of the object, and of the image, a ray holds if its outline lies
@@ -87,6 +109,11 @@ def median_steps(chances: NDArray[np.floating]) -> Floats:
     """The outlines, from the chances (..., step) of their lying at each step."""
     shares = np.clip((0.5 - chances.cumsum(-1)) / (chances + 1e-12) + 1, 0, 1)
     return np.asarray(shares.sum(-1) - 0.5, np.float64)
+
+
+def radii_to(fan: _native.Fan, points: Floats) -> Floats:
+    """How far out points lie, in radii of a fine fan's ellipsoid."""
+    return np.asarray(np.linalg.norm((points - fan.centre) @ np.linalg.inv(fan.axes).T, axis=1))
 
 
 def turned(fan: _native.Fan, ndim: int, random: np.random.Generator) -> _native.Fan:

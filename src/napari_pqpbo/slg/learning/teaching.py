@@ -10,7 +10,7 @@ from napari_pqpbo.core.progress import Progress, part_of
 from napari_pqpbo.slg.learning.chance import Random
 from napari_pqpbo.slg.learning.check import Check, outline_ious
 from napari_pqpbo.slg.learning.lessons import Lessons, PatchScene, outlines_in
-from napari_pqpbo.slg.learning.training import Arrays, trained
+from napari_pqpbo.slg.learning.training import Arrays, between, trained
 
 # For so many examples: all the steps, and the share of the way from the old weights to the trained
 # ones that is taken. Going part of the way keeps what few examples cannot show ("WiSE-FT").
@@ -58,7 +58,7 @@ def teach(
         trials.append(run(start, left_out, begin, end))
         checked = [each for each in outlines if each.key in left_out] or outlines
         clicks, waiting = CHECKED_CLICKS // len(folds), part_of(progress, end, end)
-        both = network, _native.Network(_between(start, trials[-1], way))
+        both = network, _native.Network(between(start, trials[-1], way))
         ious.append([outline_ious(each, checked, clicks, waiting) for each in both])
     before, after = np.concatenate(ious, axis=1)
     check = Check.of(before, after, bool(folds[0]))
@@ -66,14 +66,10 @@ def teach(
     has_background = any(each.patch.complete or len(each.patch.unwanted) for each in scenes)
     if check.after - check.before + check.margin < (-MOST_LOSS if has_background else LEAST_GAIN):
         return None, check
-    last = _between(trials[0], trials[-1], 0.5)
+    last = between(trials[0], trials[-1], 0.5)
     if folds[0]:
         last = run(last, set(), TRIALS_SHARE, 1)
-    return _between(start, last, way), check
-
-
-def _between(start: Arrays, end: Arrays, way: float) -> Arrays:
-    return {k: np.rint((1 - way) * start[k] + way * end[k]).astype(np.int16) for k in start}
+    return between(start, last, way), check
 
 
 def _folds(keys: list[str]) -> list[set[str]]:

@@ -37,6 +37,11 @@ def arrays_of(trainer: _native.Trainer, start: Arrays) -> Arrays:
     return {name: each.reshape(start[name].shape) for name, each in trainer.arrays().items()}
 
 
+def between(start: Arrays, end: Arrays, way: float) -> Arrays:
+    """The weights that lie a share `way` from `start` to `end`."""
+    return {k: np.rint((1 - way) * start[k] + way * end[k]).astype(np.int16) for k in start}
+
+
 def trained(
     start: Arrays,
     lessons: Lessons,
