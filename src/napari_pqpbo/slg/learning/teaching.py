@@ -16,7 +16,7 @@ from napari_pqpbo.slg.learning.training import Arrays, between, trained
 # ones that is taken. Going part of the way keeps what few examples cannot show ("WiSE-FT").
 EXAMPLES = (1, 5, 20, 150)
 STEPS = (64, 200, 400, 1200)
-WAYS = (0.25, 0.6, 0.7, 0.7)
+WAYS = (0.19, 0.48, 0.7, 0.7)
 TRIALS_SHARE = 0.5  # Of the steps. The last run has the rest, and all the examples.
 # From the first number of new examples on, each half is left out in turn. From the second on, one
 # trial is enough, which leaves out one in LEFT_OUT.
