@@ -186,9 +186,10 @@ std::shared_ptr<const CostModel> network_costs(Shape shape, int largest, int sur
   const auto fan = solid ? sphere() : std::make_shared<const Rays>(kRays);
   const auto few = solid ? fan : std::make_shared<const Rays>(kRays / 2);
   const Target target{{1}, surfaces == 2 ? Mix{-1} : Mix{}, {}};
-  return std::make_shared<const NetworkCosts>(
-      NetworkSettings{scene_settings(shape, surfaces), network(kRays), fan,
-                      std::vector(surfaces, target), network(few->size()), few});
+  return std::make_shared<const NetworkCosts>(NetworkSettings{scene_settings(shape, surfaces),
+                                                              {network(kRays), fan},
+                                                              {network(few->size()), few},
+                                                              std::vector(surfaces, target)});
 }
 
 void scenes_agree(Shape shape, const std::shared_ptr<const CostModel>& costs) {

@@ -1,10 +1,10 @@
 """Progress, cancellation, the GIL and memory, which all the flow solvers share."""
 
+import _thread
 import copy
 import signal
 import subprocess
 import sys
-import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -73,7 +73,8 @@ def test_ctrl_c_stops_a_solve(prepare):
 
     def press(done):
         seen.append(done)
-        threading.Thread(target=signal.raise_signal, args=[signal.SIGINT]).start()
+        # `Thread.start` waits on a lock, which the signal could break.
+        _thread.start_new_thread(signal.raise_signal, (signal.SIGINT,))
 
     solve = prepare()
     with pytest.raises(KeyboardInterrupt):

@@ -52,7 +52,8 @@ def create_labels(
     return zarr.create_group(path, zarr_format=2, attributes=attributes).create_array(
         "0",
         shape=tuple(shape),
-        dtype=np.promote_types(np.min_scalar_type(most), np.uint16),
+        # By name, since Windows has two types of 32 bits, and Zarr knows only one.
+        dtype=np.promote_types(np.min_scalar_type(most), np.uint16).name,
         chunks=(1,) * times
         + tuple(np.minimum(chunks or LABEL_CHUNKS[space], shape[times:]).tolist()),
         fill_value=0,
