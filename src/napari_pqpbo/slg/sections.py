@@ -107,6 +107,11 @@ def recut(sections: Floats, directions: Floats, normals: Floats) -> Floats:
     return cut
 
 
+def snapped(values: Floats) -> Floats:
+    """Without their last bits, in which NumPy and SciPy differ between processors."""
+    return np.asarray(np.rint(values * 2**24) / 2**24 + 0.0)
+
+
 def radii_of(sections: Floats) -> Floats:
     """Return the radius of the round tube that has as large a cross-section."""
     return np.asarray(np.sqrt(np.abs(np.linalg.det(sections[:, 1:]))))

@@ -84,6 +84,7 @@ def stations(tracer: Tracer, lines: Lines, progress: Progress | None) -> Lines:
     tubes = [
         _evenly(tracer, courses[k]) if k in courses else placed.pop(0) for k in range(len(paths))
     ]
+    tubes = [sections.snapped(each) for each in tubes]
     whole = np.concatenate(tubes)
     return replace(Lines.of([each[:, 0] for each in tubes], 3), sections=whole[:, 1:])
 

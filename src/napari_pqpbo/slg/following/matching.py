@@ -44,11 +44,12 @@ class Matcher:
         (own, known), (other, seen) = _centred(patches), _centred(around)
         axes, weights = (2, 3) if self.flat else (1, 2, 3), self._weights * known
         sizes = [scipy.fft.next_fast_len(around.shape[-1], real=True)] * len(axes)
+        # In single precision, processors would differ enough to move outlines.
         a, ax, axx = (scipy.fft.rfftn(weights * own**k, sizes, axes).conj() for k in range(3))
         b, by, byy = (scipy.fft.rfftn(seen * other**k, sizes, axes) for k in range(3))
         shifts = (slice(None), *[slice(2 * self.further + 1)] * 3)
         count, x, xx, y, yy, xy = (
-            scipy.fft.irfftn(each, sizes, axes)[shifts].astype(np.float64)
+            scipy.fft.irfftn(each, sizes, axes)[shifts]
             for each in (a * b, ax * b, axx * b, a * by, a * byy, ax * by)
         )
         enough = count > LEAST_OVERLAP * weights.sum((1, 2, 3), keepdims=True)
@@ -75,7 +76,7 @@ class Matcher:
 
     @cached_property
     def _weights(self) -> Floats:
-        return self.bell(0.6).astype(np.float32)
+        return self.bell(0.6)
 
 
 def _centred(patches: Floats) -> tuple[Floats, Floats]:
@@ -85,7 +86,7 @@ def _centred(patches: Floats) -> tuple[Floats, Floats]:
     values = np.where(known, patches, 0)
     values = known * (values - values.sum((1, 2, 3), keepdims=True) / count)
     values /= np.abs(values).sum((1, 2, 3), keepdims=True) / count + 1e-300
-    return values.astype(np.float32), known.astype(np.float32)
+    return values, known.astype(np.float64)
 
 
 def resemblance(patches: Floats, others: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -21,6 +21,7 @@ from napari_pqpbo.slg.sections import (
     normals_at,
     radii_of,
     recut,
+    snapped,
     unit,
 )
 from napari_pqpbo.slg.settings import Settings
@@ -154,6 +155,7 @@ class Tracer:
     def _look(
         self, sections: Floats, clicks: Floats, coarse: bool = False
     ) -> tuple[Floats, Floats]:
+        sections, clicks = snapped(sections), snapped(clicks)
         return self._costs.look(self._image, sections, clicks, coarse, self.threads)
 
     def _grids(self, sections: Floats) -> Floats:
