@@ -35,7 +35,7 @@ def shipped_network() -> _native.Network:
 
 @cache
 def quick_network() -> _native.Network:
-    """A smaller one, on half the rays of a circle, which takes a third of the time.
+    """A smaller one, on half the rays of a circle, with under a third of the multiplications.
 
     It finds where the shipped network is to look, and gives no outlines of its own.
     """

@@ -149,22 +149,31 @@ def with_channels(
             settings = replace(settings, inner_channel=tuple(mix))
         if settings.channel is None:
             settings = replace(settings, channel=tuple(_best_mix(volume, partial(look, "channel"))))
-        if choosing_inner:
-            outer, own = (
-                glance(volume, clicks, settings, 2, threads, progress, part)
-                for part in parts(settings)
-            )
-            # One colour of a picture may show the whole cell again, and not its nucleus alone.
-            # Dyes that absorb light darken every colour, so none is a stain of its own.
-            inside, around = (each.mean((0, 1)) for each in _colours(volume, outer))
-            same = np.median(ellipsoids.agreement(own.shapes, outer.shapes, volume.flat))
-            absorbing = volume.channels == 3 and (inside < around).all()
-            # A channel that shows nothing may have been chosen for what its evidence showed.
-            shared = replace(settings, inner_channel=settings.channel)
-            surer = glance(volume, clicks, shared, 2, threads, progress).confidence - own.confidence
-            if same > SAME_OUTLINE or absorbing or surer.mean() > SURER:
-                settings = shared
+        if choosing_inner and not _inner_channel_serves(
+            volume, clicks, settings, threads, progress
+        ):
+            settings = replace(settings, inner_channel=settings.channel)
     return settings
+
+
+def _inner_channel_serves(
+    volume: ImageVolume, clicks: Floats, settings: Settings, threads: int, progress: Progress | None
+) -> bool:
+    """Whether the inner part is better outlined in its own channel than in the outer part's."""
+    outer, own = (
+        glance(volume, clicks, settings, 2, threads, progress, x) for x in parts(settings)
+    )
+    # One colour of a picture may show the whole cell again, and not its nucleus alone.
+    if np.median(ellipsoids.agreement(own.shapes, outer.shapes, volume.flat)) > SAME_OUTLINE:
+        return False
+    # Dyes that absorb light darken every colour, so none is a stain of its own.
+    inside, around = (each.mean((0, 1)) for each in _colours(volume, outer))
+    if volume.channels == 3 and (inside < around).all():
+        return False
+    # A channel that shows nothing may have been chosen for what its evidence showed.
+    shared = replace(settings, inner_channel=settings.channel)
+    surer = glance(volume, clicks, shared, 2, threads, progress).confidence - own.confidence
+    return not surer.mean() > SURER
 
 
 def _best_mix(volume: ImageVolume, look: Callable[[Floats], Glance]) -> Floats:
